@@ -1,0 +1,66 @@
+"""Tells MCMC samplers when to stop. What is listed in `__all__` is the public interface."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from halfwidth.client import Client, Run
+    from halfwidth.exact import summarize
+    from halfwidth.monitor import Monitor
+    from halfwidth.runner.protocol import Draws, Sampler
+    from halfwidth.runner.result import Result, SamplerError
+    from halfwidth.runner.until import run_until
+    from halfwidth.transport import ServiceError
+    from halfwidth.writer import ChainWriter
+    from halfwidth_core.errors import HalfwidthError, InputError, OffsetError
+    from halfwidth_core.reports import Decision, Summary
+    from halfwidth_core.spec import Rule
+
+__version__ = "0.1.0"
+__all__ = [
+    "ChainWriter",
+    "Client",
+    "Decision",
+    "Draws",
+    "HalfwidthError",
+    "InputError",
+    "Monitor",
+    "OffsetError",
+    "Result",
+    "Rule",
+    "Run",
+    "Sampler",
+    "SamplerError",
+    "ServiceError",
+    "Summary",
+    "run_until",
+    "summarize",
+]
+
+# Each name is imported at its first use, so that `import halfwidth` and `halfwidth --help` are quick.
+_HOMES = {
+    "halfwidth.client": ("Client", "Run"),
+    "halfwidth.exact": ("summarize",),
+    "halfwidth.monitor": ("Monitor",),
+    "halfwidth.runner.protocol": ("Draws", "Sampler"),
+    "halfwidth.runner.result": ("Result", "SamplerError"),
+    "halfwidth.runner.until": ("run_until",),
+    "halfwidth.transport": ("ServiceError",),
+    "halfwidth.writer": ("ChainWriter",),
+    "halfwidth_core.errors": ("HalfwidthError", "InputError", "OffsetError"),
+    "halfwidth_core.reports": ("Decision", "Summary"),
+    "halfwidth_core.spec": ("Rule",),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        for module, names in _HOMES.items():
+            if name in names:
+                globals()[name] = getattr(import_module(module), name)
+                return globals()[name]
+        raise AttributeError(f"module 'halfwidth' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,1 @@
+"""The mathematics of halfwidth: no network, disk or clock. Internal: import `halfwidth` instead."""

@@ -1,0 +1,59 @@
+"""A chain's start-up transient, found from the means of its segments."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from halfwidth_core.analysis.track import Track
+from halfwidth_core.arrays import Array
+from halfwidth_core.estimators.auto import auto
+from halfwidth_core.estimators.series import Series
+
+_FEWEST_SEGMENTS = 32
+
+
+class Head(NamedTuple):
+    """For each parameter, the start of the chain that MSER would cut, measured against the later half."""
+
+    steps: Array
+    score: Array
+    """Its mean's distance from the rest's, in standard errors."""
+    first: Array
+    """The first segment's distance in that direction, in standard deviations of a segment's mean."""
+    excess: Array
+    """What it adds to the chain's sum."""
+    variance: Array
+    """σ² of the later half."""
+
+
+def find_head(track: Track) -> Head:
+    """MSER (White 1997): cut the d segments, up to half, that leave the least Σ(y - ȳ)² / (a - d)²."""
+    means = track.grid_means
+    width, count = means.shape
+    if count < _FEWEST_SEGMENTS:
+        return Head(*np.zeros((len(Head._fields), width)))
+    means = means - means[:, count // 2 :].mean(-1, keepdims=True)
+    later = means[:, count // 2 :]
+    left = np.arange(count, 0, -1)
+    sums, squares = (terms[:, ::-1].cumsum(-1)[:, ::-1] for terms in (means, means**2))
+    cut = ((squares - sums**2 / left) / left**2)[:, : count // 2 + 1].argmin(-1)
+    rest = sums[np.arange(width), cut] / (count - cut)
+    excess = sums[:, 0] - count * rest
+    spread = later.var(-1)
+    variance = np.maximum(auto(Series([later], [0 * spread], [later.shape[1]], 1, spread)).value, spread)
+    score = np.abs(excess) / np.sqrt(variance * cut * count / (count - cut))
+    first = np.sign(excess) * means[:, 0] / np.sqrt(spread)
+    return Head(
+        cut * track.grid, np.where(cut > 0, score, 0), first, excess * track.grid, variance * track.grid
+    )
+
+
+def threshold(tests: int) -> float:
+    """A score that chance rarely gives in any of so many tests."""
+    return float(np.sqrt(16 + 2 * np.log(tests)))
+
+
+def steps_to_drop(track: Track, parameters: Array, tests: int) -> int:
+    """MSER always finds something to cut, so a head is dropped only when it stands out from the rest."""
+    head = find_head(track)
+    return int(head.steps[parameters & (head.score > threshold(tests))].max(initial=0))

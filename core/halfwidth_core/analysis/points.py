@@ -1,0 +1,114 @@
+"""Weighted points that stand for draws, and the distribution that they make."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from halfwidth_core.arrays import Array
+
+_FUZZ = 1e-12
+"""So that rounding in a sum of weights can't move a quantile past an exact tie."""
+
+
+@dataclass(frozen=True)
+class Points:
+    """Draws, or sketches of them, in time order. A node is one step or one sketch."""
+
+    values: Array
+    """`(parameters, points)`."""
+    mass: Array | None
+    """The same shape, or `None` when each point is one draw of weight 1."""
+    edges: Array
+    """Node i has the points from `edges[i]` to `edges[i + 1]`."""
+
+    def nodes(self, first: int, last: int) -> "Points":
+        inside = np.s_[:, self.edges[first] : self.edges[last]]
+        mass = None if self.mass is None else self.mass[inside]
+        return Points(self.values[inside], mass, self.edges[first : last + 1] - self.edges[first])
+
+    def residuals(self, cut: Array, share: Array) -> Array:
+        """Each node's Σ mass · (1{x ≤ cut} - share), `(parameters, nodes)`."""
+        terms: Array = (self.values <= cut[:, None]) - share[:, None]
+        if self.mass is not None:
+            terms *= self.mass
+        if len(self.edges) > terms.shape[1]:
+            return terms
+        return np.add.reduceat(terms, self.edges[:-1], axis=-1)
+
+
+def join_points(parts: Sequence[Points]) -> Points:
+    if len(parts) == 1:
+        return parts[0]
+    mass = None
+    if any(part.mass is not None for part in parts):
+        mass = np.hstack([np.ones_like(part.values) if part.mass is None else part.mass for part in parts])
+    edges = np.concatenate([[0], *(np.diff(part.edges) for part in parts)]).cumsum()
+    return Points(np.hstack([part.values for part in parts]), mass, edges)
+
+
+def sketch_points(sketches: Array, weights: Array, widths: Array) -> Points:
+    """The points of `(nodes, parameters, k)` sketches, given each node's weight."""
+    nodes, width, k = sketches.shape
+    mass = widths[:, None, :] * weights[:, None]
+    return Points(
+        sketches.swapaxes(0, 1).reshape(width, -1), mass.reshape(width, -1), np.arange(nodes + 1) * k
+    )
+
+
+def raw_points(values: Array, weights: Array | None, ensemble: int) -> Points:
+    mass = None if weights is None else np.broadcast_to(weights, values.shape)
+    return Points(values, mass, np.arange(0, values.shape[1] + 1, ensemble))
+
+
+class Distribution:
+    """The empirical distribution of each parameter."""
+
+    def __init__(self, points: Points) -> None:
+        self.points = points
+        self._rows = np.arange(len(points.values))
+
+    @cached_property
+    def order(self) -> Array:
+        return np.argsort(self.points.values)
+
+    @cached_property
+    def values(self) -> Array:
+        """Sorted."""
+        if self.points.mass is None:
+            return np.sort(self.points.values)
+        return np.take_along_axis(self.points.values, self.order, -1)
+
+    @cached_property
+    def mass(self) -> Array | None:
+        """Of the sorted values."""
+        return None if self.points.mass is None else np.take_along_axis(self.points.mass, self.order, -1)
+
+    @cached_property
+    def _cumulative(self) -> Array | None:
+        if self.mass is None:
+            return None
+        running: Array = self.mass.cumsum(-1)
+        running /= running[:, -1:].copy()
+        return running
+
+    def quantile(self, level: Array | float) -> Array:
+        """The least value whose CDF reaches `level`, or NaN for a level outside (0, 1]."""
+        levels = np.broadcast_to(level, self._rows.shape)
+        inside = (levels > 0) & (levels <= 1)
+        wanted = np.where(inside, levels, 1) * (1 - _FUZZ)
+        count = self.values.shape[1]
+        if self._cumulative is None:
+            index = np.ceil(wanted * count).astype(int) - 1
+        else:
+            index = np.array([row.searchsorted(x) for row, x in zip(self._cumulative, wanted, strict=True)])
+        return np.where(inside, self.values[self._rows, np.minimum(index, count - 1)], np.nan)
+
+    def cdf(self, cut: Array) -> Array:
+        """The share of the mass at or below `cut`."""
+        count = np.array([row.searchsorted(x, "right") for row, x in zip(self.values, cut, strict=True)])
+        if self._cumulative is None:
+            share: Array = count / self.values.shape[1]
+            return share
+        return np.where(count > 0, self._cumulative[self._rows, count - 1], 0)

@@ -1,0 +1,177 @@
+"""From the chains' states to a summary. Groups of parameters are taken one at a time, to bound memory."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from halfwidth_core.analysis import warnings
+from halfwidth_core.analysis.burn_in import steps_to_drop
+from halfwidth_core.analysis.controls import controlled
+from halfwidth_core.analysis.intervals import Method, known
+from halfwidth_core.analysis.multivariate import multivariate
+from halfwidth_core.analysis.parameters import summarise_pool, without_errors
+from halfwidth_core.analysis.pool import Pool
+from halfwidth_core.analysis.regeneration import PooledTours, has_tours
+from halfwidth_core.analysis.symptoms import identical_chains
+from halfwidth_core.analysis.track import Stretch
+from halfwidth_core.errors import InputError
+from halfwidth_core.names import natural_order, select
+from halfwidth_core.reports import (
+    ChainSummary,
+    ControlledEstimate,
+    MultivariateSummary,
+    Note,
+    Summary,
+    Symptom,
+    ToursSummary,
+    WeightsSummary,
+)
+from halfwidth_core.spec import Query, Spec
+from halfwidth_core.state.chain import Chain
+from halfwidth_core.state.layout import Layout
+
+
+class Run:
+    """The chains of a run, in a fixed order, less their burn-in."""
+
+    def __init__(self, spec: Spec, layout: Layout, chains: Sequence[Chain]) -> None:
+        self.spec, self.layout = spec, layout
+        self.chains = sorted(chains, key=lambda chain: natural_order(chain.name))
+        self.started = [chain for chain in self.chains if layout.position(chain.received)]
+        self.dropped = dict.fromkeys((chain.name for chain in self.chains), 0)
+        if spec.burn_in == "auto":
+            self._find_burn_in()
+
+    def groups(self, columns: Sequence[int]) -> list[int]:
+        """The groups that hold these columns."""
+        return sorted({column // self.layout.groups[0].width for column in columns})
+
+    def pool(self, group: int) -> Pool:
+        return Pool([Stretch(self.layout, chain, group, self.dropped[chain.name]) for chain in self.started])
+
+    def _find_burn_in(self) -> None:
+        watched = np.zeros(self.layout.width, bool)
+        watched[self.spec.watched] = True
+        tests = len(self.spec.watched) * len(self.started)
+        for group in self.groups(self.spec.watched):
+            for chain in self.started:
+                alone = Pool([Stretch(self.layout, chain, group)])
+                columns = watched[list(self.layout.groups[group].columns or ())] & ~alone.broken
+                steps = steps_to_drop(alone.tracks[0], columns, tests)
+                self.dropped[chain.name] = max(self.dropped[chain.name], steps)
+
+
+@np.errstate(all="ignore")
+def summarise(spec: Spec, layout: Layout, chains: Sequence[Chain], query: Query, weighted: bool) -> Summary:
+    """`weighted` says whether the run's pushes have `log_weights`."""
+    rule, run = spec.rule, Run(spec, layout, chains)
+    levels = rule.quantiles if query.quantiles is None else query.quantiles
+    columns = select(query.parameters, spec.parameters) if query.parameters else range(layout.width)
+    joint = _joint_columns(spec, layout, query, columns)
+    targets = len(spec.watched) * (rule.means + len(rule.quantiles)) if rule.simultaneous else 1
+    method = Method(
+        query.estimator or rule.estimator,
+        query.batch_size or rule.batch_size,
+        rule.confidence if targets == 1 else 1 - (1 - rule.confidence) / targets,
+    )
+    summary = _counts(run, method)
+    if joint:
+        summary.multivariate = MultivariateSummary(parameters=[spec.parameters[i] for i in joint])
+    if not run.started:
+        summary.parameters = [without_errors(spec.parameters[i], "too_few_draws", levels) for i in columns]
+
+    wanted = set(columns)
+    groups = run.groups([*columns, *joint]) if run.started else []
+    for group in groups:
+        pool, span = run.pool(group), layout.groups[group].columns or ()
+        found = summarise_pool(pool, [spec.parameters[i] for i in span], levels, method, layout.width)
+        summary.parameters += [parameter for i, parameter in zip(span, found, strict=True) if i in wanted]
+        if group == groups[0]:
+            _add_run_figures(summary, pool, weighted)
+        if group == 0 and summary.multivariate:
+            summary.multivariate = multivariate(pool, joint, summary.multivariate.parameters, method, rule)
+    _add_controlled(summary, run, method)
+
+    sizes = {parameter.mean.batch_size for parameter in summary.parameters if parameter.status == "ok"}
+    summary.batch_size = sizes.pop() if len(sizes) == 1 else None
+    notes = [
+        *summary.warnings,
+        *warnings.run_warnings(summary, method.estimator == "regenerative" or bool(rule.tours)),
+    ]
+    notes += [note for parameter in summary.parameters for note in warnings.parameter_warnings(parameter)]
+    summary.warnings = warnings.shortened(notes)
+    return summary
+
+
+def _joint_columns(spec: Spec, layout: Layout, query: Query, columns: Sequence[int]) -> list[int]:
+    """The columns of the multivariate summary: those asked for, or else those that a `volume` rule watches."""
+    if not query.multivariate:
+        return spec.watched if spec.rule.volume and not query.parameters else []
+    joint = list(columns) if query.parameters else spec.watched
+    if joint[-1] >= layout.groups[0].width:
+        raise InputError(
+            "too_many_parameters",
+            f"a multivariate summary works among the first {layout.groups[0].width} parameters: "
+            "select some of those with `parameters`",
+        )
+    return joint
+
+
+def _counts(run: Run, method: Method) -> Summary:
+    spec = run.spec
+    chains = [
+        ChainSummary(
+            name=chain.name,
+            draws=spec.usable(chain.received) - run.dropped[chain.name] * spec.ensemble,
+            burn_in=min(spec.fixed_burn_in, chain.received // spec.ensemble) + run.dropped[chain.name],
+            tours=0,
+        )
+        for chain in run.chains
+    ]
+    return Summary(
+        draws=sum(chain.draws for chain in chains),
+        estimator=method.estimator,
+        confidence=spec.rule.confidence,
+        interval_confidence=method.confidence,
+        parameters=[],
+        chains=chains,
+    )
+
+
+def _add_run_figures(summary: Summary, pool: Pool, weighted: bool) -> None:
+    if has_tours(pool):
+        tours = PooledTours(pool)
+        mean_length, cv = known(tours.lengths())
+        summary.tours = ToursSummary(count=tours.count, mean_length=mean_length, cv=cv)
+        for chain in summary.chains:
+            chain.tours = int(tours.by_chain[chain.name].counts.sum()) if chain.draws else 0
+    if weighted:
+        kish_ess, largest_share = known([pool.kish_ess, 1 / pool.weight])
+        summary.weights = WeightsSummary(kish_ess=kish_ess, largest_share=largest_share)
+    if twins := identical_chains(pool):
+        message = (
+            f"chains {twins[0]!r} and {twins[1]!r} hold the same draws, which makes the MCSE too small: "
+            "give each chain its own seed"
+        )
+        summary.warnings.append(Note(code="identical_chains", message=message))
+
+
+def _add_controlled(summary: Summary, run: Run, method: Method) -> None:
+    controls = run.spec.controls
+    parameters = [parameter for parameter in summary.parameters if controls and parameter.name in controls.f]
+    for parameter in parameters:
+        parameter.controlled = ControlledEstimate()
+    if not controls or not parameters or not run.started:
+        return
+    found = controlled(run.pool(len(run.layout.groups) - 1), controls, method)
+    for parameter in parameters:
+        if parameter.status not in ("constant", "non_finite"):
+            parameter.controlled = found.estimates[parameter.name]
+            if found.biased:
+                parameter.symptoms.append(Symptom(code="biased_controls"))
+    if found.singular:
+        message = (
+            "the control variates' matrix K is singular, because a g column is constant or a combination of "
+            "the others: θ uses the rest, and that column can be dropped"
+        )
+        summary.warnings.append(Note(code="singular_controls", message=message))

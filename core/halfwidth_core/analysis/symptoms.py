@@ -1,0 +1,119 @@
+"""Signs that the draws don't yet come from one distribution, which a variance or R-hat alone can miss."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+from scipy import special
+
+from halfwidth_core.analysis.burn_in import find_head, threshold
+from halfwidth_core.analysis.pool import Pool
+from halfwidth_core.analysis.track import Track
+from halfwidth_core.arrays import Array
+from halfwidth_core.estimators.auto import auto
+from halfwidth_core.reports import Symptom
+
+_FEWEST_STEPS = 100
+
+
+def find_symptoms(pool: Pool, parameters: int) -> list[list[Symptom]]:
+    """For each column, at most one symptom of each kind. `parameters` counts the run's columns."""
+    found: list[dict[str, Symptom]] = [{} for _ in pool.mean]
+    for i, symptom in (*_stuck(pool), *_transients(pool, parameters), *_disagreements(pool, parameters)):
+        if not pool.constant[i] and not pool.broken[i]:
+            found[i].setdefault(symptom.code, symptom)
+    return [list(each.values()) for each in found]
+
+
+def _still(track: Track) -> Array:
+    """Whether each segment has nothing but the value that the one before it had."""
+    means = track.grid_means
+    still: Array = np.abs(np.diff(means)) < 1e-13
+    if track.ensemble == 1:
+        if track.stacks:
+            flat = (track.stacks[0].moments.low == track.stacks[0].moments.high).T
+        else:
+            draws = track.values[:, : means.shape[1] * track.grid].reshape(*means.shape, -1)
+            flat = (draws == draws[..., :1]).all(-1)
+        still &= flat[:, 1:]
+    return still
+
+
+def _stuck(pool: Pool) -> Iterator[tuple[int, Symptom]]:
+    """A chain has stayed put for four times as long as any chain ever did and then moved on."""
+    tracks = [track for track in pool.tracks if track.steps >= _FEWEST_STEPS]
+    ending = [np.abs(np.diff(track.grid_means[:, -4:])).max(-1) < 1e-13 for track in tracks]
+    suspects = np.flatnonzero(np.any(ending, axis=0) & ~pool.constant).tolist() if tracks else []
+    still = [_still(track) for track in tracks] if suspects else []
+    for i in suspects:
+        holds = [np.diff(np.flatnonzero(np.r_[True, ~flags[i], True])) for flags in still]
+        for track, own in zip(tracks, holds, strict=True):
+            held = int(own[-1]) * track.grid
+            ended = [int(each[:-1].max(initial=0)) * t.grid for t, each in zip(tracks, holds, strict=True)]
+            longest = max(track.grid, *ended)
+            if (
+                held >= max(_FEWEST_STEPS, 4 * longest)
+                and held * _rarity(pool, track, i, held) >= 4 * longest
+            ):
+                yield i, Symptom(code="stuck_chain", chain=track.name)
+                break
+
+
+def _rarity(pool: Pool, track: Track, i: int, held: int) -> float:
+    """The share of the other draws that differ from the held value. A discrete parameter may rest at its mode."""
+    if track.ensemble > 1:
+        return 1
+    value = pool.located(track.grid_means[:, -1])
+    margin = 1e-9 * pool.frame.unit
+    there = (pool.distribution.cdf(value + margin) - pool.distribution.cdf(value - margin))[i]
+    return float((1 - there) / max(1 - held / pool.steps, 1 / pool.steps))
+
+
+def _transients(pool: Pool, parameters: int) -> Iterator[tuple[int, Symptom]]:
+    """A chain starts far from where it settles, and that moves the pooled mean by more than an MCSE."""
+    limit = threshold(parameters * len(pool.tracks)) + 1
+    for track in pool.tracks:
+        if track.steps >= _FEWEST_STEPS:
+            head = find_head(track)
+            matters = np.abs(head.excess) > np.sqrt(head.variance * pool.steps)
+            for i in np.flatnonzero((head.score > limit) & (head.first > limit) & matters).tolist():
+                yield i, Symptom(code="transient", chain=track.name)
+
+
+def _disagreements(pool: Pool, parameters: int) -> Iterator[tuple[int, Symptom]]:
+    """A chain's mean lies further from the others' than the variation within chains can explain."""
+    if len(pool.tracks) < 2:
+        return
+    within = auto(pool.series_about([track.mean for track in pool.tracks]))
+    limit = -special.stdtrit(within.dof, 1e-5 / (parameters * len(pool.tracks)))
+    # A sum of few independent draws is far from normal, so only chains of some length are judged.
+    shortest = np.maximum(_FEWEST_STEPS, 20 * within.value / pool.variance)
+    scores = np.array(
+        [
+            np.abs(track.mean - pool.mean)
+            * (track.weight / pool.weight * pool.steps)
+            / np.sqrt(within.value * track.steps * (1 - track.steps / pool.steps))
+            * (track.steps >= shortest)
+            for track in pool.tracks
+        ]
+    )
+    for i in np.flatnonzero(scores.max(0) > limit).tolist():
+        yield i, Symptom(code="chains_disagree", chain=pool.tracks[scores[:, i].argmax()].name)
+
+
+def identical_chains(pool: Pool) -> tuple[str, str] | None:
+    """Two chains that hold the same draws, as samplers with one seed do."""
+    series = pool.series
+    long = [i for i, cells in enumerate(series.cells) if cells.shape[1] >= 64]
+    if len(long) < 2:
+        return None
+    end = min(series.cells[i].shape[1] for i in long)
+    windows = [series.cells[i][:, max(end // 2, end - 512) : end] for i in long]
+    mixer = np.sin(np.arange(1, windows[0].size + 1) ** 2.0)
+    order = np.argsort([window.ravel() @ mixer for window in windows]).tolist()
+    for first, second in pairwise(order):
+        noise = 1e-9 * series.resolution
+        moves = (np.abs(np.diff(windows[first])) > noise).any(0).sum()
+        if moves >= 16 and np.abs(windows[first] - windows[second]).max() < noise:
+            return pool.tracks[long[min(first, second)]].name, pool.tracks[long[max(first, second)]].name
+    return None

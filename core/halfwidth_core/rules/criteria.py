@@ -1,0 +1,68 @@
+"""Is the answer precise enough? A figure that is unknown fails every test."""
+
+import math
+from collections.abc import Iterator
+
+from halfwidth_core.analysis.intervals import critical
+from halfwidth_core.reports import Note, Summary
+from halfwidth_core.rules.shortfall import Shortfall, Target
+from halfwidth_core.spec import Rule
+
+_SETTLED_DOF = 30
+"""A forecast allows for Student's t having come down to about this by the stop."""
+
+
+def _squared(ratio: float) -> float:
+    return min(ratio, 1e9) ** 2
+
+
+def target_shortfalls(
+    target: Target, rule: Rule, absolute: float | None, confidence: float
+) -> Iterator[Shortfall]:
+    found = target.estimate
+    if found.half_width is None or found.estimate is None or not found.ess or not found.dof:
+        yield _unknown(target, confidence)
+        return
+    t, settled_t = critical([found.dof, max(found.dof, _SETTLED_DOF)], confidence).tolist()
+    # For a mean this is MCSE / sd. For a quantile it is the MCSE over the error of one independent draw.
+    fraction = 1 / math.sqrt(found.ess)
+    scale = "of the posterior sd" if target.level is None else "of one draw's error"
+    size = found.half_width / abs(found.estimate) if found.estimate else math.inf
+    tests = [
+        (absolute, found.half_width, ""),
+        (rule.relative, t * fraction, f" {scale}"),
+        (rule.magnitude, size if found.half_width else 0, " of the estimate"),
+    ]
+    for limit, value, unit in tests:
+        if limit is not None and not value <= limit:
+            message = f"the half-width of {target} is {value:.3g}{unit}, and must come down to {limit:g}"
+            yield target.falls_short("half_width", message, _squared(value / limit * settled_t / t))
+    if rule.mcse_fraction is not None and not fraction <= rule.mcse_fraction:
+        message = (
+            f"the MCSE of {target} is {fraction:.3g} {scale}, and must come down to {rule.mcse_fraction:g}"
+        )
+        yield target.falls_short("mcse_fraction", message, _squared(fraction / rule.mcse_fraction))
+
+
+def _unknown(target: Target, confidence: float) -> Shortfall:
+    level, ess = target.level, target.estimate.ess
+    if level is None or not ess:
+        return target.falls_short("too_few_draws", f"there are too few draws for the error of {target}", None)
+    needed = float(critical(_SETTLED_DOF, confidence)) ** 2 * max(level / (1 - level), (1 - level) / level)
+    message = f"too few draws lie beyond {target} to give it an interval"
+    return target.falls_short("too_few_draws", message, needed / ess)
+
+
+def run_shortfalls(summary: Summary, rule: Rule) -> Iterator[Shortfall]:
+    count = summary.tours.count if summary.tours else 0
+    if rule.tours is not None and count < rule.tours:
+        note = Note(code="tours", message=f"{count:,} tours are complete, and the rule needs {rule.tours:,}")
+        yield Shortfall(note, rule.tours / count if count else None)
+    if rule.volume is None:
+        return
+    joint = summary.multivariate
+    if joint is None or not joint.ess or joint.min_ess is None:
+        yield Shortfall(Note(code="volume", message="there are too few draws for the multivariate ESS"), None)
+    elif joint.ess < joint.min_ess:
+        message = f"the multivariate ESS is {joint.ess:,.0f}, and the rule needs {joint.min_ess:,.0f}"
+        yield Shortfall(Note(code="volume", message=message), joint.min_ess / joint.ess)

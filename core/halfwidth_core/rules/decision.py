@@ -1,0 +1,68 @@
+"""The answer to "stop now?": the last verdict, brought up to date with live counts."""
+
+from halfwidth_core.reports import Decision
+from halfwidth_core.rules.guards import count_guards
+from halfwidth_core.rules.verdict import Counts, Verdict, all_finished
+from halfwidth_core.spec import Spec
+
+_ALMOST = 0.99
+
+
+def decide(spec: Spec, verdict: Verdict, counts: Counts) -> Decision:
+    """It doesn't depend on `counts.now`, so it changes only when the run does."""
+    reason = verdict.reason
+    if (
+        reason is None
+        and verdict.summary
+        and verdict.received == counts.received
+        and all_finished(spec, counts)
+    ):
+        reason = "finished"
+    draws = counts.usable - verdict.dropped
+    remaining: int | None = None
+    progress: float | None = None if draws else 0.0
+    blockers = []
+    if reason == "tolerance_met":
+        remaining, progress = 0, 1.0
+    else:
+        blockers = [
+            shortfall.note for shortfall in count_guards(spec, draws, counts.started)
+        ] + verdict.blockers
+        if verdict.needed is not None:
+            remaining = max(verdict.needed - draws, 0 if reason else verdict.next_check - counts.received, 0)
+            progress = min(draws / max(draws + remaining, 1), _ALMOST)
+    return Decision(
+        stop=reason is not None,
+        reason=reason,
+        draws=draws,
+        received=counts.received,
+        progress=progress,
+        draws_remaining=remaining,
+        eta_seconds=0.0 if reason else _seconds_left(spec, verdict, counts, remaining),
+        blockers=blockers,
+        warnings=verdict.warnings,
+        next_check=None if verdict.reason else verdict.next_check,
+        summary=verdict.summary if reason else None,
+    )
+
+
+def draws_per_second(verdict: Verdict, counts: Counts) -> float | None:
+    """Over the last few checks."""
+    if not verdict.marks:
+        return None
+    since, received = verdict.marks[0]
+    if counts.received <= received or counts.last_push <= since:
+        return None
+    return (counts.received - received) / (counts.last_push - since)
+
+
+def _seconds_left(spec: Spec, verdict: Verdict, counts: Counts, remaining: int | None) -> float | None:
+    rate, rule = draws_per_second(verdict, counts), spec.rule
+    if rate is None or remaining is None:
+        return None
+    if rule.max_draws is not None:
+        remaining = min(remaining, rule.max_draws - counts.received)
+    seconds = remaining / rate
+    if rule.max_seconds is not None:
+        seconds = min(seconds, rule.max_seconds - counts.last_push)
+    return max(seconds, 0.0)

@@ -1,0 +1,133 @@
+"""One check of the rule: what blocks a stop, how many draws would do, and when to check again."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from pydantic import BaseModel
+
+from halfwidth_core.analysis.warnings import shortened
+from halfwidth_core.reports import Note, Reason, Summary
+from halfwidth_core.rules import criteria, guards
+from halfwidth_core.rules.shortfall import Shortfall, targets_of
+from halfwidth_core.spec import Spec
+
+_MARKS = 6
+_LEAST_GROWTH, _NEAR_GROWTH, _FAR_GROWTH = 0.04, 0.25, 0.5
+_SHORTEST_CHECKED = 50
+"""Steps of each chain."""
+
+
+class Counts(NamedTuple):
+    """What is known of a run without looking at its draws. Times count from the first push."""
+
+    received: int = 0
+    usable: int = 0
+    """Draws past the fixed burn-in."""
+    chains: int = 0
+    started: int = 0
+    """Chains with draws past the fixed burn-in."""
+    finished: int = 0
+    last_push: float = 0
+    now: float = 0
+
+
+class Verdict(BaseModel):
+    """The outcome of a check. The service stores it as JSON, so its fields are part of the stored format."""
+
+    reason: Reason | None = None
+    received: int = 0
+    started: int = 0
+    dropped: int = 0
+    """Draws that the automatic burn-in took."""
+    needed: int | None = None
+    """The forecast of the draws at which the rule holds."""
+    next_check: int = 1
+    blockers: list[Note] = []
+    """All but those that live counts give."""
+    warnings: list[Note] = []
+    marks: list[tuple[float, int]] = []
+    """The time and `received` of recent checks, for the rate of draws."""
+    summary: Summary | None = None
+    """Kept when the run stops."""
+
+
+def all_finished(spec: Spec, counts: Counts) -> bool:
+    return counts.finished >= max(spec.chains, counts.chains)
+
+
+def spent_budget(spec: Spec, counts: Counts) -> Reason | None:
+    rule = spec.rule
+    if rule.max_draws is not None and counts.received >= rule.max_draws:
+        return "max_draws"
+    if rule.max_seconds is not None and counts.received and counts.now >= rule.max_seconds:
+        return "max_seconds"
+    return None
+
+
+def is_due(spec: Spec, verdict: Verdict, counts: Counts) -> bool:
+    """Whether to check now. Only pushes and budgets make it so: polling doesn't move the stopping time."""
+    return verdict.reason is None and (
+        counts.received >= verdict.next_check
+        or verdict.started < spec.min_chains <= counts.started
+        or spent_budget(spec, counts) is not None
+        or (all_finished(spec, counts) and (verdict.summary is None or verdict.received != counts.received))
+    )
+
+
+def judge(spec: Spec, summary: Summary, counts: Counts, previous: Verdict, by_hand: bool = False) -> Verdict:
+    """`summary` is the rule's own, of exactly the draws in `counts`."""
+    found = list(_shortfalls(spec, summary))
+    counted = list(guards.count_guards(spec, summary.draws, counts.started))
+    factors = [shortfall.factor for shortfall in found + counted]
+    needed = None
+    if None not in factors:
+        needed = math.ceil(summary.draws * min(max([1.0, *filter(None, factors)]), 1e12))
+    reason = "manual" if by_hand else "tolerance_met" if not factors else spent_budget(spec, counts)
+    found.sort(key=lambda shortfall: -(math.inf if shortfall.factor is None else shortfall.factor))
+    return Verdict(
+        reason=reason,
+        received=counts.received,
+        started=counts.started,
+        dropped=counts.usable - summary.draws,
+        needed=needed,
+        next_check=_next_check(spec, counts, summary.draws, needed),
+        blockers=shortened([shortfall.note for shortfall in found]),
+        warnings=summary.warnings,
+        marks=[*previous.marks, (counts.last_push, counts.received)][-_MARKS:] if counts.received else [],
+        summary=summary if reason or all_finished(spec, counts) else None,
+    )
+
+
+def _shortfalls(spec: Spec, summary: Summary) -> Iterator[Shortfall]:
+    rule = spec.rule
+    if not summary.draws:
+        yield Shortfall(Note(code="too_few_draws", message="there are no draws past burn-in yet"), None)
+        return
+    watched = [summary.parameters[i] for i in spec.watched]
+    yield from guards.run_guards(summary, watched, rule)
+    yield from criteria.run_shortfalls(summary, rule)
+    for parameter in watched:
+        if parameter.status == "constant":
+            continue
+        yield from guards.parameter_guards(parameter, rule, len(summary.chains))
+        for target in targets_of(parameter, rule) if parameter.status != "non_finite" else ():
+            yield from guards.target_guards(target, rule)
+            absolute = spec.tolerances.get(parameter.name)
+            yield from criteria.target_shortfalls(target, rule, absolute, summary.interval_confidence)
+
+
+def _next_check(spec: Spec, counts: Counts, draws: int, needed: int | None) -> int:
+    """Halfway to the forecast, in steps that shrink as it nears: each check is a chance to stop on noise."""
+    growth = _NEAR_GROWTH
+    if needed is not None and draws:
+        left = needed / draws - 1
+        growth = max(_LEAST_GROWTH, min(left / 2, _NEAR_GROWTH), min(left / 4, _FAR_GROWTH))
+    step = spec.chains * spec.ensemble
+    fewest = max(spec.rule.min_draws or 0, _SHORTEST_CHECKED * spec.ensemble)
+    more = max(math.ceil(growth * draws), fewest - draws, 1)
+    # Chains may start one after another, so only the burn-in of the first is sure to come before `more`.
+    if not counts.usable:
+        more += max(0, spec.fixed_burn_in * spec.ensemble * counts.chains - counts.received)
+    at = -(-(counts.received + more) // step) * step
+    return min(at, spec.rule.max_draws or at)

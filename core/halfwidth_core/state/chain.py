@@ -1,0 +1,109 @@
+"""One chain's state, and the fold that advances it.
+
+The state is a function of the draws alone. Blocks lie at fixed positions, and each merges with its
+neighbour as in a binary counter until it is a closed segment. When there are 128 of those, they merge in
+pairs. So neither the cutting of pushes nor the timing of folds can show in a summary.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from halfwidth_core.arrays import Array
+from halfwidth_core.state import sketch
+from halfwidth_core.state.layout import MOST_SEGMENTS, Group, Layout
+from halfwidth_core.state.rows import Rows
+from halfwidth_core.state.segments import Segments, join_segments, merge_pairs, summarise_rows
+
+_VALUES_AT_ONCE = 2**18
+
+
+@dataclass(frozen=True)
+class GroupState:
+    sizes: Array
+    """The sketch size of each parameter."""
+    closed: tuple[Segments, ...] = ()
+    """A fold that doesn't rewrite them works without the earlier ones."""
+    open: tuple[Segments, ...] = ()
+    """The parts of the segment under way, longest first."""
+
+
+@dataclass(frozen=True)
+class ChainState:
+    folded: int = 0
+    """Draws that have left the tail, burn-in included."""
+    groups: Sequence[GroupState] = ()
+    last_pg: Array | None = None
+
+
+@dataclass(frozen=True)
+class Chain:
+    """Everything known of a chain: its folded state, then its latest draws as they came."""
+
+    name: str
+    state: ChainState
+    tail: Rows
+
+    @property
+    def received(self) -> int:
+        return self.state.folded + len(self.tail)
+
+
+@np.errstate(all="ignore")
+def fold(layout: Layout, chain: Chain) -> Chain:
+    """Move every draw that belongs in the state out of the tail."""
+    state, target = chain.state, layout.foldable(chain.received)
+    if target == state.folded:
+        return chain
+    rows = chain.tail[max(0, layout.burn_in - state.folded) : target - state.folded]
+    rest = chain.tail[target - state.folded :]
+    if not len(rows):
+        return Chain(chain.name, ChainState(target), rest)
+    groups = [
+        _fold_group(
+            layout,
+            group,
+            state.groups[i] if state.groups else _first_state(group),
+            layout.position(state.folded),
+            layout.rows_of(group, rows, state.last_pg),
+        )
+        for i, group in enumerate(layout.groups)
+    ]
+    return Chain(chain.name, ChainState(target, groups, layout.last_pg(rows)), rest)
+
+
+def _first_state(group: Group) -> GroupState:
+    # Nobody asks for the quantiles of derived columns.
+    return GroupState(np.full(group.width, 1 if group.columns is None else sketch.FIRST_SIZE))
+
+
+def _fold_group(layout: Layout, group: Group, state: GroupState, position: int, rows: Rows) -> GroupState:
+    sizes, closed, parts = state.sizes, list(state.closed), list(state.open)
+    while len(rows):
+        length, block = layout.segment(position), layout.block(position)
+        blocks = max(1, _VALUES_AT_ONCE // (block * layout.ensemble * group.width))
+        steps = min(len(rows) // layout.ensemble, MOST_SEGMENTS * length - position, blocks * block)
+        taken, rows = rows[: steps * layout.ensemble], rows[steps * layout.ensemble :]
+        new = summarise_rows(taken, position, block, layout.ensemble, sizes, group.joint)
+        position += steps
+
+        unpaired: list[Segments] = []
+        while len(new) and new.steps < length:
+            if parts and parts[-1].steps == new.steps:
+                new = join_segments([parts.pop(), new])
+            if len(new) % 2:
+                unpaired.insert(0, new[-1:])
+                new = new[:-1]
+            if len(new):
+                new = merge_pairs(new, sizes)
+        parts += unpaired
+        if len(new):
+            closed.append(new)
+
+        if position == MOST_SEGMENTS * length:
+            full = join_segments(closed)
+            if group.columns is not None:
+                sizes = sketch.raised_sizes(full.sketch, full.sizes)
+            closed = [merge_pairs(full, sizes)]
+    return GroupState(sizes, tuple(closed), tuple(parts))

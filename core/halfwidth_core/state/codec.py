@@ -1,0 +1,197 @@
+"""The stored bytes of rows and chain states. docs/storage.md describes the format.
+
+Every value begins with the format's number. Numbers are little-endian, and nothing is pickled.
+"""
+
+import struct
+from collections.abc import Mapping, Sequence
+from math import prod
+from typing import overload
+
+import numpy as np
+
+from halfwidth_core.arrays import Array
+from halfwidth_core.errors import FormatError
+from halfwidth_core.state import tours
+from halfwidth_core.state.chain import ChainState, GroupState
+from halfwidth_core.state.layout import Group, Layout
+from halfwidth_core.state.rows import Rows
+from halfwidth_core.state.segments import BATCHES, Moments, Segments
+
+FORMAT = 1
+_HAS_TOURS, _HAS_WEIGHTS = 1, 2
+_SEGMENT = struct.Struct("<B7xQQ")
+
+
+def check_format(number: int) -> None:
+    if number != FORMAT:
+        raise FormatError(
+            "unknown_format",
+            f"the stored data has format {number}, and this release reads format {FORMAT}: upgrade halfwidth",
+        )
+
+
+def _damaged(what: str) -> FormatError:
+    return FormatError("damaged_state", f"the stored {what} is damaged: restore a backup, or delete the run")
+
+
+def _floats(array: Array) -> bytes:
+    return array.astype("<f8", copy=False).tobytes()
+
+
+def encode_rows(rows: Rows) -> bytes:
+    flags, parts = 0, [_floats(rows.values)]
+    if rows.log_weights is not None:
+        flags |= _HAS_WEIGHTS
+        parts.append(_floats(rows.log_weights))
+    if rows.regenerations is not None and rows.regenerations.any():
+        flags |= _HAS_TOURS
+        parts.append(rows.regenerations.tobytes())
+    return b"".join([bytes([FORMAT, flags]), *parts])
+
+
+def decode_rows(data: bytes, width: int) -> Rows:
+    if len(data) < 2:
+        raise _damaged("tail")
+    check_format(data[0])
+    weighted, toured = bool(data[1] & _HAS_WEIGHTS), bool(data[1] & _HAS_TOURS)
+    count, spare = divmod(len(data) - 2, 8 * (width + weighted) + toured)
+    if spare:
+        raise _damaged("tail")
+    numbers = np.frombuffer(data, "<f8", count * (width + weighted), 2).copy()
+    return Rows(
+        numbers[: count * width].reshape(count, width),
+        np.frombuffer(data, np.uint8, count, len(data) - count) > 0 if toured else None,
+        numbers[count * width :] if weighted else None,
+    )
+
+
+def _real_points(sizes: Array) -> Array:
+    return np.arange(sizes.max()) < sizes[:, None]
+
+
+def _encode_segments(segments: Segments) -> list[bytes]:
+    def table(fields: Sequence[Array]) -> Array:
+        return np.hstack([field.reshape(len(segments), -1) for field in fields])
+
+    points = _real_points(segments.sizes)
+    main = table([np.tile(segments.sizes, (len(segments), 1)), *segments.moments, segments.sketch[:, points]])
+    blobs = [
+        _SEGMENT.pack(FORMAT, segments.start + i * segments.steps, segments.steps) + _floats(row)
+        for i, row in enumerate(main)
+    ]
+    if found := segments.tours:
+        extra = table(found._replace(sketch=found.sketch[:, :, points]))
+        for i in np.flatnonzero(found.starts):
+            blobs[i] += _floats(extra[i])
+    return blobs
+
+
+def _read_table(
+    blobs: Sequence[bytes], at: int, shapes: Sequence[tuple[int, ...]]
+) -> tuple[list[Array], int]:
+    edges = np.cumsum([prod(shape) for shape in shapes])
+    table = np.stack([np.frombuffer(blob, "<f8", edges[-1], at) for blob in blobs])
+    fields = zip(np.split(table, edges[:-1], axis=1), shapes, strict=True)
+    return [np.ascontiguousarray(f).reshape(len(blobs), *shape) for f, shape in fields], at + 8 * edges[-1]
+
+
+def _padded(points: Array, sizes: Array) -> Array:
+    index = (np.cumsum(sizes) - sizes)[:, None] + np.minimum(np.arange(sizes.max()), sizes[:, None] - 1)
+    return points.take(index, axis=-1)
+
+
+def _decode_segments(blobs: Sequence[bytes], group: Group, ensemble: int) -> Segments:
+    for blob in blobs:
+        check_format(blob[0])
+    _, start, steps = _SEGMENT.unpack_from(blobs[0])
+    p, batches = group.width, min(BATCHES, steps)
+    sizes = np.frombuffer(blobs[0], "<f8", p, _SEGMENT.size).astype(np.int64)
+    k, pairs = int(sizes.sum()), p * (p - 1) // 2 if group.joint else 0
+    shapes = [(p,), (p,), (p,), (), (batches,), (), (p, batches), (p,), (pairs,), (k,)]
+    (*fields, points), end = _read_table(blobs, _SEGMENT.size + 8 * p, shapes)
+    moments, sketch = Moments(*fields), _padded(points, sizes)
+
+    found = None
+    if toured := [i for i, blob in enumerate(blobs) if len(blob) > end]:
+        found = tours.without_regenerations(
+            steps * ensemble, moments.weight.sum(-1), moments.sums.sum(-1), sketch
+        )
+        shapes = [(), (3,), (3,), (3, p), (3, k), (), (), (p,), (p,)]
+        stored = tours.Tours(*_read_table([blobs[i] for i in toured], end, shapes)[0])
+        for field, values in zip(found, stored._replace(sketch=_padded(stored.sketch, sizes)), strict=True):
+            field[toured] = values
+    return Segments(start, steps, steps * ensemble, moments, sizes, sketch, found)
+
+
+def _pack(parts: Sequence[bytes]) -> bytes:
+    return b"".join([bytes([FORMAT]), *(len(part).to_bytes(8, "little") + part for part in parts)])
+
+
+def _unpack(data: bytes) -> list[bytes]:
+    check_format(data[0])
+    parts, at = [], 1
+    while at < len(data):
+        end = at + 8 + int.from_bytes(data[at : at + 8], "little")
+        parts.append(data[at + 8 : end])
+        at = end
+    return parts
+
+
+def open_fields(layout: Layout) -> list[str]:
+    """The fields that every fold needs. The others hold closed segments."""
+    return ["lag", *(f"{i}:open" for i in range(len(layout.groups)))]
+
+
+def encode_state(state: ChainState) -> dict[str, bytes]:
+    """The state as named values, with one for each closed segment that it holds."""
+    fields = {} if state.last_pg is None else {"lag": _pack([_floats(state.last_pg)])}
+    for i, group in enumerate(state.groups):
+        parts = [blob for part in group.open for blob in _encode_segments(part)]
+        fields[f"{i}:open"] = _pack([_floats(group.sizes), *parts])
+        for stack in group.closed:
+            for j, blob in enumerate(_encode_segments(stack), stack.start // stack.steps):
+                fields[f"{i}:{j}"] = blob
+    return fields
+
+
+class _StoredGroups(Sequence[GroupState]):
+    """Decodes a group when it is asked for, so that a wide run is never unpacked whole."""
+
+    def __init__(self, layout: Layout, fields: Mapping[str, bytes], closed: int) -> None:
+        self._layout, self._fields, self._closed = layout, fields, closed
+
+    def __len__(self) -> int:
+        return len(self._layout.groups)
+
+    @overload
+    def __getitem__(self, i: int) -> GroupState: ...
+    @overload
+    def __getitem__(self, i: slice) -> Sequence[GroupState]: ...
+    def __getitem__(self, i: int | slice) -> GroupState | Sequence[GroupState]:
+        if isinstance(i, slice):
+            return [self[j] for j in range(len(self))[i]]
+        group, ensemble = self._layout.groups[i], self._layout.ensemble
+        try:
+            sizes, *parts = _unpack(self._fields[f"{i}:open"])
+            closed = [self._fields[f"{i}:{j}"] for j in range(self._closed)]
+            return GroupState(
+                np.frombuffer(sizes, "<f8", group.width).astype(np.int64),
+                (_decode_segments(closed, group, ensemble),) if closed else (),
+                tuple(_decode_segments([part], group, ensemble) for part in parts),
+            )
+        except (LookupError, ValueError, struct.error) as error:
+            raise _damaged("chain state") from error
+
+
+def decode_state(layout: Layout, folded: int, fields: Mapping[str, bytes], whole: bool) -> ChainState:
+    """The state after `folded` draws. Unless it is `whole`, `fields` needs only the `open_fields`."""
+    position = layout.position(folded)
+    if not position:
+        return ChainState(folded)
+    try:
+        last_pg = np.frombuffer(_unpack(fields["lag"])[0], "<f8").reshape(layout.ensemble, -1)
+    except (LookupError, ValueError) as error:
+        raise _damaged("chain state") from error
+    closed = position // layout.segment(position) if whole else 0
+    return ChainState(folded, _StoredGroups(layout, fields, closed), last_pg)

@@ -1,0 +1,95 @@
+"""A quantile sketch whose CDF is unbiased at every point, for any distribution.
+
+A sketch of size k is k actual draws: one from each stratum between the levels sin²(πi/2k), all at one
+offset into their strata, each standing for its stratum's width. Strata are narrow in the tails, and no
+value is invented between the atoms of a discrete parameter. Merging samples the union in the same way.
+
+Each parameter has its own size. Arrays are padded to the largest with points of no weight.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from halfwidth_core.arrays import Array, ratio
+
+FIRST_SIZE = 128
+_NOISE = 3.3
+"""Sketch noise over Monte Carlo variance is this × (a segment's ESS) / k²: π²/6 for each of two levels."""
+_NOISE_SHARE = 1 / 24
+_LEVELS = (0.1, 0.5, 0.9)
+_BITS = 40
+
+
+@lru_cache(maxsize=32)
+def _strata(sizes: tuple[int, ...]) -> tuple[Array, Array]:
+    fraction = np.minimum(np.arange(max(sizes) + 1) / np.array(sizes)[:, None], 1)
+    edges = np.sin(np.pi / 2 * fraction) ** 2
+    return edges[:, :-1], np.diff(edges)
+
+
+def widths(sizes: Array) -> Array:
+    """The share of the weight that each point stands for, `(parameters, k)`."""
+    return _strata(tuple(sizes.tolist()))[1]
+
+
+def offsets(start: int, steps: int, count: int) -> Array:
+    """The offsets of `count` consecutive segments, which depend on their position alone.
+
+    Neighbours lie a golden ratio apart, which spreads them more evenly than random numbers would,
+    so that much of their noise cancels when segments are pooled.
+    """
+    index = np.arange(count, dtype=np.uint64) + np.uint64(start // steps + 1)
+    turn = index * np.uint64(0x9E3779B97F4A7C15) + np.uint64(steps.bit_length() * 0x6A09E667F3BCC909 % 2**64)
+    return turn / 2.0**64
+
+
+def sample(values: Array, weights: Array | None, sizes: Array, offset: Array) -> Array:
+    """Sketch `(segments, parameters, n)` weighted values, giving `(segments, parameters, k)`."""
+    starts, spans = _strata(tuple(sizes.tolist()))
+    levels = starts + offset[:, None, None] * spans
+    n = values.shape[-1]
+    rows = np.arange(values.size // n).reshape(*values.shape[:-1], 1)
+    if weights is None:
+        picked: Array = np.sort(values).ravel()[np.minimum((levels * n).astype(int), n - 1) + rows * n]
+        return picked
+    order = (np.argsort(values) + rows * n).ravel()
+    running = np.broadcast_to(weights, values.shape).ravel()[order].reshape(values.shape).cumsum(-1)
+    # One search serves all rows. Whole numbers keep a row's result the same whatever rows go with it.
+    keys = (ratio(running, running[..., -1:]) * 2.0**_BITS).astype(np.int64)
+    keys[..., -1] = 2**_BITS
+    wanted = np.minimum((levels * 2.0**_BITS).astype(np.int64), 2**_BITS - 1)
+    found = np.searchsorted((keys + (rows << _BITS + 1)).ravel(), wanted + (rows << _BITS + 1), "right")
+    picked = values.ravel()[order[found]]
+    return picked
+
+
+def merge(sketches: Array, weights: Array, sizes: Array, new_sizes: Array, offset: Array) -> Array:
+    """Merge `(segments, parts, parameters, k)` sketches, whose `(segments, parts)` weights are given."""
+    shape = (sketches.shape[0], sketches.shape[2], -1)
+    mass = weights[:, None, :, None] * widths(sizes)[:, None, :]
+    return sample(sketches.swapaxes(1, 2).reshape(shape), mass.reshape(shape), new_sizes, offset)
+
+
+def sizes_within(sizes: Array, draws: int) -> Array:
+    """The sizes for a stretch of `draws` draws: one much shorter than a segment needs fewer points."""
+    return np.minimum(sizes, max(4 * FIRST_SIZE, draws // 4))
+
+
+def raised_sizes(sketches: Array, sizes: Array) -> Array:
+    """The sizes that keep the noise small once these segments are merged in pairs.
+
+    A segment's ESS comes from how its CDF differs from its neighbour's, in the later half of the chain,
+    so that neither a drift nor a start-up transient hides how precise the quantiles will be.
+    """
+    later = sketches[len(sketches) // 2 :]
+    mass = widths(sizes)
+    ess = np.zeros(len(sizes))
+    for level in _LEVELS:
+        own = later[:, np.arange(len(sizes)), (mass.cumsum(-1) < level).sum(-1)]
+        cdf = ((later <= np.sort(own, axis=0)[len(own) // 2, :, None]) * mass).sum(-1)
+        spread = cdf.mean(0) * (1 - cdf.mean(0))
+        noise = np.maximum((np.diff(cdf, axis=0) ** 2).mean(0) / 2, 1e-18)
+        ess = np.maximum(ess, np.where(spread > 1e-9, spread / noise, 0))
+    wanted = 32 * np.ceil(np.sqrt(_NOISE * 2 * ess / _NOISE_SHARE) / 32)
+    return np.asarray(np.clip(wanted, sizes, 2 * sizes), dtype=np.int64)

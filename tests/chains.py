@@ -1,0 +1,57 @@
+"""Chains with known answers, and ways to push and compare them."""
+
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+
+def ar1(seed, n, rho=0.9, width=1):
+    """Stationary, with unit variance, so that tau is (1 + rho) / (1 - rho)."""
+    noise = np.random.default_rng(seed).standard_normal((n, width))
+    noise[1:] *= np.sqrt(1 - rho**2)
+    return lfilter([1], [1, -rho], noise, axis=0)
+
+
+def mixed(seed, n=2000):
+    """Two correlated normal columns and a skewed one. The figures from R are for this chain."""
+    noise = np.random.RandomState(seed).standard_normal((n, 3))
+    fast, slow, medium = (
+        lfilter([1], [1, -rho], column) for rho, column in zip((0.5, 0.9, 0.8), noise.T, strict=True)
+    )
+    return np.column_stack([fast, fast + slow, np.exp(medium / 2)])
+
+
+def names(draws):
+    return [f"x{i}" for i in range(draws.shape[1])]
+
+
+def cuts(seed, n, pieces):
+    """Slices that cut n rows at random."""
+    edges = np.unique(np.r_[0, np.random.default_rng(seed).integers(0, n, pieces - 1), n]).tolist()
+    return [slice(*pair) for pair in zip(edges[:-1], edges[1:], strict=True)]
+
+
+def figures(summary, field, part="mean"):
+    """One field of every parameter's mean or controlled mean, or of its quantile number `part`."""
+    found = [p.quantiles[part] if isinstance(part, int) else getattr(p, part) for p in summary.parameters]
+    return np.array([getattr(estimate, field) for estimate in found], dtype=float)
+
+
+def codes(notes):
+    return {note.code for note in notes}
+
+
+def assert_same(first, second, rel=1e-9, path=""):
+    """Two JSON values are equal, but for rounding."""
+    if isinstance(first, dict):
+        assert first.keys() == second.keys(), path
+        for key in first:
+            assert_same(first[key], second[key], rel, f"{path}.{key}")
+    elif isinstance(first, list):
+        assert len(first) == len(second), path
+        for i, pair in enumerate(zip(first, second, strict=True)):
+            assert_same(*pair, rel, f"{path}[{i}]")
+    elif isinstance(first, float):
+        assert first == pytest.approx(second, rel=rel, abs=1e-12), path
+    else:
+        assert first == second, path
