@@ -65,14 +65,18 @@ def spent_budget(spec: Spec, counts: Counts) -> Reason | None:
     return None
 
 
-def is_due(spec: Spec, verdict: Verdict, counts: Counts) -> bool:
-    """Whether to check now. Only pushes and budgets make it so: polling doesn't move the stopping time."""
+def is_urgent(spec: Spec, verdict: Verdict, counts: Counts) -> bool:
+    """Whether something has happened that can't wait for the next scheduled check."""
     return verdict.reason is None and (
-        counts.received >= verdict.next_check
-        or verdict.started < spec.min_chains <= counts.started
+        verdict.started < spec.min_chains <= counts.started
         or spent_budget(spec, counts) is not None
         or (all_finished(spec, counts) and (verdict.summary is None or verdict.received != counts.received))
     )
+
+
+def is_due(spec: Spec, verdict: Verdict, counts: Counts) -> bool:
+    """Whether to check now. Only pushes and budgets make it so: polling doesn't move the stopping time."""
+    return (verdict.reason is None and counts.received >= verdict.next_check) or is_urgent(spec, verdict, counts)
 
 
 def judge(spec: Spec, summary: Summary, counts: Counts, previous: Verdict, by_hand: bool = False) -> Verdict:

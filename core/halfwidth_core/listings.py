@@ -1,0 +1,42 @@
+"""What the service tells of its runs and chains. Times are seconds since 1970, by Redis's clock."""
+
+from halfwidth_core.reports import Decision, Report
+from halfwidth_core.spec import Spec
+
+
+class PushAnswer(Decision):
+    next_offset: int
+    """The `offset` of this chain's next push."""
+
+
+class ChainInfo(Report):
+    name: str
+    next_offset: int
+    """Rows so far, which is the `offset` of the next push."""
+    received: int
+    """Draws so far, with a row counted `repeats` times."""
+    finished: bool
+    first_push_at: float | None
+    last_push_at: float | None
+
+
+class RunEntry(Report):
+    name: str
+    created_at: float
+    last_push_at: float | None
+    draws_per_second: float | None
+    decision: Decision
+    """Without its `summary`."""
+
+
+class RunInfo(RunEntry):
+    spec: Spec
+    """With the rule that holds now."""
+    chains: list[ChainInfo]
+
+
+class RunPage(Report):
+    runs: list[RunEntry]
+    """In the order of their names."""
+    next_cursor: str | None
+    """The `cursor` of the next page, if there is one."""

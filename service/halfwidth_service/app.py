@@ -1,0 +1,60 @@
+"""The FastAPI app."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+
+from fastapi import FastAPI
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from halfwidth_service import openapi, problems
+from halfwidth_service.access import Access
+from halfwidth_service.engine import Engine
+from halfwidth_service.routes import answers, chains, health, runs
+from halfwidth_service.settings import Settings
+from halfwidth_service.store.connection import Connection
+
+
+class _EncodedPaths:
+    """Routes on the path as it was sent, so that a name may hold an encoded slash. Routes decode the names."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "http" and scope.get("raw_path"):
+            scope = {**scope, "path": scope["raw_path"].decode(errors="replace")}
+        await self._app(scope, receive, send)
+
+
+def create_app(settings: Settings) -> FastAPI:
+    """`settings` must have a `redis_url`."""
+    if settings.redis_url is None:
+        raise ValueError("the app needs a redis_url")
+    redis_url = settings.redis_url.get_secret_value()
+
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        connection = Connection(redis_url)
+        app.state.settings, app.state.engine = settings, Engine(connection)
+        await connection.warn_of_eviction()
+        try:
+            yield
+        finally:
+            await connection.close()
+
+    app = FastAPI(
+        title="halfwidth",
+        version=version("halfwidth"),
+        description=openapi.DESCRIPTION,
+        lifespan=lifespan,
+        redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    for module in (chains, answers, runs, health):
+        app.include_router(module.router)
+    problems.install(app)
+    openapi.install(app)
+    app.add_middleware(Access, settings=settings)
+    app.add_middleware(_EncodedPaths)
+    return app

@@ -1,0 +1,136 @@
+"""The four bodies of a push, turned into named arrays. No size in a header is believed before it is checked."""
+
+import io
+import math
+import tokenize
+import zipfile
+import zlib
+from collections.abc import Sequence
+from email.message import Message
+from typing import Any
+
+import numpy as np
+from pydantic_core import from_json
+
+from halfwidth_core.arrays import Array
+from halfwidth_core.errors import InputError
+from halfwidth_core.names import suggestion
+from halfwidth_core.push import Push, check_push
+from halfwidth_core.spec import Spec
+from halfwidth_core.tables import read_table
+
+NPY, NPZ, CSV, JSON = "application/x-npy", "application/x-npz", "text/csv", "application/json"
+FIELDS = ("draws", "regenerations", "repeats", "log_weights")
+_REPEATED = 4
+"""How many times the limit a push may come to, once its repeats are written out."""
+
+
+def too_large(what: str, limit: int) -> InputError:
+    return InputError("too_large", f"{what} is over the limit of {limit:,} bytes: send it in smaller parts")
+
+
+def parse_push(spec: Spec, body: bytes, content_type: str, limit: int) -> Push:
+    kind = content_type.partition(";")[0].strip().lower()
+    if kind == NPY:
+        fields: dict[str, Any] = {"draws": _npy(body, "the body", limit)}
+    elif kind == NPZ:
+        fields = _npz(body, limit)
+    elif kind == JSON:
+        fields = _json(body)
+    elif kind == CSV:
+        header = Message()
+        header["content-type"] = content_type
+        fields = _csv(body, header.get_content_charset(), spec.parameters)
+    else:
+        raise InputError(
+            "unsupported_media_type", f"Content-Type is {kind!r:.60}: set it to {JSON}, {CSV}, {NPY} or {NPZ}"
+        )
+    if unknown := [name for name in fields if name not in FIELDS]:
+        hint = suggestion(unknown[0][:60], FIELDS) or f": the fields are {', '.join(FIELDS)}"
+        raise InputError("invalid_push", f"unknown field {unknown[0]!r:.60}{hint}")
+    if fields.get("draws") is None:
+        raise InputError("invalid_push", "the field 'draws' is missing")
+    push = check_push(spec, **fields)
+    if push.received * push.draws.shape[1] * 8 > _REPEATED * limit:
+        raise too_large("the push, with each row counted `repeats` times,", _REPEATED * limit)
+    return push
+
+
+def _npy(data: bytes, what: str, limit: int) -> Array:
+    stream = io.BytesIO(data)
+    try:
+        version = np.lib.format.read_magic(stream)  # type: ignore[no-untyped-call,unused-ignore]
+        read = np.lib.format.read_array_header_1_0 if version[0] == 1 else np.lib.format.read_array_header_2_0
+        shape, by_column, dtype = read(stream)
+    except (ValueError, TypeError, SyntaxError, RecursionError, MemoryError, LookupError, tokenize.TokenError):
+        raise InputError("invalid_body", f"{what} isn't an .npy array: write it with numpy.save") from None
+    if dtype.kind not in "fiub":
+        found = "pickled objects" if dtype.hasobject else f"{dtype!s:.60}"
+        raise InputError("invalid_push", f"{what} must hold real numbers, not {found}")
+    count, held = math.prod(shape), len(data) - stream.tell()
+    if count * dtype.itemsize != held or not all(0 <= side < 2**31 for side in shape) or len(shape) > 2:
+        raise InputError(
+            "invalid_body",
+            f"{what} has the shape {shape!s:.60} and {held:,} bytes of {dtype}: "
+            "send one whole array of (draws, parameters)",
+        )
+    if count * 8 > _REPEATED * limit:
+        raise too_large(f"{what}, as float64,", _REPEATED * limit)
+    return np.frombuffer(data, dtype, count, stream.tell()).reshape(shape, order="F" if by_column else "C")
+
+
+def _npz(body: bytes, limit: int) -> dict[str, Any]:
+    try:
+        with zipfile.ZipFile(io.BytesIO(body)) as archive:
+            members = {member.filename.removesuffix(".npy"): member for member in archive.infolist()}
+            if not set(members) <= set(FIELDS):
+                return dict.fromkeys(members)
+            if len(members) < len(archive.infolist()):
+                raise InputError("invalid_body", "the archive holds two arrays of one name")
+            if sum(member.file_size for member in members.values()) > limit:
+                raise too_large("the unpacked archive", limit)
+            arrays = {}
+            for name, member in members.items():
+                # Only these two can be unpacked a bounded piece at a time.
+                if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                    raise zipfile.BadZipFile
+                with archive.open(member) as file:
+                    arrays[name] = _npy(file.read(member.file_size), name, limit)
+            return arrays
+    except InputError:
+        raise
+    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError, OverflowError):
+        raise InputError("invalid_body", "the body isn't an .npz archive: write it with numpy.savez") from None
+
+
+def _json(body: bytes) -> dict[str, Any]:
+    try:
+        fields = from_json(body.removeprefix(b"\xef\xbb\xbf"))
+    except ValueError as error:
+        raise InputError("invalid_body", f"the body isn't JSON: {error}") from None
+    if not isinstance(fields, dict):
+        raise InputError("invalid_push", 'the body must be an object, such as {"draws": [[0.1, 2.0]]}')
+    return fields
+
+
+def _csv(body: bytes, charset: str | None, parameters: Sequence[str]) -> dict[str, Any]:
+    """Without a header the columns are the parameters in order. With one, they are found by name."""
+    names, values, _ = read_table(body, parameters, charset)
+    if names is None:
+        return {"draws": values if len(values) else []}
+    position, known = {name: i for i, name in enumerate(names)}, {*parameters, *FIELDS[1:]}
+    # R and pandas write row labels under an empty name.
+    if unknown := [name for i, name in enumerate(names) if name not in known and (name or i)]:
+        hint = suggestion(unknown[0][:200], parameters)
+        raise InputError("invalid_push", f"the header names {unknown[0]!r:.60}, which isn't a parameter{hint}")
+    if len(position) < len(names):
+        twice = next(name for i, name in enumerate(names) if position[name] != i)
+        raise InputError("invalid_push", f"the header names {twice!r} twice")
+    if missing := [name for name in parameters if name not in position]:
+        raise InputError("wrong_width", f"the header lacks the parameter {missing[0]!r}")
+    fields = {name: values[:, position[name]] for name in FIELDS[1:] if name in position and name not in parameters}
+    if "regenerations" in fields:
+        if not np.isin(fields["regenerations"], (0, 1)).all():
+            raise InputError("invalid_push", "the column 'regenerations' must be 1 where a tour begins, and else 0")
+        fields["regenerations"] = np.flatnonzero(fields["regenerations"])
+    return {"draws": values[:, [position[name] for name in parameters]], **fields}

@@ -1,0 +1,93 @@
+"""Every error as RFC 9457 problem details."""
+
+import logging
+from collections.abc import Mapping
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel, ConfigDict
+from redis.exceptions import OutOfMemoryError, RedisClusterException, RedisError
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from halfwidth_core.errors import HalfwidthError, InputError, OffsetError
+
+log = logging.getLogger("halfwidth")
+
+MEDIA_TYPE = "application/problem+json"
+_STATUS = {
+    "invalid_body": 400,
+    "invalid_table": 400,
+    "unknown_run": 404,
+    "spec_conflict": 409,
+    "wrong_offset": 409,
+    "too_large": 413,
+    "unsupported_media_type": 415,
+    "busy": 503,
+}
+
+
+class Problem(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+    type: str = "about:blank"
+    title: str
+    status: int
+    code: str
+    """Stable, for programs."""
+    detail: str
+    """The cause, and what to do about it."""
+    next_offset: int | None = None
+    """With `wrong_offset`: where the chain's next push must begin."""
+
+
+def problem(
+    status: int, code: str, detail: str, headers: Mapping[str, str] | None = None, next_offset: int | None = None
+) -> Response:
+    detail = detail.encode(errors="replace").decode()
+    body = Problem(title=HTTPStatus(status).phrase, status=status, code=code, detail=detail, next_offset=next_offset)
+    return Response(body.model_dump_json(exclude_none=True), status, headers, MEDIA_TYPE)
+
+
+def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    """OpenAPI's entries for these errors."""
+    content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
+    return {status: {"description": HTTPStatus(status).phrase, "content": content} for status in statuses}
+
+
+def install(app: FastAPI) -> None:
+    @app.exception_handler(HalfwidthError)
+    async def ours(_: Request, error: HalfwidthError) -> Response:
+        status = _STATUS.get(error.code, 422 if isinstance(error, InputError) else 500)
+        next_offset = error.next_offset if isinstance(error, OffsetError) else None
+        return problem(status, error.code, error.detail, None, next_offset)
+
+    @app.exception_handler(RequestValidationError)
+    async def malformed(_: Request, error: RequestValidationError) -> Response:
+        return problem(422, "invalid_query", "; ".join(f"{e['loc'][-1]}: {e['msg']}" for e in error.errors()))
+
+    @app.exception_handler(HTTPException)
+    async def unrouted(request: Request, error: HTTPException) -> Response:
+        code = HTTPStatus(error.status_code).name.lower()
+        detail = f"{error.detail}: {request.method} {request.scope['path']:.200}. The routes are listed at /docs"
+        return problem(error.status_code, code, detail, error.headers)
+
+    @app.exception_handler(ClientDisconnect)
+    async def gone(_: Request, __: Exception) -> Response:
+        return problem(400, "invalid_body", "the connection closed before the whole body came")
+
+    @app.exception_handler(RedisError)
+    @app.exception_handler(RedisClusterException)
+    async def unavailable(_: Request, error: Exception) -> Response:
+        log.warning("Redis: %s: %.200s", type(error).__name__, error)
+        if isinstance(error, OutOfMemoryError):
+            detail = "Redis is full: delete old runs or raise its maxmemory, and then retry"
+            return problem(503, "redis_full", detail, {"Retry-After": "5"})
+        detail = "Redis isn't answering: retry, and give each push an offset so that it counts once"
+        return problem(503, "redis_unavailable", detail, {"Retry-After": "1"})
+
+    @app.exception_handler(Exception)
+    async def unexpected(_: Request, __: Exception) -> Response:
+        return problem(500, "internal_error", "the service failed, and its log says why")

@@ -1,0 +1,64 @@
+"""What watchers call: the decision and the summary."""
+
+import asyncio
+from typing import Annotated, Any, Literal
+
+import xxhash
+from fastapi import APIRouter, Query, Request, Response
+from pydantic import BaseModel, ConfigDict, Field
+
+from halfwidth_core import spec
+from halfwidth_core.names import split_names
+from halfwidth_core.reports import Decision, Summary
+from halfwidth_service.bodies import CSV, JSON
+from halfwidth_service.problems import documented
+from halfwidth_service.routes.exchange import RunName, decision_of, decoded, engine_of, is_unchanged, tagged
+from halfwidth_service.spreadsheet import summary_csv
+
+_UNCHANGED: dict[int | str, dict[str, Any]] = {304: {"description": "It still has the ETag in If-None-Match."}}
+router = APIRouter(prefix="/v1/runs/{run}", tags=["answers"], responses=documented(401, 404, 422, 503) | _UNCHANGED)
+
+
+class SummaryQuery(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True, extra="forbid")
+
+    estimator: spec.Estimator | None = None
+    """By default the rule's."""
+    batch_size: str | None = Field(None, examples=["sqrt"])
+    """A number, `sqrt`, `cuberoot` or `auto`. By default the rule's."""
+    quantiles: list[str] | None = Field(None, examples=[["0.05,0.5"]])
+    """Levels, separated by commas. By default the rule's."""
+    parameters: list[str] | None = None
+    """Names or `*` patterns, separated by commas or given one by one."""
+    multivariate: bool = False
+    max_age: float = Field(0, ge=0)
+    """Seconds of staleness allowed."""
+    format: Literal["json", "csv"] = "json"
+
+    def asked(self, names: list[str]) -> spec.Query:
+        fields: dict[str, Any] = self.model_dump(include={"estimator", "batch_size", "multivariate"})
+        if self.quantiles is not None:
+            fields["quantiles"] = [level for text in self.quantiles for level in text.split(",") if level]
+        if self.parameters is not None:
+            fields["parameters"] = [name for text in self.parameters for name in split_names(text, names)]
+        return spec.Query.parse(fields)
+
+
+@router.get("/decision", response_model=Decision)
+async def get_decision(request: Request, run: RunName) -> Response:
+    """Stop now? This is cheap: the last check of the rule, with live counts."""
+    standing = await engine_of(request).standing(decoded("run", run))
+    counts = standing.live.counts
+    etag = f'"{standing.verdict_id}-{counts.received}-{counts.chains}-{counts.finished}"'
+    return tagged(request, etag, None if is_unchanged(request, etag) else decision_of(standing).model_dump_json())
+
+
+@router.get("/summary", response_model=Summary, responses={200: {"content": {CSV: {"schema": {"type": "string"}}}}})
+async def get_summary(request: Request, run: RunName, query: Annotated[SummaryQuery, Query()]) -> Response:
+    """Estimates with their Monte Carlo errors, of every acknowledged draw."""
+    engine = engine_of(request)
+    standing = await engine.runs.read(decoded("run", run))
+    summary = await engine.summaries.get(standing, query.asked(standing.run.spec.parameters), query.max_age)
+    as_csv = query.format == "csv"
+    content = await asyncio.to_thread(summary_csv if as_csv else Summary.model_dump_json, summary)
+    return tagged(request, f'"{xxhash.xxh3_64_hexdigest(content.encode())}"', content, CSV if as_csv else JSON)

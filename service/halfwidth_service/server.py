@@ -1,0 +1,114 @@
+"""Running the service: in the foreground, or on a thread of this process."""
+
+import multiprocessing
+import os
+import signal
+import socket
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+
+import uvicorn
+from fastapi import FastAPI
+from pydantic import SecretStr
+
+from halfwidth_core.errors import HalfwidthError, InputError
+from halfwidth_service.app import create_app
+from halfwidth_service.embedded import embedded_redis
+from halfwidth_service.settings import Settings, is_loopback
+from halfwidth_service.store.connection import check_url
+
+_GRACE_SECONDS = 5
+
+
+def serve(settings: Settings, on_listening: Callable[[str], None]) -> None:
+    """Serve until SIGINT or SIGTERM. `on_listening` gets the URL."""
+    # Uvicorn raises the signal again once it has shut down, and Valkey must be stopped after that.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    with _prepared(settings) as (ready, listener, url):
+        on_listening(url)
+        if settings.workers == 1:
+            uvicorn.Server(_config(create_app(ready))).run([listener])
+            return
+        os.environ.update(ready.environment())
+        uvicorn.run(
+            f"{__name__}:worker_app",
+            factory=True,
+            fd=listener.fileno(),
+            workers=settings.workers,
+            log_level="warning",
+            timeout_graceful_shutdown=_GRACE_SECONDS,
+        )
+
+
+def worker_app() -> FastAPI:
+    """The app of one worker among several. It shuts down if the process that started it is killed."""
+
+    def follow() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os.kill(os.getpid(), signal.SIGTERM)
+
+    threading.Thread(target=follow, daemon=True).start()
+    return create_app(Settings())
+
+
+@contextmanager
+def running(settings: Settings) -> Iterator[str]:
+    """Serve from a background thread, and yield the URL."""
+    with _prepared(settings) as (ready, listener, url):
+        server = uvicorn.Server(_config(create_app(ready)))
+        thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
+        thread.start()
+        try:
+            while not server.started:
+                if not thread.is_alive():
+                    raise HalfwidthError("service_failed", "the service didn't start: its log is above")
+                time.sleep(0.005)
+            yield url
+        finally:
+            server.should_exit = True
+            thread.join()
+
+
+def _config(app: FastAPI) -> uvicorn.Config:
+    return uvicorn.Config(app, log_level="warning", access_log=False, timeout_graceful_shutdown=_GRACE_SECONDS)
+
+
+@contextmanager
+def _prepared(settings: Settings) -> Iterator[tuple[Settings, socket.socket, str]]:
+    """Settings that have a Redis, a listening socket, and its URL."""
+    if settings.read_token and not settings.token:
+        raise InputError("invalid_settings", "a read token needs a write token too: set HALFWIDTH_TOKEN")
+    if not is_loopback(settings.host) and not settings.token and not settings.allow_open:
+        raise InputError(
+            "no_token",
+            f"on {settings.host} anyone who can reach the service could stop or delete runs: "
+            "set HALFWIDTH_TOKEN, or pass --allow-open if that is what you want",
+        )
+    with ExitStack() as stack:
+        listener = stack.enter_context(_listen(settings.host, settings.port))
+        if settings.redis_url:
+            check_url(settings.redis_url.get_secret_value())
+        else:
+            redis_url = stack.enter_context(embedded_redis(settings.data_dir, settings.fsync))
+            settings = settings.model_copy(update={"redis_url": SecretStr(redis_url)})
+        host = f"[{settings.host}]" if ":" in settings.host else settings.host
+        listener.listen(2048)
+        yield settings, listener, f"http://{host}:{listener.getsockname()[1]}"
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, proto=socket.IPPROTO_TCP)
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    try:
+        listener.bind((host, port))
+    except OSError as error:
+        listener.close()
+        raise HalfwidthError(
+            "cannot_listen", f"can't listen on {host}:{port} ({error.strerror}): give another --port or --host"
+        ) from None
+    return listener

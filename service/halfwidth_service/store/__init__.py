@@ -1,0 +1,1 @@
+"""Runs in Redis. docs/storage.md describes the keys."""

@@ -1,0 +1,2 @@
+-- The run's live figures.
+return live(ARGV[1] == 'claim')
