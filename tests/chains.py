@@ -1,5 +1,7 @@
 """Chains with known answers, and ways to push and compare them."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy.signal import lfilter
@@ -28,7 +30,7 @@ def names(draws):
 def cuts(seed, n, pieces):
     """Slices that cut n rows at random."""
     edges = np.unique(np.r_[0, np.random.default_rng(seed).integers(0, n, pieces - 1), n]).tolist()
-    return [slice(*pair) for pair in zip(edges[:-1], edges[1:], strict=True)]
+    return [slice(*pair) for pair in pairwise(edges)]
 
 
 def figures(summary, field, part="mean"):

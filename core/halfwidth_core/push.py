@@ -1,6 +1,6 @@
 """One push, checked against the spec."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -60,7 +60,7 @@ class Push:
         return state.hexdigest()
 
     def pieces(self) -> Iterator[Rows]:
-        """One row for each draw, a few megabytes at a time. A repeated row begins its tour at its first copy."""
+        """One row for each draw, a few megabytes at a time. A tour begins at a row's first copy."""
         total, size = self.received, max(1, _VALUES_IN_A_PIECE // self.draws.shape[1])
         if self.repeats is None:
             rows = Rows(self.draws, self.regenerations, self.log_weights)
@@ -77,6 +77,26 @@ class Push:
                 else self.regenerations[source] & (starts[source] == draws),
                 None if self.log_weights is None else self.log_weights[source],
             )
+
+
+def join_pushes(pushes: Sequence[Push]) -> Push:
+    """Consecutive pushes of one chain as one. All of them have weights, or none."""
+    if len(pushes) == 1:
+        return pushes[0]
+
+    def joined(field: str, default: bool | int) -> Array | None:
+        parts = [getattr(push, field) for push in pushes]
+        if all(part is None for part in parts):
+            return None
+        return np.concatenate(
+            [
+                np.full(len(push), default) if part is None else part
+                for push, part in zip(pushes, parts, strict=True)
+            ]
+        )
+
+    draws = np.concatenate([push.draws for push in pushes])
+    return Push(draws, joined("regenerations", False), joined("repeats", 1), joined("log_weights", 0))
 
 
 def check_push(
@@ -114,7 +134,7 @@ def mixed_weights(run_is_weighted: bool) -> InputError:
 
 def _real(field: str, data: Any) -> Array:
     if isinstance(data, np.ma.MaskedArray):
-        data = data.astype(float).filled(np.nan)
+        data = np.ma.filled(data.astype(float), np.nan)
     try:
         array = np.asarray(data)
         if array.dtype == object and not any(isinstance(x, str | bytes) for x in array.flat):

@@ -18,7 +18,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eEdD][+-]?[0-9]+)?")
-_MISSING = re.compile(r"|na|#?n/a|null|none|missing|[+-]?(q?nanq?(\(\w*\))?|1\.#(ind|[qs]nan)0*)|#num!|#div/0!")
+_MISSING = re.compile(
+    r"|na|#?n/a|null|none|missing|[+-]?(q?nanq?(\(\w*\))?|1\.#(ind|[qs]nan)0*)|#num!|#div/0!"
+)
 _INFINITE = re.compile(r"[+-]?(inf|infinity|∞|1\.#inf0*)")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 _PLAIN = re.compile(r"[0-9eE+\-.,\n]*")
@@ -33,7 +35,7 @@ class Table(NamedTuple):
 
 
 def decode(data: bytes, charset: str | None = None) -> str:
-    """By byte-order mark, then `charset`, then as UTF-16 if it has NULs, UTF-8 if it can be, or else cp1252."""
+    """By byte-order mark, then `charset`, then UTF-16 if it has NULs, UTF-8 if it can be, or cp1252."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), charset)
     if encoding is None and b"\0" in data[:64]:
         encoding = "utf-16-be" if data[:64:2].count(0) > data[1:64:2].count(0) else "utf-16-le"
@@ -41,7 +43,9 @@ def decode(data: bytes, charset: str | None = None) -> str:
         text = data.decode(encoding or "utf-8")
     except (ValueError, LookupError):
         if encoding is not None:
-            raise InputError("invalid_table", f"the text isn't valid {encoding:.40}: save it as UTF-8") from None
+            raise InputError(
+                "invalid_table", f"the text isn't valid {encoding:.40}: save it as UTF-8"
+            ) from None
         text = data.decode("cp1252", errors="replace")
     return text.removeprefix("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
@@ -140,7 +144,9 @@ def _rows(body: list[tuple[int, str]], delimiter: str, names: list[str] | None) 
             value = parse_number(cell)
             if value is None:
                 column = repr(names[j]) if names else j + 1
-                raise InputError("invalid_table", f"line {number}, column {column}: {cell!r:.40} isn't a number")
+                raise InputError(
+                    "invalid_table", f"line {number}, column {column}: {cell!r:.40} isn't a number"
+                )
             values[i, j] = value
             points |= "." in cell and "#" not in cell
             if "," in cell:

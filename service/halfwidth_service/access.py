@@ -44,7 +44,9 @@ class Access:
             return None
         if reads:
             return problem(403, "read_only_token", "this token may only read: use the write token")
-        detail = "the token is missing or wrong: send it as 'Authorization: Bearer TOKEN', or set HALFWIDTH_TOKEN"
+        detail = (
+            "the token is missing or wrong: send it as 'Authorization: Bearer TOKEN', or set HALFWIDTH_TOKEN"
+        )
         return problem(401, "unauthorized", detail, {"WWW-Authenticate": "Bearer"})
 
     def _by_site(self, headers: dict[bytes, bytes]) -> Response | None:
@@ -55,8 +57,12 @@ class Access:
         except ValueError:
             name = ""
         if not (self._any_host or name in self._hosts or is_loopback(name)):
-            detail = f"the service doesn't answer to {name:.100}: set HALFWIDTH_TOKEN, or HALFWIDTH_ALLOWED_HOSTS"
+            detail = (
+                f"the service doesn't answer to {name:.100}: set HALFWIDTH_TOKEN, or HALFWIDTH_ALLOWED_HOSTS"
+            )
             return problem(403, "foreign_host", detail)
         if origin and origin.partition("://")[2] != host:
-            return problem(403, "foreign_origin", f"pages of {origin:.100} may not use a service that has no token")
+            return problem(
+                403, "foreign_origin", f"pages of {origin:.100} may not use a service that has no token"
+            )
         return None

@@ -16,7 +16,7 @@ from halfwidth_service.store.connection import Connection
 
 
 class _EncodedPaths:
-    """Routes on the path as it was sent, so that a name may hold an encoded slash. Routes decode the names."""
+    """Routes on the path as it was sent, so that a name may hold an encoded slash. Routes decode it."""
 
     def __init__(self, app: ASGIApp) -> None:
         self._app = app

@@ -1,4 +1,4 @@
-"""The four bodies of a push, turned into named arrays. No size in a header is believed before it is checked."""
+"""The four bodies of a push, turned into named arrays. No size in a header is believed unchecked."""
 
 import io
 import math
@@ -62,7 +62,15 @@ def _npy(data: bytes, what: str, limit: int) -> Array:
         version = np.lib.format.read_magic(stream)  # type: ignore[no-untyped-call,unused-ignore]
         read = np.lib.format.read_array_header_1_0 if version[0] == 1 else np.lib.format.read_array_header_2_0
         shape, by_column, dtype = read(stream)
-    except (ValueError, TypeError, SyntaxError, RecursionError, MemoryError, LookupError, tokenize.TokenError):
+    except (
+        ValueError,
+        TypeError,
+        SyntaxError,
+        RecursionError,
+        MemoryError,
+        LookupError,
+        tokenize.TokenError,
+    ):
         raise InputError("invalid_body", f"{what} isn't an .npy array: write it with numpy.save") from None
     if dtype.kind not in "fiub":
         found = "pickled objects" if dtype.hasobject else f"{dtype!s:.60}"
@@ -100,7 +108,9 @@ def _npz(body: bytes, limit: int) -> dict[str, Any]:
     except InputError:
         raise
     except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError, OverflowError):
-        raise InputError("invalid_body", "the body isn't an .npz archive: write it with numpy.savez") from None
+        raise InputError(
+            "invalid_body", "the body isn't an .npz archive: write it with numpy.savez"
+        ) from None
 
 
 def _json(body: bytes) -> dict[str, Any]:
@@ -122,15 +132,21 @@ def _csv(body: bytes, charset: str | None, parameters: Sequence[str]) -> dict[st
     # R and pandas write row labels under an empty name.
     if unknown := [name for i, name in enumerate(names) if name not in known and (name or i)]:
         hint = suggestion(unknown[0][:200], parameters)
-        raise InputError("invalid_push", f"the header names {unknown[0]!r:.60}, which isn't a parameter{hint}")
+        raise InputError(
+            "invalid_push", f"the header names {unknown[0]!r:.60}, which isn't a parameter{hint}"
+        )
     if len(position) < len(names):
         twice = next(name for i, name in enumerate(names) if position[name] != i)
         raise InputError("invalid_push", f"the header names {twice!r} twice")
     if missing := [name for name in parameters if name not in position]:
         raise InputError("wrong_width", f"the header lacks the parameter {missing[0]!r}")
-    fields = {name: values[:, position[name]] for name in FIELDS[1:] if name in position and name not in parameters}
+    fields = {
+        name: values[:, position[name]] for name in FIELDS[1:] if name in position and name not in parameters
+    }
     if "regenerations" in fields:
         if not np.isin(fields["regenerations"], (0, 1)).all():
-            raise InputError("invalid_push", "the column 'regenerations' must be 1 where a tour begins, and else 0")
+            raise InputError(
+                "invalid_push", "the column 'regenerations' must be 1 where a tour begins, and else 0"
+            )
         fields["regenerations"] = np.flatnonzero(fields["regenerations"])
     return {"draws": values[:, [position[name] for name in parameters]], **fields}

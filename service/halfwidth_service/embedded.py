@@ -37,15 +37,20 @@ def embedded_redis(folder: Path, fsync: str = "everysec") -> Iterator[str]:
             ours = stack.enter_context((folder / "service.lock").open("a"))
             valkeys = stack.enter_context((folder / "valkey.lock").open("a"))
         except OSError as error:
-            raise HalfwidthError("bad_data_dir", f"can't use {folder} as the data folder: {error.strerror}") from None
+            raise HalfwidthError(
+                "bad_data_dir", f"can't use {folder} as the data folder: {error.strerror}"
+            ) from None
         # The second lock passes to Valkey, which may still be saving after its service was killed.
         if not _lock(ours, 1) or not _lock(valkeys, _SHUTDOWN_SECONDS):
             raise HalfwidthError(
-                "data_dir_in_use", f"another halfwidth service is using {folder}: stop it, or give another --data-dir"
+                "data_dir_in_use",
+                f"another halfwidth service is using {folder}: stop it, or give another --data-dir",
             )
         _check_format(folder)
         # A socket's path may have only about 100 bytes, so it can't lie in a folder of the user's choice.
-        private = Path(tempfile.mkdtemp(prefix="halfwidth-", dir=None if len(tempfile.gettempdir()) < 60 else "/tmp"))
+        private = Path(
+            tempfile.mkdtemp(prefix="halfwidth-", dir=None if len(tempfile.gettempdir()) < 60 else "/tmp")
+        )
         stack.callback(shutil.rmtree, private, ignore_errors=True)
         server = _Server(folder.resolve(), private / "valkey.sock", fsync, valkeys.fileno())
         stack.callback(server.stop)
@@ -73,7 +78,8 @@ def _check_format(folder: Path) -> None:
     elif found != str(FORMAT):
         raise FormatError(
             "unknown_format",
-            f"{folder} has data of format {found:.20}, and this release reads format {FORMAT}: upgrade halfwidth",
+            f"{folder} has data of format {found:.20}, and this release reads format {FORMAT}: "
+            "upgrade halfwidth",
         )
 
 
@@ -95,7 +101,9 @@ class _Server:
         while not self._answers():
             if process.poll() is not None:
                 last = "\n".join(self._log.read_text(errors="replace").splitlines()[-5:])
-                raise HalfwidthError("redis_failed", f"the embedded Valkey didn't start. {self._log} ends:\n{last}")
+                raise HalfwidthError(
+                    "redis_failed", f"the embedded Valkey didn't start. {self._log} ends:\n{last}"
+                )
             time.sleep(0.01)
         self._watcher.start()
 

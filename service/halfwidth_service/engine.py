@@ -94,7 +94,9 @@ class Engine:
 
         return await self._check_while(run.name, wanted)
 
-    async def _check_while(self, name: str, wanted: Callable[[Standing], bool], by_hand: bool = False) -> Standing:
+    async def _check_while(
+        self, name: str, wanted: Callable[[Standing], bool], by_hand: bool = False
+    ) -> Standing:
         """Callers in one process take turns, and those behind the first mostly find the work done."""
         lock = self._checking.setdefault(name, asyncio.Lock())
         async with lock:

@@ -34,7 +34,9 @@ class PushBody(BaseModel):
 
 def _json(model: type[BaseModel], **examples: Any) -> dict[str, Any]:
     schema = {"$ref": f"#/components/schemas/{model.__name__}"}
-    return {JSON: {"schema": schema, "examples": {name: {"value": value} for name, value in examples.items()}}}
+    return {
+        JSON: {"schema": schema, "examples": {name: {"value": value} for name, value in examples.items()}}
+    }
 
 
 def _body(content: dict[str, Any]) -> dict[str, Any]:
@@ -45,8 +47,16 @@ _BINARY = {"schema": {"type": "string", "format": "binary"}}
 SPEC_BODY = _body(
     _json(
         Spec,
-        four_chains={"parameters": ["mu", "sigma"], "chains": 4, "rule": {"relative": 0.05, "quantiles": [0.05, 0.95]}},
-        with_a_budget={"parameters": ["mu", "sigma"], "burn_in": "auto", "rule": {"absolute": 0.01, "max_seconds": 3600}},
+        four_chains={
+            "parameters": ["mu", "sigma"],
+            "chains": 4,
+            "rule": {"relative": 0.05, "quantiles": [0.05, 0.95]},
+        },
+        with_a_budget={
+            "parameters": ["mu", "sigma"],
+            "burn_in": "auto",
+            "rule": {"absolute": 0.01, "max_seconds": 3600},
+        },
     )
 )
 RULE_BODY = _body(_json(Rule, tighter={"relative": 0.02}, medians={"means": False, "quantiles": [0.5]}))

@@ -44,10 +44,16 @@ class Problem(BaseModel):
 
 
 def problem(
-    status: int, code: str, detail: str, headers: Mapping[str, str] | None = None, next_offset: int | None = None
+    status: int,
+    code: str,
+    detail: str,
+    headers: Mapping[str, str] | None = None,
+    next_offset: int | None = None,
 ) -> Response:
     detail = detail.encode(errors="replace").decode()
-    body = Problem(title=HTTPStatus(status).phrase, status=status, code=code, detail=detail, next_offset=next_offset)
+    body = Problem(
+        title=HTTPStatus(status).phrase, status=status, code=code, detail=detail, next_offset=next_offset
+    )
     return Response(body.model_dump_json(exclude_none=True), status, headers, MEDIA_TYPE)
 
 
@@ -71,7 +77,9 @@ def install(app: FastAPI) -> None:
     @app.exception_handler(HTTPException)
     async def unrouted(request: Request, error: HTTPException) -> Response:
         code = HTTPStatus(error.status_code).name.lower()
-        detail = f"{error.detail}: {request.method} {request.scope['path']:.200}. The routes are listed at /docs"
+        detail = (
+            f"{error.detail}: {request.method} {request.scope['path']:.200}. The routes are listed at /docs"
+        )
         return problem(error.status_code, code, detail, error.headers)
 
     @app.exception_handler(ClientDisconnect)

@@ -74,7 +74,9 @@ def running(settings: Settings) -> Iterator[str]:
 
 
 def _config(app: FastAPI) -> uvicorn.Config:
-    return uvicorn.Config(app, log_level="warning", access_log=False, timeout_graceful_shutdown=_GRACE_SECONDS)
+    return uvicorn.Config(
+        app, log_level="warning", access_log=False, timeout_graceful_shutdown=_GRACE_SECONDS
+    )
 
 
 @contextmanager
@@ -109,6 +111,7 @@ def _listen(host: str, port: int) -> socket.socket:
     except OSError as error:
         listener.close()
         raise HalfwidthError(
-            "cannot_listen", f"can't listen on {host}:{port} ({error.strerror}): give another --port or --host"
+            "cannot_listen",
+            f"can't listen on {host}:{port} ({error.strerror}): give another --port or --host",
         ) from None
     return listener

@@ -26,7 +26,9 @@ class _Computed(NamedTuple):
 class Summaries:
     def __init__(self, chains: Chains) -> None:
         self._chains = chains
-        self._cache: MutableMapping[tuple[str, str], _Computed] = LRUCache(_CACHED_TARGETS, lambda c: c.targets)
+        self._cache: MutableMapping[tuple[str, str], _Computed] = LRUCache(
+            _CACHED_TARGETS, lambda c: c.targets
+        )
 
     async def get(self, standing: Standing, query: Query, max_age: float = 0) -> Summary:
         """It covers every draw that was acknowledged `max_age` seconds ago."""

@@ -17,7 +17,7 @@ from halfwidth_core.reports import Ellipse, MultivariateSummary
 from halfwidth_core.spec import DEFAULT_RELATIVE, Rule
 
 _COLLINEAR = 1e-10
-"""A direction with less than this share of the variance is rounding error, as in columns saved to six digits."""
+"""A direction with less than this share of the variance is rounding error, as in six-digit columns."""
 
 
 def multivariate(

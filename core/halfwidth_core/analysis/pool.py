@@ -32,7 +32,7 @@ class Pool:
         self.draws = self.steps * stretches[0].ensemble
         self.weight = np.float64(sum(track.weight for track in self.tracks))
         self.kish_ess = self.weight**2 / sum(track.weight_squares for track in self.tracks)
-        self.mean = np.sum([track.mean * track.weight for track in self.tracks], axis=0) / self.weight
+        self.mean: Array = np.sum([t.mean * t.weight for t in self.tracks], axis=0) / self.weight
         self._divisor = self.weight * (1 - 1 / self.kish_ess)
         squares = [track.squares + track.weight * (track.mean - self.mean) ** 2 for track in self.tracks]
         self.variance = np.sum(squares, axis=0) / self._divisor

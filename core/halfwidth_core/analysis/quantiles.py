@@ -50,7 +50,7 @@ def quantile_fields(
 
 
 def _indicator(distribution: Distribution, estimate: Array, level: float) -> tuple[Array, Array]:
-    """Where to cut, and the mass below. At an atom it is the edge that decides which value the quantile is."""
+    """Where to cut, and the mass below. At an atom it is the edge that decides the quantile."""
     below = np.nextafter(estimate, -np.inf)
     upto, under = distribution.cdf(estimate), distribution.cdf(below)
     nearer = (upto - under > _HEAVY_ATOM) & (under > 0) & (level - under < upto - level)

@@ -1,4 +1,4 @@
-"""The regenerative estimator (Mykland, Tierney and Yu 1995; for quantiles Doss, Flegal, Jones and Neath 2014).
+"""The regenerative estimator (Mykland, Tierney and Yu 1995; quantiles: Doss, Flegal, Jones and Neath 2014).
 
     estimate = ΣS / ΣW,    MCSE = √Σ(S - estimate·W)² / ΣW
 

@@ -104,7 +104,7 @@ def summarise(spec: Spec, layout: Layout, chains: Sequence[Chain], query: Query,
 
 
 def _joint_columns(spec: Spec, layout: Layout, query: Query, columns: Sequence[int]) -> list[int]:
-    """The columns of the multivariate summary: those asked for, or else those that a `volume` rule watches."""
+    """The columns of the multivariate summary: those asked for, or those that a `volume` rule watches."""
     if not query.multivariate:
         return spec.watched if spec.rule.volume and not query.parameters else []
     joint = list(columns) if query.parameters else spec.watched

@@ -60,7 +60,7 @@ def _stuck(pool: Pool) -> Iterator[tuple[int, Symptom]]:
 
 
 def _rarity(pool: Pool, track: Track, i: int, held: int) -> float:
-    """The share of the other draws that differ from the held value. A discrete parameter may rest at its mode."""
+    """The share of other draws that differ from the held value: a discrete one may rest at its mode."""
     if track.ensemble > 1:
         return 1
     value = pool.located(track.grid_means[:, -1])

@@ -61,7 +61,7 @@ class Timeline:
 
 
 class Track:
-    """A stretch in the frame that all chains share. Sums are of z, and weights are relative to the largest."""
+    """A stretch in the frame that all chains share. Sums are of z, and weights relative to the largest."""
 
     def __init__(self, stretch: Stretch, frame: Frame, log_scale: float) -> None:
         self.name, self.steps, self.ensemble = stretch.name, stretch.steps, stretch.ensemble

@@ -45,8 +45,8 @@ def parameter_warnings(parameter: ParameterSummary) -> Iterator[Note]:
         yield Note(
             code="correlated_batches",
             parameter=name,
-            message=f"the batch means of {name!r} have a lag-1 correlation of {mean.lag1:.2f}, so its MCSE is "
-            'too small: use a larger batch_size, or the estimator "auto"',
+            message=f"the batch means of {name!r} have a lag-1 correlation of {mean.lag1:.2f}, so its MCSE "
+            'is too small: use a larger batch_size, or the estimator "auto"',
         )
     for symptom in parameter.symptoms:
         yield symptom_note(name, symptom)
@@ -63,8 +63,9 @@ def run_warnings(summary: Summary, wants_tours: bool) -> Iterator[Note]:
     elif wants_tours and tours and tours.cv and tours.cv / math.sqrt(tours.count) > 0.1:
         yield Note(
             code="few_tours",
-            message=f"{tours.count:,} tours give their mean length only to {tours.cv / math.sqrt(tours.count):.0%}, "
-            "so a regenerative MCSE is itself uncertain: run longer",
+            message=f"{tours.count:,} tours give their mean length only to "
+            f"{tours.cv / math.sqrt(tours.count):.0%}, so a regenerative MCSE is itself uncertain: "
+            "run longer",
         )
     if weights and (weights.largest_share or 1) > LARGEST_SHARE:
         yield Note(

@@ -76,7 +76,9 @@ def is_urgent(spec: Spec, verdict: Verdict, counts: Counts) -> bool:
 
 def is_due(spec: Spec, verdict: Verdict, counts: Counts) -> bool:
     """Whether to check now. Only pushes and budgets make it so: polling doesn't move the stopping time."""
-    return (verdict.reason is None and counts.received >= verdict.next_check) or is_urgent(spec, verdict, counts)
+    return (verdict.reason is None and counts.received >= verdict.next_check) or is_urgent(
+        spec, verdict, counts
+    )
 
 
 def judge(spec: Spec, summary: Summary, counts: Counts, previous: Verdict, by_hand: bool = False) -> Verdict:

@@ -98,7 +98,7 @@ def _read_table(
 
 def _padded(points: Array, sizes: Array) -> Array:
     index = (np.cumsum(sizes) - sizes)[:, None] + np.minimum(np.arange(sizes.max()), sizes[:, None] - 1)
-    return points.take(index, axis=-1)
+    return np.asarray(points.take(index, axis=-1))
 
 
 def _decode_segments(blobs: Sequence[bytes], group: Group, ensemble: int) -> Segments:

@@ -60,8 +60,7 @@ def sample(values: Array, weights: Array | None, sizes: Array, offset: Array) ->
     keys[..., -1] = 2**_BITS
     wanted = np.minimum((levels * 2.0**_BITS).astype(np.int64), 2**_BITS - 1)
     found = np.searchsorted((keys + (rows << _BITS + 1)).ravel(), wanted + (rows << _BITS + 1), "right")
-    picked = values.ravel()[order[found]]
-    return picked
+    return np.asarray(values.ravel()[order[found]])
 
 
 def merge(sketches: Array, weights: Array, sizes: Array, new_sizes: Array, offset: Array) -> Array:

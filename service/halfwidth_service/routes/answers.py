@@ -15,8 +15,12 @@ from halfwidth_service.problems import documented
 from halfwidth_service.routes.exchange import RunName, decision_of, decoded, engine_of, is_unchanged, tagged
 from halfwidth_service.spreadsheet import summary_csv
 
-_UNCHANGED: dict[int | str, dict[str, Any]] = {304: {"description": "It still has the ETag in If-None-Match."}}
-router = APIRouter(prefix="/v1/runs/{run}", tags=["answers"], responses=documented(401, 404, 422, 503) | _UNCHANGED)
+_UNCHANGED: dict[int | str, dict[str, Any]] = {
+    304: {"description": "It still has the ETag in If-None-Match."}
+}
+router = APIRouter(
+    prefix="/v1/runs/{run}", tags=["answers"], responses=documented(401, 404, 422, 503) | _UNCHANGED
+)
 
 
 class SummaryQuery(BaseModel):
@@ -50,10 +54,14 @@ async def get_decision(request: Request, run: RunName) -> Response:
     standing = await engine_of(request).standing(decoded("run", run))
     counts = standing.live.counts
     etag = f'"{standing.verdict_id}-{counts.received}-{counts.chains}-{counts.finished}"'
-    return tagged(request, etag, None if is_unchanged(request, etag) else decision_of(standing).model_dump_json())
+    return tagged(
+        request, etag, None if is_unchanged(request, etag) else decision_of(standing).model_dump_json()
+    )
 
 
-@router.get("/summary", response_model=Summary, responses={200: {"content": {CSV: {"schema": {"type": "string"}}}}})
+@router.get(
+    "/summary", response_model=Summary, responses={200: {"content": {CSV: {"schema": {"type": "string"}}}}}
+)
 async def get_summary(request: Request, run: RunName, query: Annotated[SummaryQuery, Query()]) -> Response:
     """Estimates with their Monte Carlo errors, of every acknowledged draw."""
     engine = engine_of(request)
@@ -61,4 +69,6 @@ async def get_summary(request: Request, run: RunName, query: Annotated[SummaryQu
     summary = await engine.summaries.get(standing, query.asked(standing.run.spec.parameters), query.max_age)
     as_csv = query.format == "csv"
     content = await asyncio.to_thread(summary_csv if as_csv else Summary.model_dump_json, summary)
-    return tagged(request, f'"{xxhash.xxh3_64_hexdigest(content.encode())}"', content, CSV if as_csv else JSON)
+    return tagged(
+        request, f'"{xxhash.xxh3_64_hexdigest(content.encode())}"', content, CSV if as_csv else JSON
+    )

@@ -9,16 +9,33 @@ from halfwidth_core.reports import Decision
 from halfwidth_service import openapi
 from halfwidth_service.bodies import NPY, NPZ, parse_push
 from halfwidth_service.problems import documented
-from halfwidth_service.routes.exchange import ChainName, RunName, answer, decision_of, decoded, engine_of, read_body
+from halfwidth_service.routes.exchange import (
+    ChainName,
+    RunName,
+    answer,
+    decision_of,
+    decoded,
+    engine_of,
+    read_body,
+)
 
-router = APIRouter(prefix="/v1/runs/{run}/chains/{chain}", tags=["chains"], responses=documented(401, 404, 422, 503))
+router = APIRouter(
+    prefix="/v1/runs/{run}/chains/{chain}", tags=["chains"], responses=documented(401, 404, 422, 503)
+)
 
 _OFFSET = Query(ge=0, le=2**53, description="The rows that this chain pushed before. It makes a retry safe.")
 _SMALL_TEXT, _SMALL_ARRAY = 2**13, 2**20
 
 
-@router.post("/draws", response_model=PushAnswer, responses=documented(400, 403, 409, 413, 415), openapi_extra=openapi.PUSH_BODY)
-async def push(request: Request, run: RunName, chain: ChainName, offset: Annotated[int | None, _OFFSET] = None) -> Response:
+@router.post(
+    "/draws",
+    response_model=PushAnswer,
+    responses=documented(400, 403, 409, 413, 415),
+    openapi_extra=openapi.PUSH_BODY,
+)
+async def push(
+    request: Request, run: RunName, chain: ChainName, offset: Annotated[int | None, _OFFSET] = None
+) -> Response:
     """Add draws to a chain, all of them or none. A repeat of a recent push changes nothing."""
     names, limit = (decoded("run", run), decoded("chain", chain)), request.app.state.settings.max_push_bytes
     body, kind = await read_body(request, limit), request.headers.get("content-type", "")

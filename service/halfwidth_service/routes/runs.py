@@ -13,7 +13,15 @@ from halfwidth_core.spec import Rule, Spec
 from halfwidth_service import openapi
 from halfwidth_service.engine import Engine
 from halfwidth_service.problems import documented
-from halfwidth_service.routes.exchange import MAX_SPEC_BYTES, RunName, answer, decision_of, decoded, engine_of, read_body
+from halfwidth_service.routes.exchange import (
+    MAX_SPEC_BYTES,
+    RunName,
+    answer,
+    decision_of,
+    decoded,
+    engine_of,
+    read_body,
+)
 from halfwidth_service.store.records import Standing, seconds
 
 router = APIRouter(prefix="/v1/runs", tags=["runs"], responses=documented(401, 422, 503))
@@ -37,7 +45,12 @@ async def _info(engine: Engine, name: str) -> RunInfo:
     return RunInfo(**vars(_entry(standing)), spec=standing.run.spec, chains=chains)
 
 
-@router.put("/{run}", response_model=RunInfo, responses=_CREATED | documented(403, 409, 413), openapi_extra=openapi.SPEC_BODY)
+@router.put(
+    "/{run}",
+    response_model=RunInfo,
+    responses=_CREATED | documented(403, 409, 413),
+    openapi_extra=openapi.SPEC_BODY,
+)
 async def create_run(request: Request, run: RunName) -> Response:
     """Create a run. Every chain may call this: the spec that the run was created with gets 200."""
     engine, name = engine_of(request), decoded("run", run)
@@ -75,7 +88,12 @@ async def delete_run(request: Request, run: RunName) -> None:
     await engine_of(request).runs.delete(decoded("run", run))
 
 
-@router.put("/{run}/rule", response_model=Decision, responses=documented(403, 404, 413), openapi_extra=openapi.RULE_BODY)
+@router.put(
+    "/{run}/rule",
+    response_model=Decision,
+    responses=documented(403, 404, 413),
+    openapi_extra=openapi.RULE_BODY,
+)
 async def replace_rule(request: Request, run: RunName) -> Response:
     """Replace the whole rule and check again, so that a stopped run can go on."""
     rule = Rule.parse(await read_body(request, MAX_SPEC_BYTES))

@@ -105,8 +105,9 @@ class Chains:
         outcome, *rest = await self._connection.script(
             "push",
             [run.keys.run, run.keys.chains, tail, recent],
-            *(run.uid, chain, "" if offset is None else offset, push.digest, int(push.weighted)),
-            *(push.rows, push.received, REMEMBERED_PUSHES, *push.pieces),
+            *(run.uid, chain, "" if offset is None else str(offset), push.digest),
+            *(int(push.weighted), push.rows, push.received, REMEMBERED_PUSHES),
+            *push.pieces,
         )
         if outcome == b"wrong_offset":
             raise wrong_offset(chain, offset or 0, rest[0])
@@ -115,12 +116,14 @@ class Chains:
         return Appended(*rest) if outcome == b"ok" else None
 
     async def fold(self, run: Run, chain: str, after: Appended) -> None:
-        """Fold what the chain had just `after` a push. If another process gets there first, nothing is lost."""
+        """Fold what the chain had just `after` a push. Another process may safely get there first."""
         tail, state, _ = run.keys.of_chain(chain)
         rewrites, wanted = run.layout.rewrites(after.folded, after.received), codec.open_fields(run.layout)
         async with self._redis.pipeline(transaction=True) as reads:
             reads.hget(run.keys.run, "uid").hget(run.keys.chains, chain).lrange(tail, 0, after.pieces - 1)
-            uid, text, pieces, values = await (reads.hgetall(state) if rewrites else reads.hmget(state, wanted)).execute()
+            uid, text, pieces, values = await (
+                reads.hgetall(state) if rewrites else reads.hmget(state, wanted)
+            ).execute()
         record = ChainRecord.parse(text)
         if uid != run.uid.encode() or record.folded != after.folded or record.received < after.received:
             return

@@ -60,7 +60,9 @@ class Connection:
         with suppress(RedisError):
             memory = await self.redis.info("memory")
             if memory.get("maxmemory") and str(memory.get("maxmemory_policy")).startswith("allkeys"):
-                log.warning("WARNING: this Redis may evict keys, and so lose runs. Set maxmemory-policy noeviction.")
+                log.warning(
+                    "WARNING: this Redis may evict keys, and so lose runs. Set maxmemory-policy noeviction."
+                )
 
     async def close(self) -> None:
         await self.redis.aclose()

@@ -13,7 +13,9 @@ from halfwidth_service.store.keys import Keys
 
 
 def unknown_run(name: str) -> InputError:
-    return InputError("unknown_run", f"there is no run {name!r}: check the name, or create it with PUT /v1/runs/NAME")
+    return InputError(
+        "unknown_run", f"there is no run {name!r}: check the name, or create it with PUT /v1/runs/NAME"
+    )
 
 
 def seconds(microseconds: int) -> float | None:
@@ -40,7 +42,9 @@ class Live(NamedTuple):
         number, uid, rule_id, verdict_id, *rest = reply.decode().split(" ")
         check_format(int(number))
         created, first, last, received, usable, chains, started, finished, now, claimed = map(int, rest)
-        counts = Counts(received, usable, chains, started, finished, (last - first) / 1e6, (now - first) / 1e6)
+        counts = Counts(
+            received, usable, chains, started, finished, (last - first) / 1e6, (now - first) / 1e6
+        )
         return cls(uid, rule_id, verdict_id, created, first, last, counts, bool(claimed))
 
 

@@ -42,7 +42,8 @@ class Runs:
                 remedy = "replace its rule" if different == ["rule"] else "delete it"
                 raise InputError(
                     "spec_conflict",
-                    f"run {name!r} exists, and differs in {' and '.join(different)}: use another name, or {remedy}",
+                    f"run {name!r} exists, and differs in {' and '.join(different)}: "
+                    f"use another name, or {remedy}",
                 )
         return first is None
 
@@ -86,7 +87,9 @@ class Runs:
         if found[2] or run is None:
             spec = await asyncio.to_thread(Spec.parse, found[2])
             run = Run(name, keys, live.uid, live.rule_id, spec, Layout(spec))
-        self._cache[name] = standing = Standing(run, live.verdict_id, Verdict.model_validate_json(found[1]), live)
+        self._cache[name] = standing = Standing(
+            run, live.verdict_id, Verdict.model_validate_json(found[1]), live
+        )
         return standing
 
     async def finish(self, name: str, chain: str) -> Standing:
