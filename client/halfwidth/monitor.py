@@ -78,7 +78,7 @@ class Monitor:
         log_weights: ArrayLike | None = None,
         offset: int | None = None,
     ) -> Decision:
-        """Add one row, or `(draws, parameters)`, to a chain. With `offset`, a repeated push changes nothing."""
+        """Add one row, or `(draws, parameters)`, to a chain. With `offset`, a repeat changes nothing."""
         name = chain_name(chain)
         push = check_push(self._spec, draws, regenerations, repeats, log_weights)
         with self._lock:
@@ -108,7 +108,7 @@ class Monitor:
             return self._decide()
 
     def summary(self, **query: Any) -> Summary:
-        """Of every draw so far. Takes `estimator`, `batch_size`, `quantiles`, `parameters` and `multivariate`."""
+        """Of every draw. Takes `estimator`, `batch_size`, `quantiles`, `parameters` and `multivariate`."""
         asked = Query.parse(query)
         with self._lock:
             return self._snapshot().summary(asked)

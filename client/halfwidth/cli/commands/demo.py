@@ -1,0 +1,73 @@
+"""Run a reference sampler until the rule holds.
+
+Its chains push to a service that the demo starts and removes, or to the one at --url.
+"""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from halfwidth.cli.flags import add_rule_flags, add_url_flag, rule_fields
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("sampler", nargs="?", default="probit", metavar="SAMPLER", help="(default: probit)")
+    parser.add_argument("--list", action="store_true", help="describe the samplers")
+    parser.add_argument("--data", type=Path, metavar="FILE", help="a CSV file (default: simulated data)")
+    parser.add_argument("--chains", type=int, default=4, metavar="N", help="(default: 4)")
+    parser.add_argument("--seed", type=int, metavar="N", help="the same seed gives the same run")
+    add_url_flag(parser, "a service to push to")
+    parser.add_argument("--run", metavar="NAME", help="the run's name there (default: a new one)")
+    parser.add_argument("--json", action="store_true", help="print the decision as JSON")
+    add_rule_flags(parser)
+
+
+@contextmanager
+def _service(url: str | None) -> Iterator[str]:
+    if url:
+        yield url
+        return
+
+    import tempfile
+
+    from halfwidth_service.server import running
+    from halfwidth_service.settings import Settings
+
+    with tempfile.TemporaryDirectory(prefix="halfwidth-") as folder:
+        settings = Settings.given(host="127.0.0.1", port=0, data_dir=folder)
+        with running(settings.model_copy(update={"redis_url": None})) as own:
+            yield own
+
+
+def main(arguments: Namespace) -> int:
+    from halfwidth.cli import output
+    from halfwidth.runner.until import run_until
+    from halfwidth.samplers.catalogue import DEMOS, find
+    from halfwidth.tracker import fresh_name, spec_from
+
+    if arguments.list:
+        print(output.aligned([[name, demo.about] for name, demo in DEMOS.items()], left=(0, 1)))
+        return 0
+    demo = find(arguments.sampler)
+    sampler, fields = demo.make(arguments.data), {**demo.fields, **rule_fields(arguments)}
+    spec_from(sampler.parameters, {**fields, "chains": arguments.chains})
+    name = arguments.run or fresh_name(arguments.sampler)
+    with _service(arguments.url) as url:
+        shown = url.rpartition("@")[2]
+        print(f"{demo.about}\nPushing run {name!r} to {shown}", file=sys.stderr)
+        result = run_until(
+            sampler,
+            chains=arguments.chains,
+            seed=arguments.seed,
+            keep_draws=False,
+            url=url,
+            run=name,
+            **fields,
+        )
+    if arguments.json:
+        print(result.decision.model_dump_json())
+    else:
+        print(f"\n{output.outcome(result.decision, result.summary)}\nSeed: {result.seed}")
+    return output.exit_code(result.decision)

@@ -1,0 +1,37 @@
+"""Run the service, on an embedded Redis unless given the URL of one.
+
+Each flag can also be set as a variable, such as HALFWIDTH_REDIS_URL. Tokens come from HALFWIDTH_TOKEN and
+HALFWIDTH_READ_TOKEN.
+"""
+
+import os
+from argparse import ArgumentParser, Namespace
+from contextlib import suppress
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("--host", help="the address to listen on (default: 127.0.0.1)")
+    parser.add_argument("--port", type=int, help="0 picks a free one (default: 8000)")
+    parser.add_argument("--workers", type=int, help="processes (default: 1)")
+    parser.add_argument(
+        "--data-dir", metavar="DIR", help="the embedded Redis's files (default: ~/.local/share/halfwidth)"
+    )
+    parser.add_argument("--redis-url", metavar="URL", help="use this Redis, such as redis://localhost:6379/0")
+    parser.add_argument(
+        "--allow-open", action="store_true", default=None, help="listen beyond loopback with no token"
+    )
+
+
+def main(arguments: Namespace) -> int:
+    # The matrices are small, and idle BLAS threads would spin on the cores that samplers need.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+
+    from halfwidth_service.server import serve
+    from halfwidth_service.settings import Settings
+
+    settings = Settings.given(**{k: v for k, v in vars(arguments).items() if k in Settings.model_fields})
+    kept = "the Redis that was given" if settings.redis_url else settings.data_dir
+    with suppress(KeyboardInterrupt):
+        serve(settings, lambda url: print(f"Serving at {url} with runs kept in {kept}", flush=True))
+    return 0

@@ -1,0 +1,85 @@
+"""The flags that several commands share. Their values are checked by the spec, which has the defaults."""
+
+import os
+from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
+from collections.abc import Callable
+from typing import Any
+
+
+def _number(text: str) -> float:
+    try:
+        return int(text) if text.isdecimal() else float(text)
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} isn't a number") from None
+
+
+def _number_or_none(text: str) -> float | None:
+    return None if text.lower() in ("none", "null", "off") else _number(text)
+
+
+def _number_or_word(text: str) -> float | str:
+    return text if text.isalpha() else _number(text)
+
+
+def _numbers(text: str) -> list[float]:
+    return [_number(part) for part in text.split(",") if part.strip()]
+
+
+def _names(text: str) -> list[str]:
+    from halfwidth_core.names import split_names
+
+    return split_names(text)
+
+
+def _tolerances(text: str) -> float | dict[str, float]:
+    if "=" not in text:
+        return _number(text)
+    return {name: _number(value) for name, _, value in (part.rpartition("=") for part in _names(text))}
+
+
+_FLAGS: dict[str, tuple[Callable[[str], Any] | None, str, str]] = {
+    "relative": (_number, "X", "half-width at most this fraction of the posterior sd (the default rule)"),
+    "absolute": (_tolerances, "X", "half-width at most this: a number, or name=number,name=number"),
+    "mcse_fraction": (_number, "X", "MCSE at most this fraction of the posterior sd"),
+    "magnitude": (_number, "X", "half-width at most this fraction of the estimate's size"),
+    "volume": (_number, "X", "multivariate ESS at least minESS for this precision"),
+    "tours": (_number, "N", "at least this many regeneration tours"),
+    "quantiles": (_numbers, "Q,Q", "levels that are targets, beside the mean"),
+    "means": (None, "", "whether the means are targets"),
+    "targets": (_names, "NAME,NAME", "names or * patterns of the parameters to watch"),
+    "confidence": (_number, "X", "of each interval"),
+    "simultaneous": (None, "", "whether the confidence holds for all targets at once"),
+    "estimator": (str, "NAME", "auto, batch_means, lugsail, regenerative and others"),
+    "batch_size": (_number_or_word, "N", "a number, sqrt, cuberoot or auto"),
+    "burn_in": (_number_or_word, "N", "iterations to drop from each chain, or auto"),
+    "min_chains": (_number, "N", "no stop until this many chains have draws"),
+    "min_draws": (_number_or_none, "N", "no stop with fewer draws, or none"),
+    "min_ess": (_number_or_none, "X", "no stop with a lower ESS, or none"),
+    "max_rhat": (_number_or_none, "X", "no stop with a higher R-hat, or none"),
+    "max_draws": (_number, "N", "stop at this many draws, whatever else holds"),
+    "max_seconds": (_number, "X", "stop after this long, whatever else holds"),
+}
+
+
+def add_rule_flags(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("the rule", "Every criterion given must hold for every target.")
+    for field, (kind, metavar, about) in _FLAGS.items():
+        flag = "--" + field.replace("_", "-")
+        if kind is None:
+            group.add_argument(flag, action=BooleanOptionalAction, default=SUPPRESS, help=about)
+        else:
+            group.add_argument(flag, type=kind, metavar=metavar, default=SUPPRESS, help=about)
+
+
+def rule_fields(arguments: Namespace) -> dict[str, Any]:
+    """The flags that were given, as keywords: the rule's fields, and `burn_in`."""
+    return {field: value for field, value in vars(arguments).items() if field in _FLAGS}
+
+
+def add_url_flag(parser: ArgumentParser, about: str) -> None:
+    """The token has no flag, since other users of a machine can read a command line."""
+    parser.add_argument(
+        "--url",
+        default=os.environ.get("HALFWIDTH_URL") or None,
+        help=f"{about} (also HALFWIDTH_URL; a token comes from HALFWIDTH_TOKEN)",
+    )

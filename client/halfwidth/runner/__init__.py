@@ -1,0 +1,1 @@
+"""Runs a sampler until its rule holds."""

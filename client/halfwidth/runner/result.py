@@ -1,0 +1,39 @@
+"""What `run_until` gives back."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from halfwidth_core.arrays import Array
+from halfwidth_core.errors import HalfwidthError
+from halfwidth_core.reports import Decision, Summary
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    decision: Decision
+    """Why the run ended, with the summary that it stopped on."""
+    summary: Summary
+    """Of exactly `draws`."""
+    parameters: list[str]
+    draws: list[Array] | None = field(repr=False)
+    """For each chain, `(draws, parameters)` without the burn-in. `None` with `keep_draws=False`."""
+    regenerations: list[Array] | None = field(repr=False)
+    """For each chain, the rows of `draws` that begin a tour, if the sampler marks any."""
+    log_weights: list[Array] | None = field(repr=False)
+    states: list[Any] = field(repr=False)
+    """Each chain's last state."""
+    seed: int
+    """Pass it to `run_until` to get the same run again."""
+    run: str | None
+    """The run's name on the service, if there was one."""
+    interrupted: bool = False
+    """Whether Ctrl-C ended it."""
+
+
+class SamplerError(HalfwidthError, RuntimeError):
+    """A sampler raised, or returned bad draws. Its error is the cause. `result` has the draws before it."""
+
+    def __init__(self, code: str, detail: str, result: Result) -> None:
+        super().__init__(code, detail)
+        self.args = (code, detail, result)
+        self.result = result

@@ -1,0 +1,90 @@
+"""Reading and checking a sampler's data."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from halfwidth_core.arrays import Array
+from halfwidth_core.errors import InputError
+from halfwidth_core.tables import read_table
+
+
+def bad_data(detail: str) -> InputError:
+    return InputError("invalid_data", detail)
+
+
+def read_columns(path: str | os.PathLike[str], required: Sequence[str]) -> dict[str, Array]:
+    """Every column of a CSV file, by name. The `required` ones are found whatever their case."""
+    try:
+        table = read_table(Path(path).read_bytes())
+    except OSError as error:
+        raise bad_data(f"can't read {path}: {error.strerror}") from None
+    except InputError as error:
+        raise bad_data(f"{path}: {error}") from None
+    if not len(table.values):
+        raise bad_data(f"{path} has no rows of numbers")
+    spelling = {name.lower(): name for name in required}
+    names = [spelling.get(name.lower(), name) for name in table.names or ()]
+    for name in required:
+        if name not in names:
+            found = f"its columns are {', '.join(names):.200}" if names else "it has no header"
+            raise bad_data(f"{path} has no column {name!r}: {found}")
+    for i, name in enumerate(names):
+        if not name:
+            raise bad_data(f"{path}: column {i + 1} has no name. If it only numbers the rows, remove it")
+        if name in names[:i]:
+            raise bad_data(f"{path} has two columns named {name!r}")
+    for row, column in np.argwhere(~np.isfinite(table.values))[:1]:
+        raise bad_data(f"{path}: line {table.lines[row]}, column {names[column]!r} is missing or not finite")
+    return dict(zip(names, table.values.T, strict=True))
+
+
+def finite(name: str, data: ArrayLike) -> Array:
+    try:
+        values = np.array(data, dtype=float, order="C")
+    except (TypeError, ValueError):
+        raise bad_data(f"{name} must be an array of numbers") from None
+    if not np.isfinite(values).all():
+        raise bad_data(f"{name} has a value that is missing or not finite")
+    return values
+
+
+def binary_response(data: ArrayLike) -> Array:
+    response = finite("the response", data)
+    if response.ndim != 1 or not response.size:
+        raise bad_data(f"the response must have one value for each case, not the shape {response.shape}")
+    for row in np.flatnonzero((response != 0) & (response != 1))[:1]:
+        raise bad_data(f"the response must be 0 or 1, but case {row + 1} has {response[row]:g}")
+    return response
+
+
+def with_intercept(covariates: ArrayLike, cases: int) -> Array:
+    values = finite("the covariates", covariates)
+    if values.ndim not in (1, 2) or len(values) != cases:
+        raise bad_data(
+            f"the covariates must have one row for each of {cases} cases, not the shape {values.shape}"
+        )
+    return np.column_stack([np.ones(cases), values])
+
+
+def check_proper(design: Array, response: Array) -> None:
+    """Under a flat prior, a binary regression has a posterior only if no direction separates the cases."""
+    from scipy.optimize import linprog
+
+    sizes = np.abs(design).max(0)
+    if not sizes.all() or np.linalg.matrix_rank(design / sizes) < design.shape[1]:
+        raise bad_data(
+            "the covariates are collinear, or one is constant, so a flat prior gives no posterior: remove "
+            "the redundant column (the intercept is added for you)"
+        )
+    signed = np.linalg.qr(design / sizes)[0] * (2 * response - 1)[:, None]
+    found = linprog(-signed.sum(0), A_ub=-signed, b_ub=np.zeros(len(signed)), bounds=(-1, 1))
+    # The columns are orthonormal, so a separating direction scores at least 1.
+    if (found.fun or 0) < -0.5:
+        raise bad_data(
+            "the data are separated: some combination of the covariates splits the 0s from the 1s, so a flat "
+            "prior gives no posterior. Remove that covariate, or use a model with a proper prior"
+        )

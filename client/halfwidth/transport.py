@@ -1,0 +1,132 @@
+"""HTTP to the service. Every foreign error is translated here."""
+
+import os
+import random
+import time
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeVar
+from urllib.parse import quote, urlsplit
+
+import httpx2
+from pydantic import BaseModel, ValidationError
+
+from halfwidth_core.errors import HalfwidthError, InputError, OffsetError
+
+DEFAULT_URL = "http://127.0.0.1:8000"
+_PASSING = (408, 429, 502, 503, 504)
+_REFUSED_INPUT = (400, 404, 409, 413, 415, 422)
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 10.0
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+class ServiceError(HalfwidthError):
+    """The service couldn't be reached, failed, or refused the token. `status` is `None` with no answer."""
+
+    def __init__(self, code: str, detail: str, status: int | None = None, retry_after: float = 0) -> None:
+        super().__init__(code, detail)
+        self.args = (code, detail, status, retry_after)
+        self.status = status
+        self.retry_after = retry_after
+
+    @property
+    def passing(self) -> bool:
+        """Whether the same request may succeed later."""
+        return self.status is None or self.status in _PASSING
+
+
+def pauses() -> Iterator[float]:
+    """Seconds between attempts. The jitter has its own generator, since a sampler may use the global one."""
+    jitter, longest = random.Random(), _FIRST_PAUSE
+    while True:
+        yield jitter.uniform(longest / 2, longest)
+        longest = min(2 * longest, _LONGEST_PAUSE)
+
+
+def path_of(run: str, chain: str | None = None) -> str:
+    return f"/v1/runs/{quote(run, safe='')}" + ("" if chain is None else f"/chains/{quote(chain, safe='')}")
+
+
+class Transport:
+    def __init__(self, url: str | None, token: str | None, timeout: float, patience: float) -> None:
+        given = url or os.environ.get("HALFWIDTH_URL") or DEFAULT_URL
+        token = (token or os.environ.get("HALFWIDTH_TOKEN") or "").strip()
+        if not token.isprintable():
+            raise InputError("invalid_token", "the token has a control character in it")
+        headers = {"Authorization": b"Bearer " + token.encode()} if token else {}
+        try:
+            parts = urlsplit(given)
+            if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
+                raise ValueError
+            self._http = httpx2.Client(
+                base_url=given,
+                headers=list(headers.items()),  # type: ignore[arg-type]
+                timeout=httpx2.Timeout(timeout, connect=min(timeout, 10), pool=None),
+            )
+        except (ValueError, httpx2.InvalidURL):
+            raise InputError("invalid_url", f"the service's URL must look like {DEFAULT_URL}") from None
+        self.url = parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl().rstrip("/")
+        self.patience = patience
+
+    def close(self) -> None:
+        self._http.close()
+
+    def once(
+        self,
+        method: str,
+        path: str,
+        params: Mapping[str, Any] | None = None,
+        body: bytes | str | None = None,
+        media_type: str = "application/json",
+    ) -> bytes:
+        """The body of the answer to one attempt."""
+        headers = None if body is None else {"Content-Type": media_type}
+        try:
+            response = self._http.request(method, path, params=params, content=body, headers=headers)
+        except httpx2.RequestError as error:
+            raise ServiceError(
+                "unreachable",
+                f"no answer from {self.url} ({str(error) or type(error).__name__}): "
+                "check the URL, and that `halfwidth serve` is running",
+            ) from None
+        if not response.is_success:
+            raise self._error(response)
+        return response.content
+
+    def send(
+        self, method: str, path: str, params: Mapping[str, Any] | None = None, body: str | None = None
+    ) -> bytes:
+        """Try for `patience` seconds. The request must be safe to repeat."""
+        deadline, waits = time.monotonic() + self.patience, pauses()
+        while True:
+            try:
+                return self.once(method, path, params, body)
+            except ServiceError as error:
+                pause = max(next(waits), error.retry_after)
+                if not error.passing or time.monotonic() + pause > deadline:
+                    raise
+            time.sleep(pause)
+
+    def parse(self, model: type[Model], content: bytes) -> Model:
+        try:
+            return model.model_validate_json(content)
+        except ValidationError:
+            raise self._foreign(200) from None
+
+    def _foreign(self, status: int, retry_after: float = 0) -> ServiceError:
+        detail = f"the answer from {self.url} (HTTP {status}) isn't a halfwidth service's: check the URL"
+        return ServiceError("unexpected_answer", detail, status, retry_after)
+
+    def _error(self, response: httpx2.Response) -> HalfwidthError:
+        status, asked = response.status_code, response.headers.get("retry-after", "")
+        retry_after = min(float(asked), 300) if asked.isdecimal() else 0
+        try:
+            problem = response.json()
+            code, detail = str(problem["code"]), str(problem["detail"])
+        except (ValueError, KeyError, TypeError):
+            return self._foreign(status, retry_after)
+        if code == "wrong_offset":
+            return OffsetError(code, detail, problem["next_offset"])
+        if status in _REFUSED_INPUT:
+            return InputError(code, detail)
+        return ServiceError(code, detail, status, retry_after)
