@@ -66,7 +66,8 @@ class TwoModes:
 def drifting(share, rho):
     """Independent noise over a slow AR(1) that has this share of the variance."""
     return Kind(
-        lambda rng, n: np.sqrt(1 - share) * rng.standard_normal(n) + np.sqrt(share) * ar1(rng, n, rho), stats.norm()
+        lambda rng, n: np.sqrt(1 - share) * rng.standard_normal(n) + np.sqrt(share) * ar1(rng, n, rho),
+        stats.norm(),
     )
 
 
@@ -80,7 +81,9 @@ KINDS = {
     "heavy tails: Metropolis on t(5)": metropolis(lambda x: -3 * np.log1p(x * x / 5), stats.t(5), 1.5),
     "sticky Metropolis, 4% accepted": metropolis(lambda x: -x * x / 2, stats.norm(), 30.0),
     "two modes": metropolis(
-        lambda x: np.logaddexp(np.log(0.6) - (x + 2) ** 2 / 2, np.log(0.4) - (x - 3) ** 2 / 2), TwoModes(), 1.5
+        lambda x: np.logaddexp(np.log(0.6) - (x + 2) ** 2 / 2, np.log(0.4) - (x - 3) ** 2 / 2),
+        TwoModes(),
+        1.5,
     ),
     "noise over a slow drift": drifting(0.05, 0.99),
 }

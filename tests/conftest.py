@@ -1,0 +1,60 @@
+"""A real service on a real embedded Valkey, shared by the tests of one process."""
+
+import os
+import secrets
+
+for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(name, "1")
+for name in [name for name in os.environ if name.startswith("HALFWIDTH_")]:
+    del os.environ[name]
+
+import httpx2  # noqa: E402
+import pytest  # noqa: E402
+import redis  # noqa: E402
+from hypothesis import HealthCheck, settings  # noqa: E402
+
+import halfwidth as hw  # noqa: E402
+from halfwidth_service.embedded import embedded_redis  # noqa: E402
+from halfwidth_service.server import running  # noqa: E402
+from halfwidth_service.settings import Settings  # noqa: E402
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def redis_url(tmp_path_factory):
+    with embedded_redis(tmp_path_factory.mktemp("valkey")) as url:
+        yield url
+
+
+@pytest.fixture(scope="session")
+def store(redis_url):
+    with redis.Redis.from_url(redis_url) as connection:
+        yield connection
+
+
+@pytest.fixture(scope="session")
+def url(redis_url):
+    with running(Settings.given(port=0, redis_url=redis_url)) as address:
+        yield address
+
+
+@pytest.fixture(scope="session")
+def http(url):
+    with httpx2.Client(base_url=url, timeout=120) as connection:
+        yield connection
+
+
+@pytest.fixture(scope="session")
+def client(url):
+    with hw.Client(url) as connection:
+        yield connection
+
+
+@pytest.fixture
+def name():
+    """A run name that no other test has."""
+    return f"run-{secrets.token_hex(6)}"
