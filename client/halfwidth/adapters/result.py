@@ -1,0 +1,24 @@
+"""What an adapter's `sample` gives back."""
+
+from dataclasses import dataclass, field
+from typing import Generic, TypeVar
+
+from halfwidth_core.reports import Decision, Summary
+
+Output = TypeVar("Output", covariant=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sampled(Generic[Output]):
+    output: Output = field(repr=False)
+    """The library's usual result."""
+    decision: Decision
+    """Why the run ended. The reason is `tolerance_met` only if the rule holds for the draws in `output`."""
+    summary: Summary
+    """Of exactly the draws in `output`, less any burn-in."""
+    seed: int | None = None
+    """The seed that the chains began from, unless the library's own objects carried it."""
+    run: str | None = None
+    """The run's name on the service, if there was one."""
+    interrupted: bool = False
+    """Whether Ctrl-C ended it."""
