@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Self
 
-from halfwidth.transport import Transport, path_of
+from halfwidth.transport import Model, Transport, path_of
 from halfwidth.writer import ChainWriter, Resume
 from halfwidth_core.listings import RunEntry, RunInfo, RunPage
 from halfwidth_core.names import chain_name, check_name
 from halfwidth_core.reports import Decision, Summary
 from halfwidth_core.spec import Query, Rule, Spec
+from halfwidth_core.views import History, TargetPage, Trace
 
 
 class Client:
@@ -90,8 +91,22 @@ class Run:
         asked = Query.parse(query).model_dump(exclude_none=True)
         if "quantiles" in asked:
             asked["quantiles"] = ",".join(map(repr, asked["quantiles"]))
-        content = self._transport.send("GET", f"{self._path}/summary", {**asked, "max_age": max_age})
-        return self._transport.parse(Summary, content)
+        return self._view(Summary, "summary", {**asked, "max_age": max_age})
+
+    def targets(
+        self, *, limit: int = 100, offset: int = 0, search: str = "", max_age: float = 0
+    ) -> TargetPage:
+        """Each mean and quantile beside its tolerance, worst first."""
+        query = {"limit": limit, "offset": offset, "search": search, "max_age": max_age}
+        return self._view(TargetPage, "targets", query)
+
+    def history(self, parameters: Sequence[str] | str = ()) -> History:
+        """Past checks of the rule, with the figures of these parameters, or of the first few."""
+        return self._view(History, "history", {"parameters": parameters})
+
+    def trace(self, parameters: Sequence[str] | str = (), *, max_age: float = 0) -> Trace:
+        """Each chain's quantile bands and density, for these parameters or the first few."""
+        return self._view(Trace, "trace", {"parameters": parameters, "max_age": max_age})
 
     def set_rule(self, rule: Rule | Mapping[str, Any] | None = None, **fields: Any) -> Decision:
         """Replace the whole rule and check again, so that a stopped run can go on."""
@@ -104,6 +119,9 @@ class Run:
     def delete(self) -> None:
         """Remove the run and all that the service keeps of it."""
         self._transport.once("DELETE", self._path)
+
+    def _view(self, model: type[Model], route: str, query: Mapping[str, Any]) -> Model:
+        return self._transport.parse(model, self._transport.send("GET", f"{self._path}/{route}", query))
 
     def _decision(self, method: str, route: str, body: str | None = None) -> Decision:
         return self._transport.parse(

@@ -14,7 +14,7 @@ from halfwidth_core.push import REMEMBERED_PUSHES, Push, check_push, mixed_weigh
 from halfwidth_core.reports import Decision, Summary
 from halfwidth_core.rules.check import Snapshot
 from halfwidth_core.rules.decision import decide
-from halfwidth_core.rules.verdict import Counts, Verdict, is_due
+from halfwidth_core.rules.verdict import Counts, Verdict, is_due, judge
 from halfwidth_core.spec import Query, Rule, Spec
 from halfwidth_core.state.chain import Chain, ChainState, fold
 from halfwidth_core.state.layout import Layout
@@ -156,5 +156,7 @@ class Monitor:
     def _decide(self, now: bool = False, by_hand: bool = False) -> Decision:
         counts = self._counts._replace(now=time.monotonic() - self._began)
         if self._verdict.reason is None and (now or is_due(self._spec, self._verdict, counts)):
-            self._verdict = self._snapshot().check(counts, self._verdict, by_hand)
+            self._verdict = judge(
+                self._spec, self._snapshot().summary(Query()), counts, self._verdict, by_hand
+            )
         return decide(self._spec, self._verdict, counts)

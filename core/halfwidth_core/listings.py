@@ -1,7 +1,11 @@
 """What the service tells of its runs and chains. Times are seconds since 1970, by Redis's clock."""
 
-from halfwidth_core.reports import Decision, Report
+from typing import Literal
+
+from halfwidth_core.reports import Decision, Reason, Report
 from halfwidth_core.spec import Spec
+
+State = Literal["waiting", "running", "silent"] | Reason
 
 
 class PushAnswer(Decision):
@@ -16,12 +20,19 @@ class ChainInfo(Report):
     received: int
     """Draws so far, with a row counted `repeats` times."""
     finished: bool
+    silent: bool
+    """Whether it hasn't finished, and its next push is long overdue."""
+    draws_per_second: float | None
     first_push_at: float | None
     last_push_at: float | None
 
 
 class RunEntry(Report):
     name: str
+    state: State
+    """`waiting` before the first push, `silent` when pushes are long overdue, or why it stopped."""
+    now: float
+    """The time of this answer."""
     created_at: float
     last_push_at: float | None
     draws_per_second: float | None

@@ -25,6 +25,7 @@ class Access:
     def __init__(self, app: ASGIApp, settings: Settings) -> None:
         self._app, self._settings = app, settings
         self._hosts = {host.lower() for host in settings.allowed_hosts}
+        self._origins = {origin.lower().rstrip("/") for origin in settings.cors_origins}
         self._any_host = settings.allow_open and not self._hosts
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -61,7 +62,7 @@ class Access:
                 f"the service doesn't answer to {name:.100}: set HALFWIDTH_TOKEN, or HALFWIDTH_ALLOWED_HOSTS"
             )
             return problem(403, "foreign_host", detail)
-        if origin and origin.partition("://")[2] != host:
+        if origin and not self._origins & {origin, "*"} and origin.partition("://")[2] != host:
             return problem(
                 403, "foreign_origin", f"pages of {origin:.100} may not use a service that has no token"
             )

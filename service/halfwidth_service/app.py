@@ -5,12 +5,14 @@ from contextlib import asynccontextmanager
 from importlib.metadata import version
 
 from fastapi import FastAPI
+from starlette.middleware.cors import CORSMiddleware
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from halfwidth_service import openapi, problems
+from halfwidth_service import dashboard, openapi, problems
 from halfwidth_service.access import Access
 from halfwidth_service.engine import Engine
-from halfwidth_service.routes import answers, chains, health, runs
+from halfwidth_service.metrics import Counting, Metrics
+from halfwidth_service.routes import answers, chains, events, health, runs, views
 from halfwidth_service.settings import Settings
 from halfwidth_service.store.connection import Connection
 
@@ -51,10 +53,21 @@ def create_app(settings: Settings) -> FastAPI:
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
-    for module in (chains, answers, runs, health):
+    for module in (chains, answers, views, events, runs, health):
         app.include_router(module.router)
+    app.state.metrics, app.state.open_streams = Metrics(), 0
+    dashboard.install(app)
     problems.install(app)
     openapi.install(app)
     app.add_middleware(Access, settings=settings)
+    if settings.cors_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=[origin.lower().rstrip("/") for origin in settings.cors_origins],
+            allow_methods=["GET", "PUT", "POST", "DELETE"],
+            allow_headers=["Authorization", "If-None-Match", "Last-Event-ID"],
+            expose_headers=["ETag", "Retry-After"],
+        )
+    app.add_middleware(Counting, metrics=app.state.metrics)
     app.add_middleware(_EncodedPaths)
     return app

@@ -11,13 +11,14 @@ from redis.exceptions import RedisError
 
 from halfwidth_core.errors import HalfwidthError, InputError
 from halfwidth_core.push import Push
-from halfwidth_core.rules.verdict import Verdict, is_due, is_urgent
-from halfwidth_core.spec import Rule, Spec
+from halfwidth_core.rules.verdict import Verdict, is_due, is_urgent, judge
+from halfwidth_core.spec import Query, Rule, Spec
+from halfwidth_service.shared_work import SharedWork
 from halfwidth_service.store.chains import Appended, Chains, Encoded
 from halfwidth_service.store.connection import Connection
+from halfwidth_service.store.history import history_fields
 from halfwidth_service.store.records import Run, Standing
 from halfwidth_service.store.runs import Runs
-from halfwidth_service.summaries import Summaries
 
 log = logging.getLogger("halfwidth")
 
@@ -28,7 +29,7 @@ class Engine:
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
         self.runs, self.chains = Runs(connection), Chains(connection)
-        self.summaries = Summaries(self.chains)
+        self.shared = SharedWork(self.chains)
         self._checking: MutableMapping[str, asyncio.Lock] = WeakValueDictionary()
 
     async def push(
@@ -115,11 +116,13 @@ class Engine:
         began, run = time.monotonic(), standing.run
         spec, stored = new_spec or run.spec, await self.chains.load(run)
 
-        def work() -> Verdict:
-            counts = stored.counts(spec, standing.live.counts)
-            return stored.snapshot(spec, run.layout).check(counts, previous, by_hand)
+        def work() -> tuple[Verdict, list[str | bytes]]:
+            summary = stored.snapshot(spec, run.layout).summary(Query())
+            verdict = judge(spec, summary, stored.counts(spec, standing.live.counts), previous, by_hand)
+            return verdict, history_fields(spec, summary, verdict)
 
-        return await self.runs.commit(run, await asyncio.to_thread(work), time.monotonic() - began, new_spec)
+        verdict, history = await asyncio.to_thread(work)
+        return await self.runs.commit(run, verdict, history, time.monotonic() - began, new_spec)
 
 
 def _urgent(standing: Standing) -> bool:

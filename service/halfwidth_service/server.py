@@ -5,6 +5,7 @@ import os
 import signal
 import socket
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -17,6 +18,7 @@ from pydantic import SecretStr
 from halfwidth_core.errors import HalfwidthError, InputError
 from halfwidth_service.app import create_app
 from halfwidth_service.embedded import embedded_redis
+from halfwidth_service.metrics import SHARED_FOLDER
 from halfwidth_service.settings import Settings, is_loopback
 from halfwidth_service.store.connection import check_url
 
@@ -32,15 +34,16 @@ def serve(settings: Settings, on_listening: Callable[[str], None]) -> None:
         if settings.workers == 1:
             uvicorn.Server(_config(create_app(ready))).run([listener])
             return
-        os.environ.update(ready.environment())
-        uvicorn.run(
-            f"{__name__}:worker_app",
-            factory=True,
-            fd=listener.fileno(),
-            workers=settings.workers,
-            log_level="warning",
-            timeout_graceful_shutdown=_GRACE_SECONDS,
-        )
+        with tempfile.TemporaryDirectory(prefix="halfwidth-metrics-") as counts:
+            os.environ.update(ready.environment() | {SHARED_FOLDER: counts})
+            uvicorn.run(
+                f"{__name__}:worker_app",
+                factory=True,
+                fd=listener.fileno(),
+                workers=settings.workers,
+                log_level="warning",
+                timeout_graceful_shutdown=_GRACE_SECONDS,
+            )
 
 
 def worker_app() -> FastAPI:

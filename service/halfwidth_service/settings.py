@@ -46,6 +46,13 @@ class Settings(BaseSettings):
     """Listen beyond loopback although there is no token."""
     allowed_hosts: Listed = []
     """Names other than loopback's that a service without a token answers to."""
+    cors_origins: Listed = []
+    """Sites whose pages may call the API, such as `https://lab.example`."""
+    silent_seconds: float = Field(120, gt=0)
+    """No shorter pause in pushes counts as silence."""
+    max_event_streams: int = Field(256, ge=0)
+    """For each worker."""
+    max_metric_runs: int = Field(100, ge=0)
     max_push_bytes: int = Field(64 * 2**20, ge=1024)
 
     @classmethod

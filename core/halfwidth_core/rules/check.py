@@ -1,14 +1,17 @@
-"""The two things that are asked of a run's chains, wherever they are kept."""
+"""What is asked of a run's chains, wherever they are kept."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from halfwidth_core.analysis.summary import summarise
+import numpy as np
+
+from halfwidth_core.analysis.summary import Run, summarise
+from halfwidth_core.analysis.trace import trace
 from halfwidth_core.reports import Summary
-from halfwidth_core.rules.verdict import Counts, Verdict, judge
 from halfwidth_core.spec import Query, Spec
 from halfwidth_core.state.chain import Chain, fold
 from halfwidth_core.state.layout import Layout
+from halfwidth_core.views import Trace
 
 
 class Snapshot(NamedTuple):
@@ -20,9 +23,12 @@ class Snapshot(NamedTuple):
     weighted: bool
 
     def summary(self, query: Query) -> Summary:
-        """Folding first makes it the same whether or not the keeper of the chains is behind with that."""
-        chains = [fold(self.layout, chain) for chain in self.chains]
-        return summarise(self.spec, self.layout, chains, query, self.weighted)
+        return summarise(self.spec, self.layout, self._folded(), query, self.weighted)
 
-    def check(self, counts: Counts, previous: Verdict, by_hand: bool = False) -> Verdict:
-        return judge(self.spec, self.summary(Query()), counts, previous, by_hand)
+    @np.errstate(all="ignore")
+    def trace(self, columns: Sequence[int]) -> Trace:
+        return trace(Run(self.spec, self.layout, self._folded()), columns)
+
+    def _folded(self) -> list[Chain]:
+        """So that an answer is the same whether or not the keeper of the chains is behind with folding."""
+        return [fold(self.layout, chain) for chain in self.chains]

@@ -44,6 +44,17 @@ def target_shortfalls(
         yield target.falls_short("mcse_fraction", message, _squared(fraction / rule.mcse_fraction))
 
 
+def tolerance(target: Target, rule: Rule, absolute: float | None) -> float | None:
+    """The widest half-width that the criteria allow, in the parameter's own units."""
+    found, limits = target.estimate, [absolute] if absolute else []
+    if rule.magnitude and found.estimate is not None:
+        limits.append(rule.magnitude * abs(found.estimate))
+    if found.mcse and found.half_width and found.ess:
+        for limit, figure in ((rule.relative, found.mcse), (rule.mcse_fraction, found.half_width)):
+            limits += [limit * figure * math.sqrt(found.ess)] if limit else []
+    return min(filter(math.isfinite, limits), default=None)
+
+
 def _unknown(target: Target, confidence: float) -> Shortfall:
     level, ess = target.level, target.estimate.ess
     if level is None or not ess:

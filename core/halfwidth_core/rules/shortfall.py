@@ -1,5 +1,6 @@
 """One way in which a summary falls short of the rule."""
 
+import math
 from typing import NamedTuple
 
 from halfwidth_core.reports import Estimate, Note, ParameterSummary
@@ -10,6 +11,10 @@ class Shortfall(NamedTuple):
     note: Note
     factor: float | None
     """The multiple of today's draws that would mend it, or `None` if that can't be told."""
+
+    @property
+    def size(self) -> float:
+        return math.inf if self.factor is None else self.factor
 
 
 class Target(NamedTuple):
@@ -26,6 +31,11 @@ class Target(NamedTuple):
         return Shortfall(Note(code=code, parameter=self.parameter.name, message=message), factor)
 
 
+def every_target(parameter: ParameterSummary) -> list[Target]:
+    """The mean, and then the quantiles."""
+    mean = Target(parameter, parameter.controlled or parameter.mean, None)
+    return [mean, *(Target(parameter, quantile, quantile.q) for quantile in parameter.quantiles)]
+
+
 def targets_of(parameter: ParameterSummary, rule: Rule) -> list[Target]:
-    means = [Target(parameter, parameter.controlled or parameter.mean, None)] if rule.means else []
-    return means + [Target(parameter, quantile, quantile.q) for quantile in parameter.quantiles]
+    return every_target(parameter)[0 if rule.means else 1 :]

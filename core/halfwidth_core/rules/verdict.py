@@ -90,7 +90,7 @@ def judge(spec: Spec, summary: Summary, counts: Counts, previous: Verdict, by_ha
     if None not in factors:
         needed = math.ceil(summary.draws * min(max([1.0, *filter(None, factors)]), 1e12))
     reason = "manual" if by_hand else "tolerance_met" if not factors else spent_budget(spec, counts)
-    found.sort(key=lambda shortfall: -(math.inf if shortfall.factor is None else shortfall.factor))
+    found.sort(key=lambda shortfall: -shortfall.size)
     return Verdict(
         reason=reason,
         received=counts.received,

@@ -1,25 +1,30 @@
 """What watchers call: the decision and the summary."""
 
-import asyncio
 from typing import Annotated, Any, Literal
 
-import xxhash
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 
 from halfwidth_core import spec
 from halfwidth_core.names import split_names
 from halfwidth_core.reports import Decision, Summary
-from halfwidth_service.bodies import CSV, JSON
+from halfwidth_core.rules.check import Snapshot
+from halfwidth_service.bodies import CSV
 from halfwidth_service.problems import documented
-from halfwidth_service.routes.exchange import RunName, decision_of, decoded, engine_of, is_unchanged, tagged
+from halfwidth_service.routes.exchange import (
+    UNCHANGED,
+    RunName,
+    Tagged,
+    decision_of,
+    decision_tag,
+    decoded,
+    engine_of,
+    is_unchanged,
+)
 from halfwidth_service.spreadsheet import summary_csv
 
-_UNCHANGED: dict[int | str, dict[str, Any]] = {
-    304: {"description": "It still has the ETag in If-None-Match."}
-}
 router = APIRouter(
-    prefix="/v1/runs/{run}", tags=["answers"], responses=documented(401, 404, 422, 503) | _UNCHANGED
+    prefix="/v1/runs/{run}", tags=["answers"], responses=documented(401, 404, 422, 503) | UNCHANGED
 )
 
 
@@ -52,11 +57,9 @@ class SummaryQuery(BaseModel):
 async def get_decision(request: Request, run: RunName) -> Response:
     """Stop now? This is cheap: the last check of the rule, with live counts."""
     standing = await engine_of(request).standing(decoded("run", run))
-    counts = standing.live.counts
-    etag = f'"{standing.verdict_id}-{counts.received}-{counts.chains}-{counts.finished}"'
-    return tagged(
-        request, etag, None if is_unchanged(request, etag) else decision_of(standing).model_dump_json()
-    )
+    etag = f'"{decision_tag(standing)}"'
+    content = "" if is_unchanged(request, etag) else decision_of(standing).model_dump_json()
+    return Tagged(content.encode(), etag).to(request)
 
 
 @router.get(
@@ -66,9 +69,16 @@ async def get_summary(request: Request, run: RunName, query: Annotated[SummaryQu
     """Estimates with their Monte Carlo errors, of every acknowledged draw."""
     engine = engine_of(request)
     standing = await engine.runs.read(decoded("run", run))
-    summary = await engine.summaries.get(standing, query.asked(standing.run.spec.parameters), query.max_age)
-    as_csv = query.format == "csv"
-    content = await asyncio.to_thread(summary_csv if as_csv else Summary.model_dump_json, summary)
-    return tagged(
-        request, f'"{xxhash.xxh3_64_hexdigest(content.encode())}"', content, CSV if as_csv else JSON
-    )
+    asked = query.asked(standing.run.spec.parameters)
+
+    def work(snapshot: Snapshot) -> Tagged:
+        summary = snapshot.summary(asked)
+        return (
+            Tagged.of(summary_csv(summary), CSV)
+            if query.format == "csv"
+            else Tagged.of(summary.model_dump_json())
+        )
+
+    levels = len(asked.quantiles or standing.run.spec.rule.quantiles)
+    name = f"{query.format} {asked.model_dump_json()}"
+    return (await engine.shared.get(standing, name, work, levels, query.max_age)).to(request)

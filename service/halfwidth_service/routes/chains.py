@@ -17,6 +17,7 @@ from halfwidth_service.routes.exchange import (
     decoded,
     engine_of,
     read_body,
+    settings_of,
 )
 
 router = APIRouter(
@@ -37,7 +38,7 @@ async def push(
     request: Request, run: RunName, chain: ChainName, offset: Annotated[int | None, _OFFSET] = None
 ) -> Response:
     """Add draws to a chain, all of them or none. A repeat of a recent push changes nothing."""
-    names, limit = (decoded("run", run), decoded("chain", chain)), request.app.state.settings.max_push_bytes
+    names, limit = (decoded("run", run), decoded("chain", chain)), settings_of(request).max_push_bytes
     body, kind = await read_body(request, limit), request.headers.get("content-type", "")
     small = len(body) < (_SMALL_ARRAY if kind == NPY else _SMALL_TEXT) and NPZ not in kind.lower()
     standing, next_offset = await engine_of(request).push(
@@ -51,7 +52,8 @@ async def get_chain(request: Request, run: RunName, chain: ChainName) -> Respons
     """Where a chain's next push must begin: at 0 for one that hasn't pushed yet."""
     engine, name = engine_of(request), decoded("chain", chain)
     standing = await engine.runs.read(decoded("run", run))
-    return answer((await engine.chains.record(standing.run, name)).info(name))
+    record = await engine.chains.record(standing.run, name)
+    return answer(record.info(name, standing.live.now, settings_of(request).silent_seconds))
 
 
 @router.post("/finish", response_model=Decision, responses=documented(403))

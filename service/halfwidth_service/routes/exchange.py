@@ -1,8 +1,9 @@
 """Reading requests and writing responses."""
 
-from typing import Annotated
+from typing import Annotated, Any, NamedTuple
 from urllib.parse import unquote
 
+import xxhash
 from fastapi import Path, Request, Response
 from pydantic import BaseModel
 
@@ -12,16 +13,23 @@ from halfwidth_core.reports import Decision
 from halfwidth_core.rules.decision import decide
 from halfwidth_service.bodies import JSON, too_large
 from halfwidth_service.engine import Engine
+from halfwidth_service.settings import Settings
 from halfwidth_service.store.records import Standing
 
 RunName = Annotated[str, Path(description="The run's name, percent-encoded.", examples=["lupus"])]
 ChainName = Annotated[str, Path(description="The chain's name, percent-encoded.", examples=["0"])]
+UNCHANGED: dict[int | str, dict[str, Any]] = {304: {"description": "It still has the ETag in If-None-Match."}}
 MAX_SPEC_BYTES = 8 * 2**20
 
 
 def engine_of(request: Request) -> Engine:
     engine: Engine = request.app.state.engine
     return engine
+
+
+def settings_of(request: Request) -> Settings:
+    settings: Settings = request.app.state.settings
+    return settings
 
 
 def decoded(kind: str, encoded: str) -> str:
@@ -54,14 +62,30 @@ def decision_of(standing: Standing) -> Decision:
     return decide(standing.run.spec, standing.verdict, standing.live.counts)
 
 
+def decision_tag(standing: Standing) -> str:
+    """It changes whenever the decision does."""
+    counts = standing.live.counts
+    return f"{standing.verdict_id}-{counts.received}-{counts.chains}-{counts.finished}"
+
+
 def is_unchanged(request: Request, etag: str) -> bool:
     offered = [tag.strip().removeprefix("W/") for tag in request.headers.get("if-none-match", "").split(",")]
     return etag in offered or "*" in offered
 
 
-def tagged(request: Request, etag: str, content: str | None = None, media_type: str = JSON) -> Response:
-    """`content`, or 304 if the caller has it."""
-    headers = {"ETag": etag, "Cache-Control": "no-cache"}
-    if is_unchanged(request, etag):
-        return Response(None, 304, headers)
-    return Response(content, 200, headers, media_type)
+class Tagged(NamedTuple):
+    content: bytes
+    etag: str
+    media_type: str = JSON
+
+    @classmethod
+    def of(cls, text: str, media_type: str = JSON) -> "Tagged":
+        content = text.encode()
+        return cls(content, f'"{xxhash.xxh3_64_hexdigest(content)}"', media_type)
+
+    def to(self, request: Request) -> Response:
+        """The content, or 304 if the caller has it."""
+        headers = {"ETag": self.etag, "Cache-Control": "no-cache"}
+        if is_unchanged(request, self.etag):
+            return Response(None, 304, headers)
+        return Response(self.content, 200, headers, self.media_type)

@@ -1,9 +1,12 @@
-"""For process managers and load balancers."""
+"""For process managers, load balancers and Prometheus."""
 
-from fastapi import APIRouter, Request
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import PlainTextResponse
+from redis.exceptions import RedisClusterException, RedisError
 
+from halfwidth_service import listing
 from halfwidth_service.problems import documented
-from halfwidth_service.routes.exchange import engine_of
+from halfwidth_service.routes.exchange import engine_of, settings_of
 
 router = APIRouter(tags=["health"])
 
@@ -19,3 +22,17 @@ async def ready(request: Request) -> dict[str, str]:
     """Redis answers."""
     await engine_of(request).connection.redis.ping()
     return {"status": "ok"}
+
+
+@router.get("/metrics", response_class=PlainTextResponse, responses=documented(401))
+async def metrics(request: Request) -> Response:
+    """Of the service, and of the runs with the latest pushes."""
+    engine, settings = engine_of(request), settings_of(request)
+    try:
+        count, names = await engine.runs.most_recent(settings.max_metric_runs)
+        shown = await listing.entries(engine, names, settings.silent_seconds)
+    except (RedisError, RedisClusterException):
+        count, shown = None, []
+    return PlainTextResponse(
+        request.app.state.metrics.text(count, shown), media_type="text/plain; version=0.0.4"
+    )

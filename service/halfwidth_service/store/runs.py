@@ -2,7 +2,7 @@
 
 import asyncio
 import secrets
-from collections.abc import MutableMapping
+from collections.abc import MutableMapping, Sequence
 
 from cachetools import LRUCache
 
@@ -63,6 +63,17 @@ class Runs:
         found = await self._redis.zrangebylex(INDEX, f"({after}" if after else "-", "+", 0, limit)
         return [name.decode() for name in found]
 
+    async def most_recent(self, limit: int) -> tuple[int, list[str]]:
+        """How many runs there are, and those with the latest pushes."""
+        names = [name.decode() for name in await self._redis.zrange(INDEX, 0, -1)]
+        if len(names) <= limit:
+            return len(names), names
+        async with self._redis.pipeline(transaction=False) as reads:
+            for name in names:
+                reads.hmget(Keys(name).run, ["created", "last_push"])
+            times = [max(int(time or 0) for time in pair) for pair in await reads.execute()]
+        return len(names), [name for _, name in sorted(zip(times, names, strict=True), reverse=True)[:limit]]
+
     def cached(self, name: str) -> Run | None:
         """The run as this process last saw it. It may have been deleted since."""
         standing = self._cache.get(name)
@@ -95,7 +106,9 @@ class Runs:
     async def finish(self, name: str, chain: str) -> Standing:
         return await self.standing(name, await self._connection.script("finish", Keys(name).all([]), chain))
 
-    async def commit(self, run: Run, verdict: Verdict, took: float, spec: Spec | None = None) -> Standing:
+    async def commit(
+        self, run: Run, verdict: Verdict, history: Sequence[str | bytes], took: float, spec: Spec | None
+    ) -> Standing:
         """Store a check that `took` so many seconds, and with `spec` a new rule. A later check may win."""
         reply = await self._connection.script(
             "verdict",
@@ -108,5 +121,6 @@ class Runs:
             "" if verdict.reason else verdict.next_check,
             int(1e6 * max(_SHORTEST_LEASE, 4 * took)),
             spec.model_dump_json() if spec else "",
+            *history,
         )
         return await self.standing(run.name, reply)

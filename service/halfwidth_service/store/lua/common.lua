@@ -15,7 +15,7 @@ local function is_run(uid)
   return redis.call('HGET', RUN, 'uid') == uid
 end
 
-local CHAIN_FIELDS = {'rows', 'received', 'folded', 'finished', 'first_push', 'last_push'}
+local CHAIN_FIELDS = {'rows', 'received', 'folded', 'finished', 'first_push', 'last_push', 'pushes'}
 
 local function read_chain(name)
   local text = redis.call('HGET', CHAINS, name)
@@ -41,7 +41,8 @@ end
 -- nobody is making falls to this caller. A claim lapses by itself, so a caller that dies holds nothing.
 local function live(claim)
   local run = redis.call('HMGET', RUN, 'format', 'uid', 'rule_id', 'verdict_id', 'created', 'first_push',
-    'last_push', 'received', 'usable', 'chains', 'started', 'finished', 'next_check', 'claimed_until', 'lease')
+    'last_push', 'received', 'usable', 'chains', 'started', 'finished', 'next_check', 'claimed_until', 'lease',
+    'pushes')
   if not run[1] then
     return false
   end
@@ -50,6 +51,6 @@ local function live(claim)
     -- A full Redis refuses the write, and must still answer.
     claimed = redis.pcall('HSET', RUN, 'claimed_until', whole(now + run[15])) == 0 and 1 or 0
   end
-  return table.concat(run, ' ', 1, 12) .. ' ' .. whole(now) .. ' ' .. claimed
+  return table.concat(run, ' ', 1, 12) .. ' ' .. run[16] .. ' ' .. whole(now) .. ' ' .. claimed
 end
 

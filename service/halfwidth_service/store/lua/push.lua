@@ -38,7 +38,9 @@ elseif rows > 0 then
   end
   local before = usable()
   chain.rows, chain.received, chain.finished, chain.last_push = chain.rows + rows, chain.received + draws, 0, now
+  chain.pushes = chain.pushes + 1
   write_chain(name, chain)
+  redis.call('HINCRBY', RUN, 'pushes', 1)
   if before == 0 and usable() > 0 then
     redis.call('HINCRBY', RUN, 'started', 1)
   end

@@ -1,0 +1,59 @@
+"""Each target beside what the rule asks of it, worst first."""
+
+import math
+from collections.abc import Iterator
+
+from halfwidth_core.reports import ParameterSummary, Summary
+from halfwidth_core.rules import criteria, guards
+from halfwidth_core.rules.shortfall import Shortfall, Target, every_target
+from halfwidth_core.spec import Spec
+from halfwidth_core.views import TargetRow
+
+_FIGURES = ("estimate", "mcse", "lower", "upper", "half_width", "ess")
+
+
+def target_rows(spec: Spec, summary: Summary) -> list[TargetRow]:
+    """`summary` is the rule's own."""
+    watched = set(spec.watched)
+    rows = [
+        row for i, each in enumerate(summary.parameters) for row in _rows(spec, summary, each, i in watched)
+    ]
+    return sorted(rows, key=_best_last)
+
+
+def _best_last(row: TargetRow) -> tuple[bool, bool, float]:
+    unknown = 0 if row.met else math.inf
+    return row.met, not row.watched, -(unknown if row.need is None else row.need)
+
+
+def _rows(spec: Spec, summary: Summary, parameter: ParameterSummary, watched: bool) -> Iterator[TargetRow]:
+    rule, absolute = spec.rule, spec.tolerances.get(parameter.name)
+    judged = watched and parameter.status != "constant"
+    shared = list(guards.parameter_guards(parameter, rule, len(summary.chains))) if judged else []
+    for target in every_target(parameter):
+        counts = watched and (rule.means or target.level is not None)
+        found, tolerance = [], None
+        if judged and counts:
+            found = [*shared, *guards.target_guards(target, rule)]
+            found += criteria.target_shortfalls(target, rule, absolute, summary.interval_confidence)
+            tolerance = criteria.tolerance(target, rule, absolute)
+        worst = max(found, key=lambda shortfall: shortfall.size, default=None)
+        yield TargetRow(
+            parameter=parameter.name,
+            q=target.level,
+            status=parameter.status,
+            watched=counts,
+            met=worst is None,
+            sd=parameter.sd,
+            rhat=parameter.rhat,
+            tolerance=tolerance,
+            need=_need(target, tolerance, worst),
+            blocker=worst.note if worst else None,
+            **{name: getattr(target.estimate, name) for name in _FIGURES},
+        )
+
+
+def _need(target: Target, tolerance: float | None, worst: Shortfall | None) -> float | None:
+    if worst:
+        return None if worst.factor is None else max(worst.factor, 1)
+    return ((target.estimate.half_width or 0) / tolerance) ** 2 if tolerance else None

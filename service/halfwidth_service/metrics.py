@@ -1,0 +1,117 @@
+"""Prometheus metrics. Workers add up their counts through files, and the runs' figures come from Redis."""
+
+import os
+import time
+from collections.abc import Iterable, Iterator, Sequence
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, Metric, generate_latest
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.multiprocess import MultiProcessCollector
+from prometheus_client.registry import Collector
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from halfwidth_core.listings import RunEntry
+
+SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
+_BUCKETS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30)
+_GAUGES = {
+    "draws": "Draws that the estimates use.",
+    "received": "Draws of all chains, burn-in included.",
+    "progress": "From 0 to 1, by the forecast.",
+    "draws_remaining": "The forecast of further draws.",
+    "eta_seconds": "The forecast of the time left, from the last push.",
+    "stop": "1 if the answer is to stop.",
+    "blockers": "Reasons listed for not stopping.",
+    "warnings": "Warnings listed.",
+    "draws_per_second": "Over the last few checks.",
+    "last_push_timestamp_seconds": "When draws last came.",
+}
+
+
+class _Fixed(Collector):
+    def __init__(self, families: Iterable[Metric]) -> None:
+        self._families = families
+
+    def collect(self) -> Iterable[Metric]:
+        return self._families
+
+
+class Metrics:
+    def __init__(self) -> None:
+        self._registry = CollectorRegistry()
+        self._requests = Counter(
+            "halfwidth_requests", "Requests answered.", ["route", "status"], registry=self._registry
+        )
+        self._seconds = Histogram(
+            "halfwidth_request_seconds",
+            "Time to answer.",
+            ["route"],
+            registry=self._registry,
+            buckets=_BUCKETS,
+        )
+        self._children: dict[tuple[str, int], tuple[Counter, Histogram]] = {}
+
+    def count(self, route: str, status: int, seconds: float) -> None:
+        found = self._children.get((route, status))
+        if found is None:
+            found = self._requests.labels(route, str(status)), self._seconds.labels(route)
+            self._children[route, status] = found
+        found[0].inc()
+        found[1].observe(seconds)
+
+    def text(self, runs: int | None, shown: Sequence[RunEntry]) -> bytes:
+        """`runs` is `None` if Redis didn't answer."""
+        own = MultiProcessCollector(None) if os.environ.get(SHARED_FOLDER) else self._registry  # type: ignore[no-untyped-call]
+        return generate_latest(_Fixed([*own.collect(), *_of_runs(runs, shown)]))
+
+
+def _of_runs(runs: int | None, shown: Sequence[RunEntry]) -> Iterator[Metric]:
+    yield GaugeMetricFamily("halfwidth_redis_up", "1 if Redis answers.", runs is not None)
+    if runs is None:
+        return
+    yield GaugeMetricFamily("halfwidth_runs", "Runs stored.", runs)
+    state = GaugeMetricFamily("halfwidth_run_state", "1 for the run's state.", labels=["run", "state"])
+    gauges = {
+        key: GaugeMetricFamily(f"halfwidth_run_{key}", about, labels=["run"])
+        for key, about in _GAUGES.items()
+    }
+    for entry in shown:
+        state.add_metric([entry.name, entry.state], 1)
+        figures = vars(entry.decision) | vars(entry) | {"last_push_timestamp_seconds": entry.last_push_at}
+        for key, gauge in gauges.items():
+            if (value := figures[key]) is not None:
+                gauge.add_metric([entry.name], len(value) if isinstance(value, list) else value)
+    yield state
+    yield from gauges.values()
+
+
+class Counting:
+    """Labels a request with its route's name, never its path, so that the series stay few."""
+
+    def __init__(self, app: ASGIApp, metrics: Metrics) -> None:
+        self._app, self._metrics = app, metrics
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            await self._app(scope, receive, send)
+            return
+        began, answered = time.perf_counter(), False
+
+        def count(status: int) -> None:
+            self._metrics.count(
+                getattr(scope.get("route"), "name", "other"), status, time.perf_counter() - began
+            )
+
+        async def counted(message: Message) -> None:
+            nonlocal answered
+            if not answered:
+                answered = True
+                count(message["status"])
+            await send(message)
+
+        try:
+            await self._app(scope, receive, counted)
+        except Exception:
+            if not answered:
+                count(500)
+            raise

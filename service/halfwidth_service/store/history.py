@@ -1,0 +1,76 @@
+"""Past checks. Each lands in the slot of its count of draws, so a run keeps at most 12 for each doubling."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from pydantic import ValidationError
+
+from halfwidth_core.analysis.intervals import known
+from halfwidth_core.errors import FormatError
+from halfwidth_core.reports import Summary
+from halfwidth_core.rules.criteria import tolerance
+from halfwidth_core.rules.shortfall import every_target
+from halfwidth_core.rules.verdict import Verdict
+from halfwidth_core.spec import Spec
+from halfwidth_core.views import History, PastCheck, PastTarget
+from halfwidth_service.store.connection import Connection
+from halfwidth_service.store.records import Run
+
+_SLOTS_IN_A_DOUBLING = 12
+_PARAMETERS_IN_A_FIELD = 256
+_FIGURES = ("q", "estimate", "lower", "upper", "half_width", "tolerance", "ess")
+
+
+def history_fields(spec: Spec, summary: Summary, verdict: Verdict) -> list[str | bytes]:
+    """Names and values, in turn, for the run's history hash."""
+    if not summary.draws:
+        return []
+    check = PastCheck(
+        seconds=verdict.marks[-1][0],
+        received=verdict.received,
+        draws=summary.draws,
+        needed=verdict.needed,
+        reason=verdict.reason,
+        blocker=next(iter(verdict.blockers), None),
+        targets=[],
+    )
+    rule, watched, rows = spec.rule, set(spec.watched), []
+    for i, parameter in enumerate(summary.parameters):
+        for target in every_target(parameter):
+            counts = i in watched and (rule.means or target.level is not None)
+            allowed = tolerance(target, rule, spec.tolerances.get(parameter.name)) if counts else None
+            found = target.estimate
+            rows.append(
+                (target.level, found.estimate, found.lower, found.upper, found.half_width, allowed, found.ess)
+            )
+    table = np.array(rows, "<f8").reshape(len(summary.parameters), -1)
+    slot = int(_SLOTS_IN_A_DOUBLING * math.log2(verdict.received))
+    fields: list[str | bytes] = [str(slot), check.model_dump_json()]
+    for part, first in enumerate(range(0, len(table), _PARAMETERS_IN_A_FIELD)):
+        fields += [f"{slot}:{part}", table[first : first + _PARAMETERS_IN_A_FIELD].tobytes()]
+    return fields
+
+
+async def read_history(connection: Connection, run: Run, columns: Sequence[int]) -> History:
+    key, parts = run.keys.history, sorted({column // _PARAMETERS_IN_A_FIELD for column in columns})
+    slots = sorted(int(name) for name in await connection.redis.hkeys(key) if name.isdigit())
+    names = [name for slot in slots for name in (str(slot), *(f"{slot}:{part}" for part in parts))]
+    stored = dict(zip(names, await connection.redis.hmget(key, names) if names else [], strict=True))
+    checks = []
+    try:
+        for slot in (slot for slot in slots if stored[str(slot)]):
+            checks.append(check := PastCheck.model_validate_json(stored[str(slot)]))
+            for column in columns:
+                part, row = divmod(column, _PARAMETERS_IN_A_FIELD)
+                count = min(_PARAMETERS_IN_A_FIELD, run.layout.width - part * _PARAMETERS_IN_A_FIELD)
+                table = np.frombuffer(stored[f"{slot}:{part}"], "<f8").reshape(count, -1, len(_FIGURES))
+                check.targets += [
+                    PastTarget(
+                        parameter=run.spec.parameters[column], **dict(zip(_FIGURES, known(x), strict=True))
+                    )
+                    for x in table[row]
+                ]
+    except (ValidationError, ValueError, TypeError):
+        raise FormatError("damaged_state", "the stored history is damaged: restore a backup") from None
+    return History(checks=checks)
