@@ -1,0 +1,62 @@
+"""The summary of files that are no longer written, in bounded memory."""
+
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from itertools import chain
+from typing import Any
+
+from halfwidth.monitor import Monitor
+from halfwidth.readers.chain_file import ChainFile, default_burn_in, warnings_of
+from halfwidth.readers.source import Piece
+from halfwidth.tracker import spec_from
+from halfwidth_core.reports import Decision, Summary
+from halfwidth_core.spec import Spec
+
+_FIRST_READ, _LARGEST_READ = 2**16, 2**21
+
+
+def pieces_of(file: ChainFile) -> Generator[Piece, None, None]:
+    """It reads once from start to end, so a pipe will do."""
+    with file.blamed():
+        stream = file.path.open("rb")
+    with stream, closing(file):
+        most = _FIRST_READ
+        while (pieces := file.read(stream, most)) is not None:
+            yield from pieces
+            most = min(2 * most, _LARGEST_READ)
+        yield from file.end(whole=True)
+    if not file.rows:
+        raise file.no_draws()
+
+
+def unjudging(spec: Spec) -> Monitor:
+    """A monitor that gives the summaries of `spec`, but spends no time on checks and never stops."""
+    rule = {**spec.rule.model_dump(), "min_draws": 10**15, "max_draws": None, "max_seconds": None}
+    return Monitor(**{**spec.model_dump(), "rule": rule})
+
+
+def summarize_files(files: Sequence[ChainFile], fields: Mapping[str, Any]) -> tuple[Summary, Decision]:
+    """The rule is judged once, on all the draws. `fields` are those of the spec and its rule."""
+    with ExitStack() as stack:
+        streams = [stack.enter_context(closing(pieces_of(file))) for file in files]
+        firsts = [next(stream) for stream in streams]
+        for file, piece in zip(files, firsts, strict=True):
+            file.fields(piece, files[0])
+        given = {"burn_in": default_burn_in(files), "chains": len(files), "non_finite": "flag", **fields}
+        spec = spec_from(files[0].contents.parameters, given)
+        monitor = unjudging(spec)
+        # The next piece is parsed while this one is folded.
+        ahead = stack.enter_context(ThreadPoolExecutor(1))
+        for file, first, stream in zip(files, firsts, streams, strict=True):
+            pieces: Iterator[Piece] = chain([first], stream)
+            coming = ahead.submit(next, pieces, None)
+            while (came := coming.result()) is not None:
+                coming = ahead.submit(next, pieces, None)
+                name = file.name if came.chain is None else f"{file.name}:{came.chain:.20}"
+                keywords = file.fields(came, files[0])
+                with file.blamed():
+                    monitor.push(chain=name, **keywords)
+    decision = monitor.set_rule(spec.rule, max_draws=None, max_seconds=None)
+    summary = decision.summary or monitor.summary()
+    return summary.model_copy(update={"warnings": [*warnings_of(files), *summary.warnings]}), decision

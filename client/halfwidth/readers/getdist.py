@@ -1,0 +1,109 @@
+"""Chains of Cobaya, CosmoMC and GetDist: a weight, minus the log posterior, then the parameters."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from halfwidth.readers.columns import Dialect, Opening, is_whole, refuse_cells
+from halfwidth.readers.source import Contents, Piece, bad_file, numbered
+from halfwidth_core.push import MAX_REPEATS, Push
+from halfwidth_core.tables.body import Block
+
+_LEADING = ["weight", "minuslogpost"]
+_NUMBERED_CHAIN = re.compile(r"[._]{1,2}[0-9]+$")
+_LOG_DENSITY = re.compile(r"(minuslogprior|chi2)(__.*)?")
+
+
+def _paramnames(path: Path) -> Path | None:
+    """`root.paramnames` goes with `root.txt`, `root_1.txt` and `root.1.txt`."""
+    root = _NUMBERED_CHAIN.sub("", path.stem)
+    candidates = (path.with_name(f"{stem}.paramnames") for stem in (path.stem, root, f"{root}_"))
+    return next((candidate for candidate in candidates if candidate.is_file()), None)
+
+
+def _names(opening: Opening) -> tuple[list[str], str]:
+    """Of every column, and where they stand."""
+    heading, listed = opening.heading, _paramnames(opening.path)
+    width = opening.block.values.shape[1]
+    if heading.names and (heading.names[0].lower() == "weight" or not listed):
+        return heading.names, f"line {heading.line}"
+    if listed is None:
+        return [*_LEADING, *numbered(width - 2)][:width], "the first row"
+    # A star marks a derived parameter, and a LaTeX label follows the name.
+    names = ["".join(line.split()[:1]).removesuffix("*") for _, line in opening.lines_of(listed)]
+    if len(names) + 2 != width:
+        raise bad_file(
+            f"line {opening.block.lines[0]} has {width} cells, but a weight, a log posterior and the "
+            f"{len(names)} names in {listed} make {len(names) + 2}"
+        )
+    return [*_LEADING, *names], str(listed)
+
+
+class GetDist(Dialect):
+    @staticmethod
+    def recognises(opening: Opening) -> bool:
+        names, path, values = opening.heading.names, opening.path, opening.block.values
+        if names and set(_LEADING) <= {name.lower() for name in names}:
+            return True
+        commented = any(line == opening.heading.line for line, _ in opening.comments)
+        if names and not commented:
+            return False
+        if _paramnames(path):
+            return True
+        if not names and path.suffix.lower() == ".txt" and _NUMBERED_CHAIN.search(path.stem):
+            weights = values[:, 0]
+            if (
+                values.shape[1] > 2
+                and (is_whole(weights) & (weights >= 1)).all()
+                and not is_whole(values).all()
+            ):
+                raise bad_file(
+                    f"line {opening.block.lines[0]} begins with what could be a GetDist weight, but no "
+                    ".paramnames file is beside this one: pass --format getdist or --format table"
+                )
+        return False
+
+    def __init__(self, opening: Opening, contents: Contents) -> None:
+        super().__init__(opening, contents)
+        names, where = _names(opening)
+        lower = [name.lower() for name in names]
+        self._weight, posterior = (
+            lower.index(name) if name in lower else i for i, name in enumerate(_LEADING)
+        )
+        cobaya = "minuslogprior" in lower
+        densities = {i for i, name in enumerate(lower) if cobaya and _LOG_DENSITY.fullmatch(name)}
+        self._keep(names, {self._weight, posterior, *densities}, where)
+        weights = opening.block.values[:, self._weight]
+        self._counts = bool((is_whole(weights) & (weights >= 1)).all())
+        contents.kind = "Cobaya chain" if cobaya else "GetDist chain"
+        if cobaya and "chi2" in lower:
+            row = opening.block.values[0].tolist()
+            prior, likelihood = row[lower.index("minuslogprior")], row[lower.index("chi2")] / 2
+            if abs(row[posterior] - prior - likelihood) > 1e-3 * (abs(prior) + abs(likelihood)):
+                contents.warn(
+                    "tempered",
+                    f"line {opening.block.lines[0]}: minuslogpost isn't minuslogprior + chi2/2. If the chain "
+                    "ran at a temperature, these figures are of the tempered posterior",
+                )
+
+    def take(self, block: Block) -> list[Piece]:
+        if not len(block.lines):
+            return []
+        weights, draws = block.values[:, self._weight], self._draws(block.values, block.lines)
+        if self._counts:
+            wrong = ~is_whole(weights) | (weights < 1) | (weights > MAX_REPEATS)
+            refuse_cells(
+                wrong, weights, block.lines, "weight", "can't count iterations, as the first rows' do"
+            )
+            return [Piece(Push(draws, repeats=weights.astype(np.int64)))]
+        refuse_cells(
+            ~np.isfinite(weights) | (weights < 0), weights, block.lines, "weight", "can't be a weight"
+        )
+        self._contents.warn(
+            "importance_weights",
+            "the weights aren't all whole numbers, so they were taken as importance weights. The MCSE holds "
+            "for a reweighted Markov chain, but not for the output of a nested sampler",
+        )
+        with np.errstate(divide="ignore"):
+            return [Piece(Push(draws, log_weights=np.log(weights)))]

@@ -1,0 +1,100 @@
+"""CmdStan's CSV: its settings in comments, the sampler's columns, and perhaps the warm-up."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from halfwidth.readers.columns import Dialect, Opening
+from halfwidth.readers.source import Contents, Piece, bad_file
+from halfwidth_core.push import Push
+from halfwidth_core.tables.body import Block
+
+_SETTING = re.compile(r"(\w++)[\s,;]*+=[\s,;]*+([^\s,;]++)")
+_ADAPTED = re.compile(r"Adaptation\W+terminated")
+_FOOTER = re.compile(r"Elapsed\W+Time")
+_OF_APPROXIMATIONS = {"log_g__", "log_q__", "lp_approx__"}
+
+
+def settings_in(comments: Sequence[tuple[int, str]]) -> dict[str, str]:
+    """Nothing, unless Stan wrote them. The first of a name counts: later ones belong to other sections."""
+    found = (_SETTING.match(text) for _, text in reversed(comments))
+    settings = {match[1]: match[2] for match in found if match}
+    return settings if "stan_version_major" in settings else {}
+
+
+def has_footer(comments: Sequence[tuple[int, str]]) -> bool:
+    return any(_FOOTER.match(text) for _, text in comments)
+
+
+def refuse_other_methods(settings: dict[str, str], names: Sequence[str]) -> None:
+    method = settings.get("method", "sample")
+    if method not in ("sample", "sampling", "generate_quantities"):
+        raise bad_file(f"Stan's {method:.40} method wrote this, so it holds no MCMC draws: use method=sample")
+    for name in _OF_APPROXIMATIONS.intersection(names):
+        raise bad_file(f"the column {name!r} marks a variational or other approximation, not MCMC draws")
+
+
+def bracketed(name: str) -> str:
+    """`a.1.2` as `a[1,2]`, and `t.1:2` as `t[1].2`, as CmdStanPy has them."""
+    parts = (part.partition(".") for part in name.split(":"))
+    return ".".join(f"{stem}[{indices.replace('.', ',')}]" if indices else stem for stem, _, indices in parts)
+
+
+class Stan(Dialect):
+    @staticmethod
+    def recognises(opening: Opening) -> bool:
+        names = opening.heading.names or []
+        return bool(settings_in(opening.comments)) or (
+            names[:1] == ["lp__"] and all(name[0] != "." and name != "chain__" for name in names)
+        )
+
+    def __init__(self, opening: Opening, contents: Contents) -> None:
+        super().__init__(opening, contents)
+        settings, names = settings_in(opening.comments), opening.heading.names
+        refuse_other_methods(settings, names or [])
+        if names is None:
+            raise bad_file(
+                f"line {opening.block.lines[0]} is a row of numbers, but Stan's header isn't above it"
+            )
+        others = {i for i, name in enumerate(names) if name.endswith("__")}
+        self._keep([bracketed(name) for name in names], others, f"line {opening.heading.line}")
+        self._divergent = names.index("divergent__") if "divergent__" in names else None
+        if "n_divergent__" in names:
+            self._divergent = names.index("n_divergent__")
+
+        try:
+            warm_up, thin = (
+                int(settings.get("num_warmup", settings.get("warmup", 0))),
+                int(settings.get("thin", 1)),
+            )
+        except ValueError:
+            raise bad_file("the comments give a num_warmup or a thin that isn't a whole number") from None
+        # With no parameters to sample, Stan skips the warm-up whatever its settings say.
+        fixed = "accept_stat__" in names and "stepsize__" not in names
+        saved = settings.get("save_warmup", "0").lower() in ("1", "true") and not fixed
+        self._to_drop = max(0, -(-warm_up // max(thin, 1))) if saved else 0
+        self._given = 0
+        contents.kind = "Stan CSV"
+        contents.marks_warm_up = bool(settings) and (warm_up > 0 or fixed)
+
+    def take(self, block: Block) -> list[Piece]:
+        dropped = min(self._to_drop, len(block.lines))
+        self._to_drop -= dropped
+        for line, text in block.comments:
+            if _ADAPTED.match(text):
+                above = int(block.lines.searchsorted(line))
+                if self._given or above > dropped:
+                    raise bad_file(
+                        f"line {line} ends the warm-up, but by the settings in the comments the rows above "
+                        "it include draws: the file was edited, or joined from several"
+                    )
+                dropped, self._to_drop = above, 0
+        self._contents.warm_up += dropped
+        values, lines = block.values[dropped:], block.lines[dropped:]
+        if not len(values):
+            return []
+        self._given += len(values)
+        if self._divergent is not None:
+            self._contents.divergences += int(np.count_nonzero(values[:, self._divergent] > 0))
+        return [Piece(Push(self._draws(values, lines)))]

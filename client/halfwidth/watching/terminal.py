@@ -1,0 +1,162 @@
+"""`halfwidth watch` from start to end: what it says, and how it exits."""
+
+import re
+import signal
+import sys
+import threading
+import time
+import traceback
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+
+from halfwidth.cli import BAD_INPUT, ENDED_EARLY, FAILED, output
+from halfwidth.cli.flags import rule_fields
+from halfwidth.phrases import REASONS, printable
+from halfwidth.progress import progress_bar, status_line
+from halfwidth.readers.flags import files_from, how_read
+from halfwidth.readers.source import bad_file
+from halfwidth.tracker import fresh_name
+from halfwidth.watching.command import Command
+from halfwidth.watching.feed import Feed
+from halfwidth.watching.loop import follow
+from halfwidth_core.errors import HalfwidthError, InputError
+from halfwidth_core.reports import Decision
+from halfwidth_core.spec import Rule, Spec
+
+_SECONDS_BETWEEN_LINES = 15
+
+
+def _say(text: str) -> None:
+    with suppress(OSError):  # The terminal may be gone.
+        print("halfwidth:", printable(text), file=sys.stderr, flush=True)
+
+
+def watch(arguments: Namespace) -> int:
+    """Whatever can be checked is checked before the command starts."""
+    files, fields = files_from(arguments), rule_fields(arguments)
+    Rule.parse({name: value for name, value in fields.items() if name != "burn_in"})
+    Spec.parse({"parameters": ["x"], "burn_in": fields.get("burn_in", 0)})
+    for file in files:
+        if "*" in str(file.path) and not file.path.exists():
+            raise bad_file(f"no file matches {file.path}: name each file that is yet to be written")
+    run = arguments.run or (fresh_name(re.sub(r"\W+", "-", files[0].path.stem)) if arguments.url else None)
+    with (
+        _ended_as_by_ctrl_c(),
+        closing(Feed(files, fields, arguments.url, run, bool(arguments.command))) as feed,
+    ):
+        if run:
+            _say(f"pushing to the run {run!r}")
+        if feed.replay and (rows := sum(feed.replay.stored.values())):
+            _say(f"the service has {rows:,} rows already, and the files must begin with them")
+        for file in feed.stale():
+            _say(f"{file.path} is from before the command, and won't be read until it changes")
+        command = None
+        if arguments.command:
+            command = Command(arguments.command, arguments.signal, arguments.grace, aside=arguments.json)
+        try:
+            return _oversee(feed, command, arguments.json)
+        except KeyboardInterrupt:
+            _end(command, "interrupted")
+            if decision := feed.latest():
+                _report(feed, feed.annotated(decision), arguments.json)
+            return ENDED_EARLY
+
+
+def _oversee(feed: Feed, command: Command | None, as_json: bool) -> int:
+    try:
+        with _display(feed, bar=command is None and sys.stderr.isatty()) as show:
+            stopped = follow(feed, command, show)
+    except Exception as error:
+        if command is None:
+            raise
+        return _outlast(command, error)
+    if stopped and command and (decision := feed.latest()) and decision.reason:
+        _end(command, REASONS[decision.reason])
+        try:
+            feed.drain()
+        except InputError as error:
+            _say(f"after the stop, {error}")
+    decision = feed.finish()
+    _report(feed, decision, as_json)
+    if not stopped and _failed(command):
+        return FAILED
+    return output.exit_code(decision)
+
+
+def _outlast(command: Command, error: Exception) -> int:
+    """The sampling is worth more than the watching, and to exit would end a batch job with its sampler."""
+    if isinstance(error, HalfwidthError):
+        _say(str(error))
+    else:
+        traceback.print_exception(error)
+    if command.running():
+        _say(f"no longer watching. The command (process {command.pid}) runs on: Ctrl-C ends it")
+        try:
+            command.wait()
+        except KeyboardInterrupt:
+            _end(command, "interrupted")
+            return BAD_INPUT if isinstance(error, InputError) else FAILED
+    return BAD_INPUT if not _failed(command) and isinstance(error, InputError) else FAILED
+
+
+def _failed(command: Command | None) -> bool:
+    if command is None or not (status := command.status):
+        return False
+    _say(
+        f"the command failed with exit code {status}" if status > 0 else f"signal {-status} ended the command"
+    )
+    return True
+
+
+def _end(command: Command | None, why: str) -> None:
+    if command and command.running():
+        _say(f"{why}: asking the command to end")
+        if not command.end():
+            _say("the command didn't end when asked, and was killed")
+
+
+def _report(feed: Feed, decision: Decision, as_json: bool) -> None:
+    if as_json:
+        print(decision.model_dump_json())
+    elif summary := decision.summary:
+        print(output.outcome(decision, summary), *how_read(feed.files, summary), sep="\n")
+        if later := decision.received - sum(chain.draws + chain.burn_in for chain in summary.chains):
+            print(f"The files gained {later:,} draws after that: `halfwidth summarize` covers them all.")
+    else:
+        lines = [*output.notes("Not met", decision.blockers), *output.notes("Warning", decision.warnings)]
+        print(f"Interrupted at {decision.draws:,} draws, before the tolerance was met.", *lines, sep="\n")
+
+
+@contextmanager
+def _display(feed: Feed, bar: bool) -> Iterator[Callable[[Decision | None], None]]:
+    """A bar would fight with the command's output and spoil a log, so those get a line now and then."""
+    due, said = time.monotonic() + 1, ""
+
+    def show(decision: Decision | None) -> None:
+        nonlocal due, said
+        if decision:
+            update(decision)
+        if time.monotonic() < due:
+            return
+        empty = [str(file.path) for file in feed.files if not file.rows]
+        line = f"waiting for draws in {', '.join(empty)}" if empty else ""
+        if not line and decision and not bar:
+            line = status_line(decision.model_copy(update={"stop": False}))
+        if line and line != said:
+            _say(line)
+        due, said = time.monotonic() + _SECONDS_BETWEEN_LINES, line
+
+    with progress_bar(bar) as update:
+        yield show
+
+
+@contextmanager
+def _ended_as_by_ctrl_c() -> Iterator[None]:
+    """The command is in a session of its own, so a signal that is meant for the whole job is passed on."""
+    with ExitStack() as stack:
+        for name in ("SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ():
+            if (number := getattr(signal, name, None)) and signal.getsignal(number) == signal.SIG_DFL:
+                signal.signal(number, signal.default_int_handler)
+                stack.callback(signal.signal, number, signal.SIG_DFL)
+        yield

@@ -1,0 +1,35 @@
+"""Numbers from delimited text, as programs and spreadsheets save it. What is ambiguous is refused.
+
+Bytes become lines (`lines`), the first lines say how the table is laid out (`heading`), and the rest are its
+rows (`body`). `reader` joins the three for text that comes in pieces, and `read_table` is for text in memory.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from halfwidth_core.arrays import Array
+from halfwidth_core.tables.cells import parse_number
+from halfwidth_core.tables.lines import code_page_of, decode
+from halfwidth_core.tables.reader import TableReader
+
+__all__ = ["Table", "decode", "parse_number", "read_table"]
+
+
+class Table(NamedTuple):
+    names: list[str] | None
+    """From the header, if there is one. A column of row names is left out."""
+    values: Array
+    lines: list[int]
+    """Each row's line in the text, counted from 1."""
+
+
+def read_table(data: bytes, expected: Sequence[str] = (), charset: str | None = None) -> Table:
+    """A first row of `expected` names is a header, even if they look like numbers."""
+    reader = TableReader(expected, charset or code_page_of(data, expected))
+    block = reader.feed(data, last=True)
+    if reader.heading is None:
+        names = reader.lone_header()
+        return Table(names, np.empty((0, len(names or ()))), [])
+    return Table(reader.heading.names, block.values, block.lines.tolist())
