@@ -87,3 +87,36 @@ KINDS = {
     ),
     "noise over a slow drift": drifting(0.05, 0.99),
 }
+
+
+@numba.njit
+def _independence(proposals, log_weights, log_uniforms):
+    draws, at = np.empty(len(proposals)), 0
+    for i in range(len(proposals)):
+        if log_uniforms[i] < log_weights[i] - log_weights[at]:
+            at = i
+        draws[i] = proposals[at]
+    return draws
+
+
+def narrow_proposals(rng, n):
+    """An independence sampler for Exp(1) from Exp(1.4), which sticks in the tail."""
+    proposals = rng.standard_exponential(n) / 1.4
+    proposals[0] *= 1.4
+    return _independence(proposals, 0.4 * proposals, -rng.standard_exponential(n))
+
+
+def three_scales(rng, n):
+    return np.sqrt([0.6, 0.3, 0.1]) @ [ar1(rng, n, rho) for rho in (0.2, 0.9, 0.99)]
+
+
+MORE_KINDS = {
+    "AR(1), ρ = 0.9": Kind(lambda rng, n: ar1(rng, n, 0.9), stats.norm()),
+    "χ²(1), ρ = 0.95": Kind(lambda rng, n: ar1(rng, n, 0.95) ** 2, stats.chi2(1)),
+    "Metropolis on Laplace, small steps": metropolis(lambda x: -abs(x), stats.laplace(), 0.6),
+    "independence sampler, light proposal": Kind(narrow_proposals, stats.expon()),
+    "three time scales": Kind(three_scales, stats.norm()),
+    "drift with 10% of the variance, ρ = 0.995": drifting(0.1, 0.995),
+    "drift with 2%, ρ = 0.995": drifting(0.02, 0.995),
+    "drift with 1%, ρ = 0.999": drifting(0.01, 0.999),
+}

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+import halfwidth as hw
+
 
 def ar1(seed, n, rho=0.9, width=1):
     """Stationary, with unit variance, so that tau is (1 + rho) / (1 - rho)."""
@@ -31,6 +33,21 @@ def cuts(seed, n, pieces):
     """Slices that cut n rows at random."""
     edges = np.unique(np.r_[0, np.random.default_rng(seed).integers(0, n, pieces - 1), n]).tolist()
     return [slice(*pair) for pair in pairwise(edges)]
+
+
+def monitored(chains, flags=None, repeats=None, log_weights=None, **spec):
+    """A `Monitor` that has had each chain in uneven pieces. `flags` mark the regenerations."""
+    monitor = hw.Monitor(names(chains[0]), chains=len(chains), **spec)
+    for i, draws in enumerate(chains):
+        for rows in cuts(i, len(draws), 7):
+            monitor.push(
+                draws[rows],
+                i,
+                regenerations=flags and np.flatnonzero(flags[i][rows]),
+                repeats=repeats and repeats[i][rows],
+                log_weights=log_weights and log_weights[i][rows],
+            )
+    return monitor
 
 
 def figures(summary, field, part="mean"):

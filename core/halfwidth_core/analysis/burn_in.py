@@ -6,7 +6,7 @@ import numpy as np
 
 from halfwidth_core.analysis.track import Track
 from halfwidth_core.arrays import Array
-from halfwidth_core.estimators.auto import auto
+from halfwidth_core.estimators.pilot import pilot
 from halfwidth_core.estimators.series import Series
 
 _FEWEST_SEGMENTS = 32
@@ -40,7 +40,7 @@ def find_head(track: Track) -> Head:
     rest = sums[np.arange(width), cut] / (count - cut)
     excess = sums[:, 0] - count * rest
     spread = later.var(-1)
-    variance = np.maximum(auto(Series([later], [0 * spread], [later.shape[1]], 1, spread)).value, spread)
+    variance = np.maximum(pilot(Series([later], [0 * spread], [later.shape[1]], 1, spread)).value, spread)
     score = np.abs(excess) / np.sqrt(variance * cut * count / (count - cut))
     first = np.sign(excess) * means[:, 0] / np.sqrt(spread)
     return Head(

@@ -10,7 +10,7 @@ from halfwidth_core.analysis.burn_in import find_head, threshold
 from halfwidth_core.analysis.pool import Pool
 from halfwidth_core.analysis.track import Track
 from halfwidth_core.arrays import Array
-from halfwidth_core.estimators.auto import auto
+from halfwidth_core.estimators.pilot import pilot
 from halfwidth_core.reports import Symptom
 
 _FEWEST_STEPS = 100
@@ -84,7 +84,7 @@ def _disagreements(pool: Pool, parameters: int) -> Iterator[tuple[int, Symptom]]
     """A chain's mean lies further from the others' than the variation within chains can explain."""
     if len(pool.tracks) < 2:
         return
-    within = auto(pool.series_about([track.mean for track in pool.tracks]))
+    within = pilot(pool.series_about([track.mean for track in pool.tracks]))
     limit = -special.stdtrit(within.dof, 1e-5 / (parameters * len(pool.tracks)))
     # A sum of few independent draws is far from normal, so only chains of some length are judged.
     shortest = np.maximum(_FEWEST_STEPS, 20 * within.value / pool.variance)

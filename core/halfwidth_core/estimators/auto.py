@@ -1,11 +1,34 @@
-"""The default estimator, made to cover at the moment a fixed-width rule stops."""
+"""The default estimator, made to cover at the moment a fixed-width rule stops.
+
+A rule stops when the variance happens to look small, so an estimator must also know how unsure it is.
+This one lays the chains' batch sums end to end and takes their cosine transform. The square of the k-th
+coefficient is about s·g(k)·χ²₁, and σ² is the spectrum s·g at zero. The shapes that it weighs are
+
+    g(k) = 1                          the batches are independent
+    g(k) = 1 + h / (1 + (k / w)²)     a slow component of height h and width w lies under them
+
+σ² is exp(E log σ²) under the posterior over shapes, and Student's t gets its degrees of freedom from the
+posterior variance of log σ². Weak evidence of a slow drift thus widens the interval by degrees, where a
+truncated sum of autocovariances would either see the drift or miss it.
+"""
+
+from functools import lru_cache
 
 import numpy as np
+from scipy import fft
 
-from halfwidth_core.estimators.initial_sequence import FEWEST_TERMS, monotone
+from halfwidth_core.arrays import Array, ratio
+from halfwidth_core.estimators.initial_sequence import FEWEST_TERMS
 from halfwidth_core.estimators.series import Series, Variance
 
 _FEWEST_BATCHES = 128
+_HEIGHTS = 8 * 2.0 ** np.arange(8)
+_WIDTHS = 2 * 1.6 ** np.arange(10)
+_FLAT_PRIOR = 0.6
+_SHORT_RUN = 5000
+"""Steps below which slow shapes gain weight, since so short a run has had little chance to show one."""
+_DOUBT = 2
+"""The posterior of log σ² leans to the right, so its variance v counts as v + this × v²."""
 
 
 def auto_size(series: Series) -> int:
@@ -15,9 +38,39 @@ def auto_size(series: Series) -> int:
 
 def auto(series: Series, size: int | None = None) -> Variance:
     size = auto_size(series) if size is None else series.rounded(size)
-    batches = series.batches(size, keep_rest=True)
-    if sum(sums.shape[1] for sums in batches) < FEWEST_TERMS:
+    sums = np.hstack(series.batches(size, keep_rest=True))
+    count = sums.shape[1]
+    if count < FEWEST_TERMS:
         return series.unknown(size)
-    found = monotone(batches)
-    value = np.maximum(found.total, found.first_pair) / (series.steps * (1 - found.share))
-    return Variance(value, np.maximum(1 / found.share - 1, 1), size)
+    terms = min(count - 1, _FEWEST_BATCHES)
+    power = fft.dct(sums, norm="ortho")[:, 1 : terms + 1] ** 2 * (count / series.steps)
+
+    inverse, log_prior, log_at_zero = _shapes(terms)
+    log_scale = np.log(np.maximum(power @ inverse / terms, 1e-300))
+    log_weight = log_prior - terms / 2 * log_scale
+    log_weight[:, 1:] += np.log1p((_SHORT_RUN / series.steps) ** 2)
+    weight = np.exp(log_weight - log_weight.max(-1, keepdims=True))
+    weight /= weight.sum(-1, keepdims=True)
+
+    logs = log_scale + log_at_zero
+    centre = (weight * logs).sum(-1)
+    doubt = (weight * (logs - centre[:, None]) ** 2).sum(-1) + 2 / terms
+    doubt = np.minimum(doubt + _DOUBT * doubt**2, np.maximum(doubt, 1))
+    return Variance(np.exp(centre), np.maximum(2 / (doubt + _heavy_tails(sums)), 1), size)
+
+
+@lru_cache(maxsize=_FEWEST_BATCHES)
+def _shapes(terms: int) -> tuple[Array, Array, Array]:
+    """With the flat shape first: 1 / g(k), the log of the prior over √Πg(k), and log g(0)."""
+    height = np.r_[0, np.repeat(_HEIGHTS, len(_WIDTHS))]
+    width = np.r_[1, np.tile(_WIDTHS, len(_HEIGHTS))]
+    shape = 1 + height / (1 + (np.arange(1, terms + 1)[:, None] / width) ** 2)
+    prior = np.where(height > 0, (1 - _FLAT_PRIOR) / (len(height) - 1), _FLAT_PRIOR)
+    return 1 / shape, np.log(prior) - np.log(shape).sum(0) / 2, np.log1p(height)
+
+
+def _heavy_tails(sums: Array) -> Array:
+    """What the batches' excess kurtosis adds to the variance of log σ², as after a few long excursions."""
+    squares = (sums[:, :-1:2] + sums[:, 1::2]) ** 2
+    kurtosis = ratio((squares**2).mean(-1), squares.mean(-1) ** 2)
+    return np.asarray(np.maximum(kurtosis - 3, 0) / squares.shape[1])

@@ -12,6 +12,7 @@ from halfwidth_core.estimators.batch_means import batch_means
 from halfwidth_core.estimators.initial_sequence import initial_sequence
 from halfwidth_core.estimators.lugsail import lugsail
 from halfwidth_core.estimators.overlapping import overlapping_batch_means
+from halfwidth_core.estimators.pilot import pilot
 from halfwidth_core.estimators.series import Series, Variance
 from halfwidth_core.estimators.spectral import bartlett, tukey
 from halfwidth_core.spec import BatchSize, Estimator
@@ -41,7 +42,7 @@ def fixed_size(series: Series, batch_size: BatchSize) -> int | None:
 
 def fitted_sizes(series: Series) -> Array:
     """For each target, the power of two just above (n·tau²)^⅓, about where batch means err least."""
-    tau = np.nan_to_num(auto(series).value / series.spread, nan=1, posinf=1)
+    tau = np.nan_to_num(pilot(series).value / series.spread, nan=1, posinf=1)
     wanted = np.cbrt(series.steps * np.maximum(tau, 1) ** 2)
     largest = max(1, min(series.steps // 8, max(series.lengths)))
     return np.asarray(2 ** np.minimum(np.ceil(np.log2(wanted)), np.floor(np.log2(largest))), dtype=np.int64)

@@ -16,7 +16,7 @@ from halfwidth_core.state.layout import MOST_SEGMENTS, Group, Layout
 from halfwidth_core.state.rows import Rows
 from halfwidth_core.state.segments import Segments, join_segments, merge_pairs, summarise_rows
 
-_VALUES_AT_ONCE = 2**18
+_VALUES_AT_ONCE = 2**19
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +57,7 @@ class Moments(NamedTuple):
         )
 
 
+@lru_cache(maxsize=8)
 def pairs(width: int) -> tuple[Array, Array]:
     """The two parameters of each column of `Moments.cross`."""
     first, second = np.nonzero(np.tri(width, k=-1, dtype=bool))
@@ -121,57 +123,41 @@ def join_segments(parts: Sequence[Segments]) -> Segments:
 
 def summarise_rows(rows: Rows, start: int, steps: int, ensemble: int, sizes: Array, joint: bool) -> Segments:
     """Cut `rows`, which hold a whole number of segments, into segments. `joint` keeps cross-moments."""
+    from halfwidth_core.kernels.moments import centre, to_columns
+
     draws = steps * ensemble
     count, width = len(rows) // draws, rows.values.shape[1]
-    values, broken = (
-        np.ascontiguousarray(array.reshape(width, count, draws).swapaxes(0, 1))
-        for array in rows.by_parameter()
-    )
+    values, centred = np.empty((2, count, width, draws))
+    low, high, broken, squares = np.empty((4, count, width))
+    to_columns(np.require(rows.values, None, "CWA").reshape(count, draws, width), values, low, high, broken)
     log_scale, weights = np.zeros(count), np.ones((count, draws))
     if rows.log_weights is not None:
         logs = rows.log_weights.reshape(count, draws)
         log_scale = np.maximum(logs.max(-1), NO_WEIGHT)
         weights = np.exp(logs - log_scale[:, None])
-    mass = None if rows.log_weights is None else weights[:, None]
+    mass = None if rows.log_weights is None else weights
 
-    low, high = values.min(-1), values.max(-1)
-    z = Frame.spanning(low, high).of(values)
-    weighted_z = z if mass is None else z * mass
-    batches = min(BATCHES, steps)
-    weight = weights.reshape(count, batches, -1).sum(-1)
-    sums = weighted_z.reshape(count, width, batches, -1).sum(-1)
-    centred = z - ratio(sums.sum(-1), weight.sum(-1)[:, None])[..., None]
-    if mass is not None:
-        centred *= np.sqrt(mass)
+    frame, sums = Frame.spanning(low, high), np.empty((count, width, min(BATCHES, steps)))
+    centre(values, frame.centre, frame.unit, weights, sums, squares, centred)
+    weight = weights.reshape(count, sums.shape[-1], -1).sum(-1)
     cross = (
         (centred @ centred.swapaxes(1, 2))[:, *pairs(width)] if joint and width > 1 else np.empty((count, 0))
     )
-    centred *= centred
-    moments = Moments(
-        low,
-        high,
-        broken.sum(-1, float),
-        log_scale,
-        weight,
-        (weights**2).sum(-1),
-        sums,
-        centred.sum(-1),
-        cross,
-    )
+    moments = Moments(low, high, broken, log_scale, weight, (weights**2).sum(-1), sums, squares, cross)
     sizes = sketch.sizes_within(sizes, draws)
     offset = sketch.offsets(start, steps, count)
     segments = Segments(start, steps, draws, moments, sizes, sketch.sample(values, mass, sizes, offset), None)
     if rows.regenerations is None or not rows.regenerations.any():
         return segments
 
-    found = segments.all_tours()
+    found, weighted_z = segments.all_tours(), frame.of(values) * weights[:, None]
     flags = rows.regenerations.reshape(count, draws)
     for i in np.flatnonzero(flags.any(-1)).tolist():
         edges = tours.mark(found, i, flags[i], weighted_z[i], weights[i])
         for piece in np.flatnonzero(np.diff(edges)):
             part = np.s_[i : i + 1, :, edges[piece] : edges[piece + 1]]
             found.sketch[i, piece] = sketch.sample(
-                values[part], None if mass is None else mass[part], sizes, offset[i : i + 1]
+                values[part], None if mass is None else mass[part[0], part[2]], sizes, offset[i : i + 1]
             )[0]
     return replace(segments, tours=found)
 

@@ -11,14 +11,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from halfwidth_core.arrays import Array, ratio
+from halfwidth_core.arrays import Array
 
 FIRST_SIZE = 128
 _NOISE = 3.3
 """Sketch noise over Monte Carlo variance is this × (a segment's ESS) / k²: π²/6 for each of two levels."""
 _NOISE_SHARE = 1 / 24
 _LEVELS = (0.1, 0.5, 0.9)
-_BITS = 40
 
 
 @lru_cache(maxsize=32)
@@ -44,30 +43,38 @@ def offsets(start: int, steps: int, count: int) -> Array:
     return turn / 2.0**64
 
 
-def sample(values: Array, weights: Array | None, sizes: Array, offset: Array) -> Array:
-    """Sketch `(segments, parameters, n)` weighted values, giving `(segments, parameters, k)`."""
+def _levels(sizes: Array, offset: Array) -> Array:
     starts, spans = _strata(tuple(sizes.tolist()))
-    levels = starts + offset[:, None, None] * spans
-    n = values.shape[-1]
-    rows = np.arange(values.size // n).reshape(*values.shape[:-1], 1)
+    levels: Array = starts + offset[:, None, None] * spans
+    return levels
+
+
+def sample(values: Array, weights: Array | None, sizes: Array, offset: Array) -> Array:
+    """From `(segments, parameters, n)` values and `(segments, n)` weights to `(segments, parameters, k)`."""
+    from halfwidth_core.kernels.order import order_statistics
+
+    levels, n = _levels(sizes, offset), values.shape[-1]
+    rows = values.reshape(-1, n)
     if weights is None:
-        picked: Array = np.sort(values).ravel()[np.minimum((levels * n).astype(int), n - 1) + rows * n]
-        return picked
-    order = (np.argsort(values) + rows * n).ravel()
-    running = np.broadcast_to(weights, values.shape).ravel()[order].reshape(values.shape).cumsum(-1)
-    # One search serves all rows. Whole numbers keep a row's result the same whatever rows go with it.
-    keys = (ratio(running, running[..., -1:]) * 2.0**_BITS).astype(np.int64)
-    keys[..., -1] = 2**_BITS
-    wanted = np.minimum((levels * 2.0**_BITS).astype(np.int64), 2**_BITS - 1)
-    found = np.searchsorted((keys + (rows << _BITS + 1)).ravel(), wanted + (rows << _BITS + 1), "right")
-    return np.asarray(values.ravel()[order[found]])
+        ranks = np.minimum((levels * n).astype(np.int64), n - 1).reshape(len(rows), -1)
+        return order_statistics(rows.copy(), ranks).reshape(levels.shape)
+    order = np.argsort(rows)
+    ordered, picked = np.take_along_axis(rows, order, -1), np.empty((len(rows), levels.shape[-1]))
+    for i, wanted in enumerate(levels.reshape(picked.shape)):
+        running = weights[i // values.shape[1]].take(order[i]).cumsum()
+        last = running.searchsorted(running[-1])
+        picked[i] = ordered[i, np.minimum(running.searchsorted(wanted * running[-1], "right"), last)]
+    return picked.reshape(levels.shape)
 
 
 def merge(sketches: Array, weights: Array, sizes: Array, new_sizes: Array, offset: Array) -> Array:
     """Merge `(segments, parts, parameters, k)` sketches, whose `(segments, parts)` weights are given."""
-    shape = (sketches.shape[0], sketches.shape[2], -1)
-    mass = weights[:, None, :, None] * widths(sizes)[:, None, :]
-    return sample(sketches.swapaxes(1, 2).reshape(shape), mass.reshape(shape), new_sizes, offset)
+    from halfwidth_core.kernels.order import merge_sorted
+
+    levels = _levels(new_sizes, offset)
+    merged = np.empty_like(levels)
+    merge_sorted(np.ascontiguousarray(sketches), np.ascontiguousarray(weights), widths(sizes), levels, merged)
+    return merged
 
 
 def sizes_within(sizes: Array, draws: int) -> Array:

@@ -1,0 +1,124 @@
+"""How often a 95% interval holds the truth at the moment that a fixed-width rule stops.
+
+    python -m benchmarks.coverage [--runs 1000] [--targets mean,0.5,0.05] [--chains 1,4] [--more]
+
+Every method sees the same draws, needs 1,000 of them, and stops at a half-width of 0.1 sd. The oracle
+knows tau, measured on one chain of 2e7 draws. A cell is the coverage (and the draws over the oracle's).
+"""
+
+import argparse
+import logging
+import math
+import warnings
+import zlib
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache
+
+import numpy as np
+
+import halfwidth as hw
+from benchmarks import report
+from benchmarks.known_chains import KINDS, MORE_KINDS
+
+RELATIVE, FEWEST, Z = 0.1, 1000, 1.959964
+ALL_KINDS = KINDS | MORE_KINDS
+
+
+@cache
+def oracle_draws(kind, level):
+    chain = ALL_KINDS[kind].draw(np.random.default_rng(0), 20_000_000)
+    if level:
+        chain = chain <= truth(kind, level)
+    sums = chain.reshape(-1, 20).sum(1, dtype=float)
+    found = hw.summarize(sums, estimator="initial_sequence").parameters[0].mean
+    tau = found.mcse**2 * len(sums) / 20 / chain.var()
+    return max(FEWEST, (Z / RELATIVE) ** 2 * tau)
+
+
+@cache
+def truth(kind, level):
+    law = ALL_KINDS[kind].law
+    return float(law.ppf(level) if level else law.mean())
+
+
+def by_monitor(chains, level, **fields):
+    """The chains are paced as `run_until` paces them."""
+    rule = {"relative": RELATIVE, "quantiles": [level] if level else [], "means": not level, **fields}
+    monitor = hw.Monitor(["x"], chains=len(chains), rule={**rule, "max_draws": chains.size})
+    at, until = 0, FEWEST // len(chains)
+    while True:
+        for i, chain in enumerate(chains):
+            decision = monitor.push(chain[at:until], i)
+        if decision.stop:
+            found = decision.summary.parameters[0]
+            found = found.quantiles[0] if level else found.mean
+            return found.lower or math.nan, found.upper or math.nan, decision.draws
+        at, until = until, decision.next_check // len(chains)
+
+
+def by_square_root(chains, level):
+    return by_monitor(chains, level, estimator="batch_means", batch_size="sqrt", min_ess=None, max_rhat=None)
+
+
+def by_arviz(chains, level):
+    """Checks fall halfway to the forecast, 4% to 50% apart, as halfwidth's do."""
+    import arviz
+
+    options, n = {"method": "quantile", "prob": level} if level else {"method": "mean"}, FEWEST // len(chains)
+    while True:
+        draws = chains[:, :n]
+        left = (Z / RELATIVE) ** 2 / arviz.ess(draws, **options) - 1
+        if left <= 0 or n >= chains.shape[1]:
+            estimate = np.quantile(draws, level) if level else draws.mean()
+            half_width = Z * float(np.squeeze(arviz.mcse(draws, **options)))
+            return estimate - half_width, estimate + half_width, draws.size
+        n = math.ceil(n * (1 + max(0.04, min(left / 2, 0.25), min(left / 4, 0.5))))
+
+
+METHODS = {"halfwidth": by_monitor, "ArviZ": by_arviz, "√n batch means": by_square_root}
+
+
+def measure(kind, level, count, runs, methods):
+    warnings.simplefilter("ignore", FutureWarning)
+    logging.disable(logging.WARNING)
+    oracle, results = oracle_draws(kind, level), []
+    for run in range(runs):
+        rng = np.random.default_rng([zlib.crc32(kind.encode()), count, run])
+        chains = np.array(
+            [ALL_KINDS[kind].draw(rng, int(8 * oracle + 20_000) // count) for _ in range(count)]
+        )
+        stops = [METHODS[method](chains, level) for method in methods]
+        results.append([(lower <= truth(kind, level) <= upper, n / oracle) for lower, upper, n in stops])
+    return np.mean(results, axis=0)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=1000)
+    parser.add_argument("--targets", default="mean,0.5,0.05")
+    parser.add_argument("--chains", default="1,4")
+    parser.add_argument("--methods", default=",".join(METHODS))
+    parser.add_argument(
+        "--more", action="store_true", help="the chains that the estimator wasn't designed on"
+    )
+    parser.add_argument("--workers", type=int)
+    given = parser.parse_args()
+    kinds, methods = MORE_KINDS if given.more else KINDS, given.methods.split(",")
+    print(report.machine("halfwidth", "arviz"), f"; {given.runs} runs a cell", sep="")
+
+    def cells(figures):
+        return [f"{covered:.3f} ({cost:.2f})" for covered, cost in figures]
+
+    with ProcessPoolExecutor(given.workers) as pool:
+        for target in given.targets.split(","):
+            for count in map(int, given.chains.split(",")):
+                level = None if target == "mean" else float(target)
+                jobs = {kind: pool.submit(measure, kind, level, count, given.runs, methods) for kind in kinds}
+                report.header(f"{target}, {count} chain{'s' * (count > 1)}", *methods)
+                for kind, job in jobs.items():
+                    report.row(kind, *cells(job.result()))
+                report.row("**average**", *cells(np.mean([job.result() for job in jobs.values()], axis=0)))
+
+
+if __name__ == "__main__":
+    main()

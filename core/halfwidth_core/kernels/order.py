@@ -1,0 +1,110 @@
+"""Order statistics by bucket sort, which does no work on the buckets that nobody asks about."""
+
+import numpy as np
+
+from halfwidth_core.arrays import Array
+from halfwidth_core.kernels import compiled
+
+_SHORT = 16
+
+
+def order_statistics(values: Array, ranks: Array) -> Array:
+    """Each row's values of its ranks, which ascend. `values` must be finite, and is shuffled within rows."""
+    n, found = values.shape[1], np.empty(ranks.shape)
+    _select(values, ranks, found, np.empty(n), *np.empty((2, n + 1), np.uint32), np.empty((n, 4), np.int64))
+    return found
+
+
+@compiled()
+def _select(
+    values: Array, ranks: Array, found: Array, old: Array, keys: Array, ends: Array, stack: Array
+) -> None:
+    for i in range(len(values)):
+        row, wanted = values[i], ranks[i]
+        # Each entry is a stretch of `row`, and the stretch of `wanted` that falls in it.
+        stack[0, 0], stack[0, 1], stack[0, 2], stack[0, 3] = 0, len(row), 0, len(wanted)
+        depth = 1
+        while depth:
+            depth -= 1
+            first, last, at, until = stack[depth, 0], stack[depth, 1], stack[depth, 2], stack[depth, 3]
+            low, high = extent(row[first:last])
+            if low == high:
+                continue
+            _into_buckets(row[first:last], low, high, old, keys, ends)
+            while at < until:
+                bucket, since = _bucket(row[wanted[at]], low, high, last - first), at
+                start, end = first + (ends[bucket - 1] if bucket else 0), first + ends[bucket]
+                while at < until and wanted[at] < end:
+                    at += 1
+                if end - start > _SHORT:
+                    stack[depth, 0], stack[depth, 1], stack[depth, 2], stack[depth, 3] = start, end, since, at
+                    depth += 1
+                    continue
+                # An insertion sort without branches, which couldn't be predicted.
+                for j in range(start + 1, end):
+                    for to in range(j, start, -1):
+                        left, right = row[np.uint64(to - 1)], row[np.uint64(to)]
+                        row[np.uint64(to - 1)], row[np.uint64(to)] = min(left, right), max(left, right)
+        for j in range(len(wanted)):
+            found[i, j] = row[wanted[j]]
+
+
+@compiled()
+def _bucket(value: float, low: float, high: float, count: int) -> np.uint32:
+    shrink = 0.5 if high - low == np.inf else 1.0
+    return np.uint32((value * shrink - low * shrink) / (high * shrink - low * shrink) * (count - 1))
+
+
+@compiled()
+def _into_buckets(row: Array, low: float, high: float, old: Array, keys: Array, ends: Array) -> None:
+    """Spread `row` over as many equal buckets as it has values, and note where each one ends."""
+    n = len(row)
+    for j in range(n):
+        old[j], ends[j], keys[j] = row[j], 0, _bucket(row[j], low, high, n)
+    for j in range(n):
+        ends[keys[j]] += 1
+    total = 0
+    for j in range(n):
+        ends[j], total = total, total + ends[j]
+    for j in range(n):
+        to = ends[keys[j]]
+        row[to], ends[keys[j]] = old[j], to + 1
+
+
+@compiled(sums=True)
+def extent(values: Array) -> tuple[float, float]:
+    low = high = values[0]
+    for t in range(len(values)):
+        low = values[t] if values[t] < low else low
+        high = values[t] if values[t] > high else high
+    return low, high
+
+
+@compiled()
+def merge_sorted(points: Array, weights: Array, widths: Array, levels: Array, merged: Array) -> None:
+    """The weighted quantiles at `levels` of the union of sorted `(segments, parts, parameters, k)` points.
+
+    A point's weight is its part's in `weights` times its own in `widths`.
+    """
+    segments, parts, parameters, k = points.shape
+    taken = np.empty(parts, np.int64)
+    for s in range(segments):
+        total = 0.0
+        for part in range(parts):
+            total += weights[s, part]
+        for p in range(parameters):
+            for part in range(parts):
+                taken[part] = 0 if weights[s, part] > 0 else k
+            passed, value = 0.0, points[s, 0, p, k - 1]
+            for j in range(levels.shape[2]):
+                while passed <= levels[s, p, j] * total:
+                    least, lowest = -1, np.inf
+                    for part in range(parts):
+                        head = points[s, part, p, taken[part]] if taken[part] < k else np.inf
+                        least, lowest = (part, head) if head < lowest else (least, lowest)
+                    if least < 0:
+                        break
+                    value = lowest
+                    passed += weights[s, least] * widths[p, taken[least]]
+                    taken[least] += 1
+                merged[s, p, j] = value

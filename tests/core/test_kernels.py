@@ -1,0 +1,33 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+from halfwidth_core.kernels.order import order_statistics
+from halfwidth_core.state import sketch
+
+FINITE = st.floats(allow_nan=False, allow_infinity=False)
+
+
+@given(arrays(float, st.tuples(st.just(2), st.integers(1, 200)), elements=FINITE), st.data())
+def test_order_statistics_equal_a_sort(values, data):
+    ranks = sorted(data.draw(st.lists(st.integers(0, values.shape[1] - 1), min_size=1)))
+    assert (order_statistics(values.copy(), np.array([ranks] * 2)) == np.sort(values)[:, ranks]).all()
+
+
+def test_order_statistics_over_every_magnitude():
+    rng = np.random.default_rng(0)
+    values = 10 ** rng.uniform(-323, 308, (3, 2048)) * rng.choice([-1, 1], (3, 2048))
+    assert (order_statistics(values.copy(), np.tile(np.arange(2048), (3, 1))) == np.sort(values)).all()
+
+
+def test_a_merge_takes_weighted_quantiles_of_the_union():
+    points = np.sort(np.random.default_rng(1).standard_normal((1, 3, 1, 32)))
+    weights, sizes = np.array([[2.0, 0.0, 5.0]]), np.array([32])
+    merged = sketch.merge(points, weights, sizes, np.array([20]), np.array([0.3]))
+    edges = np.sin(np.pi / 2 * np.arange(21) / 20) ** 2
+    mass = np.outer(weights, sketch.widths(sizes)).ravel()
+    expected = np.quantile(
+        points.ravel(), edges[:-1] + 0.3 * np.diff(edges), weights=mass, method="inverted_cdf"
+    )
+    assert (merged.ravel() == expected).all()
