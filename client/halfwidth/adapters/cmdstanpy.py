@@ -80,7 +80,9 @@ def sample(
         finally:
             with uninterrupted():
                 job.end()
-        kept, length = referee.keep([job.draws(chain) for chain in range(chains)])
+        # Chains that are ahead weren't read to their ends, so their lengths here say nothing.
+        common = min(job.rows) or None
+        kept, length = referee.keep([job.draws(chain)[:common] for chain in range(chains)])
         output = _load(cmdstanpy, job.cut(kept, length, thin))
         diverging = output.method_variables().get("divergent__")
         return referee.result(output, seed, divergence_warnings(diverging))

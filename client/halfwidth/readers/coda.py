@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halfwidth.readers.columns import Dialect, Opening, is_whole, refuse_cells
+from halfwidth.readers.columns import Dialect, Opening, beside, is_whole, refuse_cells
 from halfwidth.readers.source import Contents, Piece, bad_file, note_non_finite
 from halfwidth.readers.spool import Spool
 from halfwidth_core.push import Push
@@ -26,14 +26,9 @@ class _Index(NamedTuple):
 
 def _index_path(chain: Path) -> Path | None:
     """`CODAindex.txt` for `CODAchain1.txt`, `line1.ind` or `line.ind` for `line1.out`, in any case."""
-    stem, suffix = chain.stem.lower(), chain.suffix.lower()
-    root = stem.rstrip("0123456789")
-    wanted = [_CHAIN.sub("index", stem) + suffix, f"{stem}.ind", f"{root}.ind", f"{root}index{suffix}"]
-    try:
-        beside = {path.name.lower(): path for path in sorted(chain.parent.iterdir()) if path != chain}
-    except OSError:
-        return None
-    return next((beside[name] for name in wanted if name in beside), None)
+    stem, suffix, root = chain.stem, chain.suffix, chain.stem.rstrip("0123456789")
+    of_jags = [_CHAIN.sub("index", stem) + suffix] if _CHAIN.search(stem) else []
+    return beside(chain, [*of_jags, f"{stem}.ind", f"{root}.ind", f"{root}index{suffix}"])
 
 
 def without_indexes(paths: Sequence[Path]) -> list[Path]:
@@ -113,7 +108,7 @@ class Coda(Dialect):
         if (path := _index_path(self._opening.path)) is None:
             raise bad_file(
                 "this looks like a CODA chain, but its index isn't beside it: name that as JAGS does "
-                "(CODAindex.txt), or as this file with the ending .ind. For a plain table, pass --format table"
+                "(CODAindex.txt), or as this file with the ending .ind. For a table, pass --format table"
             )
         names: list[str] = []
         starts, length = [], 0

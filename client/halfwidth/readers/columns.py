@@ -84,6 +84,16 @@ class Dialect(ABC):
         return draws
 
 
+def beside(path: Path, names: Sequence[str]) -> Path | None:
+    """The first of these files that is in the same folder, in upper or lower case."""
+    try:
+        found = {other.name: other for other in sorted(path.parent.iterdir()) if other != path}
+    except OSError:
+        return None
+    folded = {name.lower(): other for name, other in found.items()}
+    return next(filter(None, (found.get(name) or folded.get(name.lower()) for name in names)), None)
+
+
 def is_whole(values: Array) -> Array:
     whole: Array = np.isfinite(values) & (values == np.floor(values))
     return whole

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from halfwidth.readers.columns import Dialect, Opening, is_whole, refuse_cells
+from halfwidth.readers.columns import Dialect, Opening, beside, is_whole, refuse_cells
 from halfwidth.readers.source import Contents, Piece, bad_file, numbered
 from halfwidth_core.push import MAX_REPEATS, Push
 from halfwidth_core.tables.body import Block
@@ -18,8 +18,7 @@ _LOG_DENSITY = re.compile(r"(minuslogprior|chi2)(__.*)?")
 def _paramnames(path: Path) -> Path | None:
     """`root.paramnames` goes with `root.txt`, `root_1.txt` and `root.1.txt`."""
     root = _NUMBERED_CHAIN.sub("", path.stem)
-    candidates = (path.with_name(f"{stem}.paramnames") for stem in (path.stem, root, f"{root}_"))
-    return next((candidate for candidate in candidates if candidate.is_file()), None)
+    return beside(path, [f"{stem}.paramnames" for stem in (path.stem, root, f"{root}_")])
 
 
 def _names(opening: Opening) -> tuple[list[str], str]:
@@ -51,6 +50,12 @@ class GetDist(Dialect):
             return False
         if _paramnames(path):
             return True
+        for line, text in opening.comments if not names else ():
+            if text.split()[:2] == _LEADING:
+                raise bad_file(
+                    f"line {opening.block.lines[0]} has {values.shape[1]} cells, "
+                    f"but the header on line {line} has {len(text.split())}"
+                )
         if not names and path.suffix.lower() == ".txt" and _NUMBERED_CHAIN.search(path.stem):
             weights = values[:, 0]
             if (

@@ -45,11 +45,16 @@ class _Line(NamedTuple):
 def _likeliest(text: str) -> tuple[str, list[str]]:
     """The delimiter that makes most of the line numbers, and the cells that it gives."""
 
-    def share(cells: list[str]) -> float:
-        return sum(parse_number(cell) is not None for cell in cells) / max(len(cells), 1)
+    def share(found: tuple[str, list[str]]) -> float:
+        mark, cells = found
+        numeric = [parse_number(cell) is not None for cell in cells]
+        # Words have spaces between them in any table, so those count only between numbers.
+        if mark == " " and not all(numeric[text.startswith('"') :]):
+            return 0
+        return sum(numeric) / max(len(cells), 1)
 
     marks = [mark for mark in DELIMITERS if mark in text.strip(" ")] or [","]
-    return max(((mark, filled(text, mark)) for mark in marks), key=lambda found: share(found[1]))
+    return max(((mark, filled(text, mark)) for mark in marks), key=share)
 
 
 def _spellings(text: str, delimiter: str) -> Iterator[list[str]]:
