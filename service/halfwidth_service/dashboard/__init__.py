@@ -1,8 +1,30 @@
-"""The dashboard at `/`."""
+"""The dashboard at `/`: plain files that use only the public API, by relative URLs."""
 
-from fastapi import FastAPI
-from fastapi.responses import RedirectResponse
+from pathlib import Path
+
+from fastapi import FastAPI, HTTPException, Request, Response
+
+from halfwidth_service.routes.exchange import Tagged
+
+_FOLDER = Path(__file__).with_name("static")
+# Not from `mimetypes`, which on Windows may call a script plain text, and a browser then refuses it.
+_MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 
 
 def install(app: FastAPI) -> None:
-    app.add_api_route("/", lambda: RedirectResponse("docs"), name="dashboard", include_in_schema=False)
+    files = {
+        path.relative_to(_FOLDER).as_posix(): Tagged.of(path.read_text("utf-8"), _MEDIA_TYPES[path.suffix])
+        for path in _FOLDER.rglob("*")
+        if path.suffix in _MEDIA_TYPES
+    }
+    index = files.pop("index.html")
+
+    @app.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
+    async def dashboard(request: Request) -> Response:
+        return index.to(request)
+
+    @app.get("/dashboard/{path:path}", include_in_schema=False)
+    async def dashboard_file(request: Request, path: str) -> Response:
+        if path not in files:
+            raise HTTPException(404)
+        return files[path].to(request)

@@ -1,0 +1,99 @@
+// One parameter: each of its targets over the run, its chains, and the estimators side by side.
+
+import { h } from "../dom.js";
+import { count, fixed, interval, level, roughly, sentence, significant, targetKind, toError } from "../format.js";
+import { amendAddress } from "../live/address.js";
+import { Follower } from "../live/follow.js";
+import { figuresOf } from "../parts/figures.js";
+import { name, placeholder } from "../parts/section.js";
+import { standingOf } from "../parts/targets.js";
+import { fact } from "../parts/verdict.js";
+import { estimators } from "./estimators.js";
+import { absent, heading, noSuchRun, runLink, tabTitle } from "./heading.js";
+
+const MOST_TARGETS = 201;
+const keyOf = (row) => String(row.q ?? "mean");
+
+function headline(row, draws) {
+  const kind = `The ${targetKind(row.q)}`;
+  if (!row.watched) return `${kind} isn’t watched by the rule.`;
+  if (row.status === "constant") return "It has never moved, so the rule doesn’t wait for it.";
+  if (row.met) return `${kind} meets the rule.`;
+  if (standingOf(row)[1] !== "busy") return `${kind} doesn’t meet the rule.`;
+  return `${kind} should meet the rule at about ${roughly(draws * row.need)} draws.`;
+}
+
+const standing = (row, { draws, confidence }) =>
+  h("section", { class: `card verdict ${standingOf(row)[1]}`, "aria-label": "Verdict" },
+    h("div", { role: "status" },
+      h("p", { class: "headline" }, headline(row, draws)),
+      row.blocker && h("p", {}, sentence(row.blocker.message)),
+    ),
+    h("dl", { class: "facts" },
+      fact("Estimate", toError(row.estimate, row.mcse), `${level(confidence)} interval ${interval(row)}`),
+      fact("MCSE", toError(row.mcse, row.mcse), `posterior sd ${significant(row.sd, 2)}`),
+      fact("Half-width", significant(row.half_width), `tolerance ${significant(row.tolerance)}`),
+      fact("ESS", count(row.ess), `of ${count(draws)} draws · R-hat ${fixed(row.rhat, 3)}`),
+    ),
+  );
+
+export function parameterPage(place, draw, signal) {
+  const { parameter } = place;
+  let found = null;
+  const follower = new Follower(place.run, signal, redraw);
+  const compared = estimators(follower, redraw);
+  const exists = () => follower.run.spec.parameters.includes(parameter);
+
+  follower.keep(async (max_age) => {
+    if (!exists()) return;
+    const [page, history, trace] = await Promise.all([
+      follower.get("targets", { parameter, limit: MOST_TARGETS, max_age }),
+      follower.get("history", { parameters: parameter }),
+      follower.get("trace", { parameters: parameter, max_age }),
+    ]);
+    found = { page, history, trace };
+    // The worst target is shown first, and stays in view when another becomes the worst.
+    if (page.draws) place.q ??= keyOf(page.targets[0]);
+  });
+
+  function tabs(rows, chosen) {
+    const tab = (row) => {
+      const onclick = () => {
+        place.q = keyOf(row);
+        amendAddress(place);
+        redraw();
+      };
+      return h("button", { type: "button", "aria-pressed": String(row === chosen), onclick },
+        row.q == null ? "Mean" : level(row.q),
+      );
+    };
+    return h("div", { class: "tabs", role: "group", "aria-label": "Target" },
+      rows.toSorted((a, b) => a.q - b.q).map(tab),
+    );
+  }
+
+  function redraw() {
+    const { run } = follower;
+    if (!run) return draw("No such run", noSuchRun(place.run));
+    if (!exists()) {
+      const why = [runLink(run.name), " has no parameter named ", h("strong", {}, name(parameter)), "."];
+      return draw("No such parameter", absent("No such parameter", why));
+    }
+    const title = `${parameter} · ${tabTitle(run)}`;
+    const head = (tools) => heading(run, parameter, null, tools);
+    if (!found?.page.draws) {
+      return draw(title, head(), placeholder(found ? "There are no draws past burn-in yet." : "Working out the figures…"));
+    }
+    const { page, history, trace } = found;
+    const row = page.targets.find((each) => keyOf(each) === place.q) ?? page.targets[0];
+    const figures = figuresOf(row, page, history, trace);
+    compared.choose(parameter, row.q);
+    draw(title,
+      head(page.targets.length > 1 && tabs(page.targets, row)),
+      standing(row, page),
+      h("div", { class: "figures" }, figures.halfWidth(), figures.estimate()),
+      h("div", { class: "figures one" }, figures.traces()),
+      h("div", { class: "figures" }, figures.density(), compared.figure()),
+    );
+  }
+}
