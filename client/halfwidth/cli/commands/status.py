@@ -1,0 +1,40 @@
+"""Show runs and their progress.
+
+With RUN: its verdict, its worst targets and its chains. With RUN and --follow, it ends when the run stops,
+with exit code 0 if the tolerance was met and 3 if not.
+"""
+
+from argparse import ArgumentParser, Namespace
+
+from halfwidth.cli.flags import add_url_flag
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("run", nargs="?", metavar="RUN", help="one run's name (default: list them all)")
+    add_url_flag(parser, "the service")
+    parser.add_argument("--follow", action="store_true", help="keep the view up to date")
+    parser.add_argument("--json", action="store_true", help="print JSON; with --follow, when the run stops")
+
+
+def main(arguments: Namespace) -> int:
+    from halfwidth.cli import DONE, following, output, status_text
+    from halfwidth.cli.reader import reader
+    from halfwidth_core.errors import InputError
+    from halfwidth_core.listings import RunPage
+
+    if arguments.run is None and arguments.follow and arguments.json:
+        raise InputError("invalid_usage", "--json with --follow prints when a run stops, so name the RUN")
+    with reader(arguments.url) as client:
+        if arguments.run is None:
+            if arguments.follow:
+                following.follow_all(client)
+            page = RunPage(runs=list(client.runs()), next_cursor=None)
+            print(page.model_dump_json() if arguments.json else status_text.runs_view(page.runs, client.url))
+            return DONE
+        run = client.run(arguments.run)
+        info = following.follow_run(run, arguments.json) if arguments.follow else run.info()
+        if arguments.json:
+            print(info.model_dump_json())
+        else:
+            print(status_text.run_view(info, run.targets(limit=status_text.WORST)))
+    return output.exit_code(info.decision) if arguments.follow else DONE
