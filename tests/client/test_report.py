@@ -1,0 +1,84 @@
+import json
+import re
+from html.parser import HTMLParser
+
+import pytest
+
+from halfwidth.cli import main
+from halfwidth.phrases import to_error
+from tests.browser.runs import FORMULA, MARKUP, push, two_speeds
+from tests.chains import ar1
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.links, self.texts, self.inside = [], [], {}, None
+        self.feed(path.read_text("utf-8"))
+        self.figures = json.loads(self.texts["figures"])
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.links += [value for key, value in attributes if key in ("href", "src")]
+        self.inside = dict(attributes).get("id", tag)
+
+    def handle_data(self, data):
+        self.texts.setdefault(self.inside, data)
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "report.html"
+
+
+@pytest.fixture
+def report(url, path):
+    return lambda name, *flags: main(["report", name, "--url", url, "-o", str(path), *flags])
+
+
+def test_it_is_one_file_with_the_services_figures_and_names_as_text(client, url, name, report, path):
+    name += MARKUP
+    run = client.run(name, parameters=[MARKUP, FORMULA + "<!--σ{0}"], rule={"quantiles": [0.25]})
+    push(run, two_speeds(1, 3000), MARKUP)
+    assert report(name) == 0
+    page = Page(path)
+    assert page.figures["page"] == run.targets().model_dump()
+    assert page.figures["run"]["spec"] == run.info().spec.model_dump()
+    assert page.figures["trace"] == run.trace().model_dump()
+    assert (page.tags.count("script"), "img" in page.tags, page.texts["h1"]) == (3, False, name)
+    assert [link for link in page.links if not link.startswith("data:")] == []
+    assert url not in path.read_text("utf-8")
+
+    mean = run.summary().parameters[0].mean
+    row = rf"{re.escape(MARKUP)} +mean +{to_error(mean.estimate, mean.mcse)} "
+    assert re.search(row, page.texts["pre"]), "the table can be read without scripts"
+
+
+def test_it_charts_the_worst_parameters_or_those_asked_for(client, name, report, path, capsys):
+    run = client.run(name, parameters=[f"t[{i},1]" for i in range(40)])
+    push(run, ar1(2, 400, 0.5, 40))
+
+    def charted():
+        return {each["name"] for each in Page(path).figures["trace"]["parameters"]}
+
+    assert report(name) == 0
+    assert charted() == {row.parameter for row in run.targets(limit=12).targets}
+    assert report(name, "--parameters", "t[3,1],t[*9,1]") == 0
+    assert charted() == {"t[3,1]", "t[9,1]", "t[19,1]", "t[29,1]", "t[39,1]"}
+    assert len(Page(path).figures["page"]["targets"]) == 40
+    for asked, complaint in (("t[3,2]", "no parameter matches 't[3,2]'"), ("*", "at most 32")):
+        assert report(name, "--parameters", asked) == 2
+        assert complaint in capsys.readouterr().err
+
+
+def test_a_failure_names_its_cause_and_spares_an_earlier_report(client, url, name, report, path, capsys):
+    path.write_text("earlier")
+    assert report(name) == 2
+    assert f"there is no run {name!r}" in capsys.readouterr().err
+    run = client.run(name, parameters=["a", "b"])
+    assert report(name) == 2
+    assert "has no draws" in capsys.readouterr().err
+    assert path.read_text() == "earlier"
+    push(run, two_speeds(3, 500))
+    assert main(["report", name, "--url", url, "-o", str(path.parent / "absent" / "r.html")]) == 2
+    assert "No such file or directory" in capsys.readouterr().err

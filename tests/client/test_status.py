@@ -1,0 +1,163 @@
+import io
+import json
+import sys
+import time
+from types import SimpleNamespace
+
+import pytest
+
+import halfwidth as hw
+from halfwidth.cli import following, main
+from halfwidth.phrases import to_error
+from halfwidth_service.server import running
+from halfwidth_service.settings import Settings
+from tests.browser.runs import FORMULA, MARKUP, push, two_speeds
+from tests.chains import ar1
+
+
+@pytest.fixture
+def status(url, capsys):
+    def run(*arguments):
+        code = main(["status", "--url", url, *arguments])
+        printed = capsys.readouterr()
+        return SimpleNamespace(code=code, out=printed.out, err=printed.err)
+
+    return run
+
+
+@pytest.fixture
+def between_polls(monkeypatch):
+    """Each pause of --follow takes the next of these steps in place of sleeping, and then Ctrl-C comes."""
+    steps = []
+
+    def pause(_):
+        if not steps:
+            raise KeyboardInterrupt
+        steps.pop(0)()
+
+    clock = SimpleNamespace(sleep=pause, monotonic=time.monotonic, strftime=time.strftime)
+    monkeypatch.setattr(following, "time", clock)
+    return steps
+
+
+def line_with(text, word):
+    (line,) = (line for line in text.splitlines() if line.startswith(word))
+    return line
+
+
+def test_the_list_gives_each_state_in_words(client, name, status):
+    rules = {
+        "waiting": {},
+        "running": {"relative": 0.001},
+        "tolerance met": {"relative": 0.3},
+        "budget spent": {"relative": 0.001, "max_draws": 2000},
+        "stopped by hand": {"relative": 0.001},
+    }
+    for i, (state, rule) in enumerate(rules.items()):
+        run = client.run(f"{name}-{i}", parameters=["fast", "slow"], rule=rule)
+        if state != "waiting":
+            push(run, two_speeds(1, 4000), pieces=2)
+    run.stop()
+    listed = status()
+    assert listed.code == 0
+    for i, state in enumerate(rules):
+        assert f"  {state}  " in line_with(listed.out, f"{name}-{i}")
+    assert line_with(listed.out, f"{name}-1").endswith("slow")
+    assert "100%" in line_with(listed.out, f"{name}-2")
+    states = {run["name"]: run["state"] for run in json.loads(status("--json").out)["runs"]}
+    assert states[f"{name}-3"] == "max_draws"
+
+
+def test_one_run_shows_its_verdict_worst_targets_and_chains(client, name, status):
+    run = client.run(name, parameters=[f"p{i}" for i in range(12)], rule={"relative": 0.01})
+    push(run, ar1(2, 3000, 0.5, 12), "left")
+    shown, page = status(name), run.targets()
+    assert shown.code == 0
+    assert shown.out.startswith(f"{name}: running · {int(100 * run.decision().progress)}% · 3,000 draws")
+    assert f"Not met: {run.decision().blockers[0].message}" in shown.out
+    table = [line.split()[:4] for line in shown.out.split("\n\n")[1].splitlines()[1:-1]]
+    assert table == [
+        [row.parameter, "mean", to_error(row.estimate, row.mcse), to_error(row.mcse, row.mcse)]
+        for row in page.targets[:10]
+    ]
+    assert "The worst 10 of 12 targets" in shown.out
+    assert line_with(shown.out, "left").split()[1:3] == ["running", "3,000"]
+    assert json.loads(status(name, "--json").out)["decision"] == run.decision().model_dump()
+
+
+def test_follow_logs_each_change_of_state_and_ends_with_the_run(client, name, status, between_polls):
+    run = client.run(name, parameters=["a", "b"], rule={"relative": 0.1})
+    between_polls += [lambda: push(run, two_speeds(3, 1000)), lambda: None]
+    between_polls += [lambda: push(run, two_speeds(4, 20_000))]
+    shown = status(name, "--follow")
+    states = [line.split(": ")[1].split(" · ")[0] for line in shown.out.splitlines() if name in line]
+    assert (shown.code, states) == (0, ["waiting", "running", "tolerance met"])
+
+
+def test_follow_with_json_prints_one_value_and_tells_an_early_end(client, name, status, between_polls):
+    between_polls.append(client.run(name, parameters=["a"]).stop)
+    shown = status(name, "--follow", "--json")
+    assert (shown.code, json.loads(shown.out)["state"]) == (3, "manual")
+    assert "waiting" in shown.err
+
+
+def test_follow_in_a_terminal_redraws_and_keeps_names_as_text(client, url, name, between_polls, monkeypatch):
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+    name += MARKUP
+    run = client.run(name, parameters=["[bold red]x[/] :smile:", FORMULA], rule={"relative": 0.001})
+    push(run, two_speeds(5, 1500), "[link=x]c")
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setenv("COLUMNS", "250")
+    monkeypatch.setattr(sys, "stdout", screen := Terminal())
+    between_polls.append(lambda: None)
+    assert main(["status", name, "--follow", "--url", url]) == 3
+    assert "\x1b[1A" in screen.getvalue()
+    for text in (name, *run.parameters, "[link=x]c"):
+        assert screen.getvalue().count(text) >= 2
+
+
+def test_follow_outlasts_a_restart_of_the_service(
+    client, redis_url, name, between_polls, capsys, monkeypatch
+):
+    monkeypatch.setattr("halfwidth.transport.pauses", lambda: iter([60]))
+    run = client.run(name, parameters=["a"])
+    first = running(Settings.given(port=0, redis_url=redis_url))
+    url = first.__enter__()
+    second = running(Settings.given(port=int(url.rpartition(":")[2]), redis_url=redis_url))
+    between_polls += [lambda: first.__exit__(None, None, None), run.stop, second.__enter__]
+    try:
+        assert main(["status", name, "--follow", "--url", url]) == 3
+    finally:
+        second.__exit__(None, None, None)
+    printed = capsys.readouterr()
+    assert printed.err.count("Lost the service") == 1
+    assert "stopped by hand" in printed.out
+    assert main(["status", name, "--follow", "--url", url]) == 1
+    assert f"no answer from {url}" in capsys.readouterr().err
+
+
+def test_following_the_list_shows_new_runs(client, name, status, between_polls):
+    between_polls.append(lambda: client.run(name, parameters=["a"]))
+    assert f"{name}: waiting" in status("--follow").out
+
+
+def test_the_read_token_is_enough(redis_url, name, capsys, monkeypatch):
+    with running(Settings.given(port=0, redis_url=redis_url, token="write", read_token="read")) as url:
+        hw.Client(url, "write").run(name, parameters=["a"])
+        assert main(["status", name, "--url", url]) == 1
+        assert "HALFWIDTH_TOKEN" in capsys.readouterr().err
+        monkeypatch.setenv("HALFWIDTH_READ_TOKEN", "read")
+        assert main(["status", name, "--url", url]) == 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "complaint"),
+    [(["absent"], "there is no run 'absent'"), (["--follow", "--json"], "name the RUN")],
+)
+def test_bad_usage_names_its_cause(status, arguments, complaint):
+    shown = status(*arguments)
+    assert (shown.code, shown.out) == (2, "")
+    assert complaint in shown.err
