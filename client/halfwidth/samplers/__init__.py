@@ -1,5 +1,36 @@
-"""Reference samplers for `run_until`. What is listed in `__all__` is public."""
+"""Reference samplers for `run_until`, and the blocks they are built from. `__all__` lists what is public."""
 
+from halfwidth.samplers.autoregressive import AR1, VAR1
+from halfwidth.samplers.controls import ControlVariates
+from halfwidth.samplers.heart import Heart
+from halfwidth.samplers.independence import Independence
+from halfwidth.samplers.linear import LinearModel, NormalGibbs
+from halfwidth.samplers.logistic import Logistic
+from halfwidth.samplers.logit_model import LogitNormalData
+from halfwidth.samplers.logit_normal import LogitNormal, LogitNormalWalk
+from halfwidth.samplers.mcem import monte_carlo_em
+from halfwidth.samplers.mixture import Mixture
 from halfwidth.samplers.probit import Probit
+from halfwidth.samplers.textbook import normal_walk, poisson_walk, student_walk
+from halfwidth.samplers.walk import RandomWalk
 
-__all__ = ["Probit"]
+__all__ = [
+    "AR1",
+    "VAR1",
+    "ControlVariates",
+    "Heart",
+    "Independence",
+    "LinearModel",
+    "Logistic",
+    "LogitNormal",
+    "LogitNormalData",
+    "LogitNormalWalk",
+    "Mixture",
+    "NormalGibbs",
+    "Probit",
+    "RandomWalk",
+    "monte_carlo_em",
+    "normal_walk",
+    "poisson_walk",
+    "student_walk",
+]

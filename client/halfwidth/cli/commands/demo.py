@@ -44,14 +44,18 @@ def _service(url: str | None) -> Iterator[str]:
 def main(arguments: Namespace) -> int:
     from halfwidth.cli import output
     from halfwidth.runner.until import run_until
-    from halfwidth.samplers.catalogue import DEMOS, find
+    from halfwidth.samplers.catalogue import DEMOS, prepare
     from halfwidth.tracker import fresh_name, spec_from
 
     if arguments.list:
-        print(output.aligned([[name, demo.about] for name, demo in DEMOS.items()], left=(0, 1)))
+        rows = []
+        for name, demo in DEMOS.items():
+            rows.append([name + " *" * demo.tours, demo.about])
+            rows += [["", f"  --data columns: {demo.columns}"]] if demo.columns else []
+        print(f"{output.aligned(rows, left=(0, 1))}\n\n* Works with --estimator regenerative.")
         return 0
-    demo = find(arguments.sampler)
-    sampler, fields = demo.make(arguments.data), {**demo.fields, **rule_fields(arguments)}
+    sampler, fields = prepare(arguments.sampler, arguments.data, rule_fields(arguments))
+    demo = DEMOS[arguments.sampler]
     spec_from(sampler.parameters, {**fields, "chains": arguments.chains})
     name = arguments.run or fresh_name(arguments.sampler)
     with _service(arguments.url) as url:
@@ -70,4 +74,6 @@ def main(arguments: Namespace) -> int:
         print(result.decision.model_dump_json())
     else:
         print(f"\n{output.outcome(result.decision, result.summary)}\nSeed: {result.seed}")
+        if demo.exact:
+            print(f"Exact: {demo.exact}.")
     return output.exit_code(result.decision)
