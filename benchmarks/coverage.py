@@ -98,9 +98,7 @@ def main():
     parser.add_argument("--targets", default="mean,0.5,0.05")
     parser.add_argument("--chains", default="1,4")
     parser.add_argument("--methods", default=",".join(METHODS))
-    parser.add_argument(
-        "--more", action="store_true", help="the chains that the estimator wasn't designed on"
-    )
+    parser.add_argument("--more", action="store_true", help="eight further chains, with harder drifts")
     parser.add_argument("--workers", type=int)
     given = parser.parse_args()
     kinds, methods = MORE_KINDS if given.more else KINDS, given.methods.split(",")

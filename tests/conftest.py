@@ -24,6 +24,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _spool_dir(tmp_path_factory):
+    os.environ["HALFWIDTH_SPOOL_DIR"] = str(tmp_path_factory.mktemp("spool"))
+
+
 @pytest.fixture(scope="session")
 def redis_url(tmp_path_factory):
     with embedded_redis(tmp_path_factory.mktemp("valkey")) as url:

@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 
@@ -12,7 +13,7 @@ from tests.processes import halfwidth
 def test_the_demo_runs_on_its_own_service(tmp_path):
     done = halfwidth("demo", "--seed", 1, "--chains", 2, "--quantiles", "0.05,0.5", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
-    assert "in 2 chains: the tolerance is met" in done.stdout
+    assert re.search("in 2 chains.*: the tolerance is met", done.stdout)
     assert [line.split()[0] for line in done.stdout.splitlines() if " mean " in line] == [
         "beta0",
         "beta1",

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 
 import halfwidth as hw
 from tests.chains import ar1, assert_same, cuts, figures, mixed, names
@@ -71,11 +72,14 @@ def test_quantiles(run):
     )
     by_r = np.array([0.058505135211465, 0.24970415229654, 0.025828339570273])
     assert figures(summary, "mcse", 0) == pytest.approx(by_r * np.sqrt((N - B) / N), 1e-7)
-    # R divides by a kernel density, and an inverted interval agrees with that only roughly.
-    rough = run.summary(estimator="batch_means", batch_size=B, quantiles=[0.1])
-    assert figures(rough, "mcse", 0) == pytest.approx(
-        [0.0536079809465895, 0.219182909432411, 0.0263232062034988], 0.25
-    )
+
+
+def test_a_quantiles_interval_inverts_the_error_of_its_indicator(run):
+    draws = mixed(2026)[:, 2]
+    found = run.summary(estimator="batch_means", batch_size=B, quantiles=[0.1]).parameters[2].quantiles[0]
+    error = (draws <= found.estimate).reshape(-1, B).mean(1).std(ddof=1) / np.sqrt(N / B)
+    levels = 0.1 + stats.t.ppf([0.025, 0.975], N / B - 1) * error
+    assert [found.lower, found.upper] == np.quantile(draws, levels, method="inverted_cdf").tolist()
 
 
 def test_four_chains(client):

@@ -8,8 +8,11 @@ from halfwidth_core.analysis.track import Track
 from halfwidth_core.arrays import Array
 from halfwidth_core.estimators.pilot import pilot
 from halfwidth_core.estimators.series import Series
+from halfwidth_core.state.segments import BATCHES
 
 _FEWEST_SEGMENTS = 32
+_BRIEF_SCORE = 6
+"""A mean of few draws is far from normal, so it must stand further out."""
 
 
 class Head(NamedTuple):
@@ -43,9 +46,23 @@ def find_head(track: Track) -> Head:
     variance = np.maximum(pilot(Series([later], [0 * spread], [later.shape[1]], 1, spread)).value, spread)
     score = np.abs(excess) / np.sqrt(variance * cut * count / (count - cut))
     first = np.sign(excess) * means[:, 0] / np.sqrt(spread)
-    return Head(
+    head = Head(
         cut * track.grid, np.where(cut > 0, score, 0), first, excess * track.grid, variance * track.grid
     )
+    return _or_brief(track, head) if track.grid >= BATCHES else head
+
+
+def _or_brief(track: Track, head: Head) -> Head:
+    """A start that is far out but short hardly moves a segment's mean, so try the first eighth of one too."""
+    size = max(track.grid // BATCHES, track.cells.resolution)
+    means = track.means_over(size)
+    later = means[:, means.shape[1] // 2 :]
+    gap, spread = means[:, 0] - later.mean(-1), later.var(-1)
+    score = np.abs(gap) / np.sqrt(np.maximum(head.variance / size, spread))
+    steps = np.maximum(head.steps, track.grid)
+    excess = np.where(np.abs(head.excess) > np.abs(gap) * size, head.excess, gap * size)
+    brief = Head(steps, score, np.abs(gap) / np.sqrt(spread), excess, head.variance)
+    return Head(*np.where((score > head.score) & (score > _BRIEF_SCORE), brief, head))
 
 
 def threshold(tests: int) -> float:

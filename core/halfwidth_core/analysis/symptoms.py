@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import special
 
-from halfwidth_core.analysis.burn_in import find_head, threshold
+from halfwidth_core.analysis.burn_in import Head, find_head, threshold
 from halfwidth_core.analysis.pool import Pool
 from halfwidth_core.analysis.track import Track
 from halfwidth_core.arrays import Array
@@ -70,14 +70,17 @@ def _rarity(pool: Pool, track: Track, i: int, held: int) -> float:
 
 
 def _transients(pool: Pool, parameters: int) -> Iterator[tuple[int, Symptom]]:
-    """A chain starts far from where it settles, and that moves the pooled mean by more than an MCSE."""
+    """Chains start far from where they settle, and one or all move the pooled mean by more than an MCSE."""
     limit = threshold(parameters * len(pool.tracks)) + 1
-    for track in pool.tracks:
-        if track.steps >= _FEWEST_STEPS:
-            head = find_head(track)
-            matters = np.abs(head.excess) > np.sqrt(head.variance * pool.steps)
-            for i in np.flatnonzero((head.score > limit) & (head.first > limit) & matters).tolist():
-                yield i, Symptom(code="transient", chain=track.name)
+    tracks = [track for track in pool.tracks if track.steps >= _FEWEST_STEPS]
+    if not tracks:
+        return
+    heads = Head(*np.stack([find_head(track) for track in tracks], axis=1))
+    excess = np.where((heads.score > limit) & (heads.first > limit), heads.excess, 0)
+    bias = np.maximum(np.abs(excess), np.abs(excess.sum(0)))
+    matters = (excess != 0) & (bias > np.sqrt(heads.variance * pool.steps))
+    for i in np.flatnonzero(matters.any(0)).tolist():
+        yield i, Symptom(code="transient", chain=tracks[np.abs(excess * matters)[:, i].argmax()].name)
 
 
 def _disagreements(pool: Pool, parameters: int) -> Iterator[tuple[int, Symptom]]:

@@ -102,10 +102,14 @@ class Track:
 
     @cached_property
     def grid_means(self) -> Array:
-        """The mean over each whole stretch of `grid` steps, `(parameters, stretches)`."""
-        weights = self.cells.regroup(self.cell_weights, self.grid)[0]
+        return self.means_over(self.grid)
+
+    def means_over(self, size: int) -> Array:
+        """The mean over each whole stretch of `size` steps, `(parameters, stretches)`."""
+        size = max(size, self.cells.resolution)
+        weights = self.cells.regroup(self.cell_weights, size)[0]
         return np.where(
-            weights > 0, self.cells.regroup(self.cell_sums, self.grid)[0] / weights, self.mean[:, None]
+            weights > 0, self.cells.regroup(self.cell_sums, size)[0] / weights, self.mean[:, None]
         )
 
     @cached_property

@@ -24,11 +24,15 @@ from halfwidth_core.estimators.series import Series, Variance
 _FEWEST_BATCHES = 128
 _HEIGHTS = 8 * 2.0 ** np.arange(8)
 _WIDTHS = 2 * 1.6 ** np.arange(10)
-_FLAT_PRIOR = 0.6
+_FLAT_PRIOR = 0.4
+_SLOW_WIDTH, _SLOW_SHARE = 20, 0.15
+"""Narrower shapes have this share of a wide one's prior, so that chance seldom holds up a long run."""
 _SHORT_RUN = 5000
-"""Steps below which slow shapes gain weight, since so short a run has had little chance to show one."""
+"""Steps below which all shapes but the flat gain weight: so short a run had little chance to show one."""
 _DOUBT = 2
 """The posterior of log σ² leans to the right, so its variance v counts as v + this × v²."""
+_SURE_RUN, _SURE_DOF = 2000, 10
+"""Doubt between shapes leaves 1 + (steps / the first)² degrees of freedom or more, up to the second."""
 
 
 def auto_size(series: Series) -> int:
@@ -45,10 +49,10 @@ def auto(series: Series, size: int | None = None) -> Variance:
     terms = min(count - 1, _FEWEST_BATCHES)
     power = fft.dct(sums, norm="ortho")[:, 1 : terms + 1] ** 2 * (count / series.steps)
 
-    inverse, log_prior, log_at_zero = _shapes(terms)
+    inverse, log_prior, shares, log_at_zero = _shapes(terms)
     log_scale = np.log(np.maximum(power @ inverse / terms, 1e-300))
     log_weight = log_prior - terms / 2 * log_scale
-    log_weight[:, 1:] += np.log1p((_SHORT_RUN / series.steps) ** 2)
+    log_weight[:, 1:] += np.log(shares + (_SHORT_RUN / series.steps) ** 3)
     weight = np.exp(log_weight - log_weight.max(-1, keepdims=True))
     weight /= weight.sum(-1, keepdims=True)
 
@@ -56,17 +60,19 @@ def auto(series: Series, size: int | None = None) -> Variance:
     centre = (weight * logs).sum(-1)
     doubt = (weight * (logs - centre[:, None]) ** 2).sum(-1) + 2 / terms
     doubt = np.minimum(doubt + _DOUBT * doubt**2, np.maximum(doubt, 1))
+    doubt = np.minimum(doubt, 2 / min(1 + (series.steps / _SURE_RUN) ** 2, _SURE_DOF, terms))
     return Variance(np.exp(centre), np.maximum(2 / (doubt + _heavy_tails(sums)), 1), size)
 
 
 @lru_cache(maxsize=_FEWEST_BATCHES)
-def _shapes(terms: int) -> tuple[Array, Array, Array]:
-    """With the flat shape first: 1 / g(k), the log of the prior over √Πg(k), and log g(0)."""
+def _shapes(terms: int) -> tuple[Array, Array, Array, Array]:
+    """With the flat shape first: 1 / g(k), the log of the prior over √Πg(k), the shares, and log g(0)."""
     height = np.r_[0, np.repeat(_HEIGHTS, len(_WIDTHS))]
     width = np.r_[1, np.tile(_WIDTHS, len(_HEIGHTS))]
     shape = 1 + height / (1 + (np.arange(1, terms + 1)[:, None] / width) ** 2)
     prior = np.where(height > 0, (1 - _FLAT_PRIOR) / (len(height) - 1), _FLAT_PRIOR)
-    return 1 / shape, np.log(prior) - np.log(shape).sum(0) / 2, np.log1p(height)
+    shares = np.where(width[1:] < _SLOW_WIDTH, _SLOW_SHARE, 1)
+    return 1 / shape, np.log(prior) - np.log(shape).sum(0) / 2, shares, np.log1p(height)
 
 
 def _heavy_tails(sums: Array) -> Array:
