@@ -41,9 +41,9 @@ def truth(kind, level):
     return float(law.ppf(level) if level else law.mean())
 
 
-def by_monitor(chains, level, **fields):
+def by_monitor(chains, level):
     """The chains are paced as `run_until` paces them."""
-    rule = {"relative": RELATIVE, "quantiles": [level] if level else [], "means": not level, **fields}
+    rule = {"relative": RELATIVE, "quantiles": [level] if level else [], "means": not level}
     monitor = hw.Monitor(["x"], chains=len(chains), rule={**rule, "max_draws": chains.size})
     at, until = 0, FEWEST // len(chains)
     while True:
@@ -56,23 +56,36 @@ def by_monitor(chains, level, **fields):
         at, until = until, decision.next_check // len(chains)
 
 
+def stopping_length(chains, ess):
+    """For a peer. Checks fall halfway to the forecast, 4% to 50% apart, as halfwidth's do."""
+    n = FEWEST // len(chains)
+    while n < chains.shape[1] and (left := (Z / RELATIVE) ** 2 / ess(chains[:, :n]) - 1) > 0:
+        n = math.ceil(n * (1 + max(0.04, min(left / 2, 0.25), min(left / 4, 0.5))))
+    return n
+
+
 def by_square_root(chains, level):
-    return by_monitor(chains, level, estimator="batch_means", batch_size="sqrt", min_ess=None, max_rhat=None)
+    def ess(draws):
+        series = draws <= np.quantile(draws, level) if level else draws
+        size = math.isqrt(draws.shape[1])
+        batches = series[:, : draws.shape[1] // size * size].reshape(-1, size).mean(1)
+        return series.size * series.var() / (size * batches.var(ddof=1))
+
+    draws = chains[:, : stopping_length(chains, ess)]
+    error = Z / math.sqrt(ess(draws)) * np.array([-1, 1])
+    if level:
+        return *np.quantile(draws, np.clip(level + error * math.sqrt(level * (1 - level)), 0, 1)), draws.size
+    return *(draws.mean() + error * draws.std()), draws.size
 
 
 def by_arviz(chains, level):
-    """Checks fall halfway to the forecast, 4% to 50% apart, as halfwidth's do."""
     import arviz
 
-    options, n = {"method": "quantile", "prob": level} if level else {"method": "mean"}, FEWEST // len(chains)
-    while True:
-        draws = chains[:, :n]
-        left = (Z / RELATIVE) ** 2 / arviz.ess(draws, **options) - 1
-        if left <= 0 or n >= chains.shape[1]:
-            estimate = np.quantile(draws, level) if level else draws.mean()
-            half_width = Z * float(np.squeeze(arviz.mcse(draws, **options)))
-            return estimate - half_width, estimate + half_width, draws.size
-        n = math.ceil(n * (1 + max(0.04, min(left / 2, 0.25), min(left / 4, 0.5))))
+    options = {"method": "quantile", "prob": level} if level else {"method": "mean"}
+    draws = chains[:, : stopping_length(chains, lambda draws: arviz.ess(draws, **options))]
+    estimate = np.quantile(draws, level) if level else draws.mean()
+    half_width = Z * float(np.squeeze(arviz.mcse(draws, **options)))
+    return estimate - half_width, estimate + half_width, draws.size
 
 
 METHODS = {"halfwidth": by_monitor, "ArviZ": by_arviz, "√n batch means": by_square_root}
@@ -85,7 +98,7 @@ def measure(kind, level, count, runs, methods):
     for run in range(runs):
         rng = np.random.default_rng([zlib.crc32(kind.encode()), count, run])
         chains = np.array(
-            [ALL_KINDS[kind].draw(rng, int(8 * oracle + 20_000) // count) for _ in range(count)]
+            [ALL_KINDS[kind].draw(rng, int(5 * oracle + 20_000) // count) for _ in range(count)]
         )
         stops = [METHODS[method](chains, level) for method in methods]
         results.append([(lower <= truth(kind, level) <= upper, n / oracle) for lower, upper, n in stops])

@@ -54,15 +54,29 @@ def find_head(track: Track) -> Head:
 
 def _or_brief(track: Track, head: Head) -> Head:
     """A start that is far out but short hardly moves a segment's mean, so try the first eighth of one too."""
-    size = max(track.grid // BATCHES, track.cells.resolution)
-    means = track.means_over(size)
-    later = means[:, means.shape[1] // 2 :]
-    gap, spread = means[:, 0] - later.mean(-1), later.var(-1)
+    size = _brief_steps(track)
+    gap, spread = _first_gap(track.means_over(size))
     score = np.abs(gap) / np.sqrt(np.maximum(head.variance / size, spread))
     steps = np.maximum(head.steps, track.grid)
     excess = np.where(np.abs(head.excess) > np.abs(gap) * size, head.excess, gap * size)
     brief = Head(steps, score, np.abs(gap) / np.sqrt(spread), excess, head.variance)
     return Head(*np.where((score > head.score) & (score > _BRIEF_SCORE), brief, head))
+
+
+def _brief_steps(track: Track) -> int:
+    return max(track.grid // BATCHES, track.cells.resolution)
+
+
+def _first_gap(means: Array) -> tuple[Array, Array]:
+    """The first mean less the later half's, and the variance of those."""
+    later = means[:, means.shape[1] // 2 :]
+    return means[:, 0] - later.mean(-1), later.var(-1)
+
+
+def may_start_far(track: Track, limit: float) -> bool:
+    """A quick test that is true wherever `find_head` would give some parameter a `first` above `limit`."""
+    gaps = (_first_gap(means) for means in (track.grid_means, track.means_over(_brief_steps(track))))
+    return any((gap**2 > limit**2 * spread).any() for gap, spread in gaps)
 
 
 def threshold(tests: int) -> float:

@@ -37,9 +37,9 @@ def summarise_pool(
     )
     estimate = pool.located((tours or pool).mean)
     means = symmetric_fields(estimate, pool.frame.unit, pool.variance, found, pool.steps, method.confidence)
-    quantiles = [quantile_fields(pool, tours, level, method) for level in levels]
     sd = known(np.sqrt(pool.variance) * pool.frame.unit)
     split, classic, interval = known(rhat(pool)), known(gelman_rubin(pool)), known(brooks_gelman(pool))
+    quantiles = [quantile_fields(pool, tours, level, method) for level in levels]
     symptoms = find_symptoms(pool, run_width)
 
     def summarise(i: int, name: str) -> ParameterSummary:

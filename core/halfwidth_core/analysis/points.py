@@ -74,16 +74,21 @@ class Distribution:
         return np.argsort(self.points.values)
 
     @cached_property
+    def _flat_order(self) -> Array:
+        flat: Array = self.order + self._rows[:, None] * self.order.shape[1]
+        return flat
+
+    @cached_property
     def values(self) -> Array:
         """Sorted."""
-        if self.points.mass is None:
+        if self.points.mass is None and "order" not in vars(self):
             return np.sort(self.points.values)
-        return np.take_along_axis(self.points.values, self.order, -1)
+        return self.points.values.take(self._flat_order)
 
     @cached_property
     def mass(self) -> Array | None:
         """Of the sorted values."""
-        return None if self.points.mass is None else np.take_along_axis(self.points.mass, self.order, -1)
+        return None if self.points.mass is None else self.points.mass.take(self._flat_order)
 
     @cached_property
     def _cumulative(self) -> Array | None:
@@ -95,7 +100,7 @@ class Distribution:
 
     def quantile(self, level: Array | float) -> Array:
         """The least value whose CDF reaches `level`, or NaN for a level outside (0, 1]."""
-        levels = np.broadcast_to(level, self._rows.shape)
+        levels = np.full(self._rows.shape, level)
         inside = (levels > 0) & (levels <= 1)
         wanted = np.where(inside, levels, 1) * (1 - _FUZZ)
         count = self.values.shape[1]

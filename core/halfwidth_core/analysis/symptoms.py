@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import special
 
-from halfwidth_core.analysis.burn_in import Head, find_head, threshold
+from halfwidth_core.analysis.burn_in import Head, find_head, may_start_far, threshold
 from halfwidth_core.analysis.pool import Pool
 from halfwidth_core.analysis.track import Track
 from halfwidth_core.arrays import Array
@@ -72,7 +72,7 @@ def _rarity(pool: Pool, track: Track, i: int, held: int) -> float:
 def _transients(pool: Pool, parameters: int) -> Iterator[tuple[int, Symptom]]:
     """Chains start far from where they settle, and one or all move the pooled mean by more than an MCSE."""
     limit = threshold(parameters * len(pool.tracks)) + 1
-    tracks = [track for track in pool.tracks if track.steps >= _FEWEST_STEPS]
+    tracks = [track for track in pool.tracks if track.steps >= _FEWEST_STEPS and may_start_far(track, limit)]
     if not tracks:
         return
     heads = Head(*np.stack([find_head(track) for track in tracks], axis=1))

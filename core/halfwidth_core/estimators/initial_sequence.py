@@ -27,7 +27,7 @@ class Monotone(NamedTuple):
 def monotone(chains: list[Array]) -> Monotone:
     """The sequence of `(targets, terms)` arrays, one for each chain."""
     products = lagged_products(chains)
-    products = np.pad(products, ((0, 0), (0, products.shape[1] % 2)))
+    products = np.hstack([products, np.zeros((len(products), products.shape[1] % 2))])
     pairs = np.maximum(np.minimum.accumulate(products[:, 0::2] + products[:, 1::2], axis=-1), 0)
     used = np.maximum((pairs > 1e-13 * products[:, :1]).sum(-1), 1)
     lengths = np.array([chain.shape[1] for chain in chains])
