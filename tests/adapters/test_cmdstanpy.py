@@ -16,11 +16,9 @@ from halfwidth.adapters.referee import Referee
 from tests.adapters.posterior import assert_describes, assert_mirrored, by_name
 
 Y = [1.2, 0.7, 1.9, 1.4, 0.3, 1.1, 1.6, 0.9]
-DATA = {
-    **{"T": 8, "y": Y, "t": np.linspace(0, 1, 8), "cap": np.zeros(8), "trend_indicator": 2},
-    **{"K": 1, "X": np.zeros((8, 1)), "sigmas": [1], "s_a": [1], "s_m": [0]},
-    **{"S": 1, "t_change": [0.5], "tau": 1},
-}
+DATA = {"T": 8, "y": Y, "t": np.linspace(0, 1, 8), "cap": np.zeros(8), "trend_indicator": 2}
+DATA |= {"K": 1, "X": np.zeros((8, 1)), "sigmas": [1], "s_a": [1], "s_m": [0]}
+DATA |= {"S": 1, "t_change": [0.5], "tau": 1}
 
 
 def exact_means():
@@ -79,9 +77,9 @@ def test_stops_at_the_known_means(model, caplog):
     assert result.output.summary().loc["m", "Mean"] == pytest.approx(drawn(result)["m"].mean(), rel=1e-4)
 
 
-@pytest.mark.parametrize("chains", [1, 2])
-def test_the_fit_is_that_of_cmdstanpy_itself(model, tmp_path, chains):
-    options = {"thin": 3, "save_warmup": True, "adapt_delta": 0.9}
+@pytest.mark.parametrize(("chains", "metric"), [(1, "dense_e"), (2, "diag_e")])
+def test_the_fit_is_that_of_cmdstanpy_itself(model, tmp_path, chains, metric):
+    options = {"thin": 3, "save_warmup": True, "adapt_delta": 0.9, "metric": metric}
     shared = {"chains": chains, "iter_warmup": 200, "seed": 2}
     result = sample(model, DATA, relative=0.1, options={**options, "output_dir": tmp_path / "a b"}, **shared)
     fit = result.output
@@ -90,17 +88,18 @@ def test_the_fit_is_that_of_cmdstanpy_itself(model, tmp_path, chains):
     )
     assert type(fit) is type(plain)
     np.testing.assert_array_equal(fit.draws(inc_warmup=True), plain.draws(inc_warmup=True))
-    np.testing.assert_array_equal(fit.step_size, plain.step_size)
+    np.testing.assert_allclose(fit.step_size, plain.step_size, rtol=1e-5)
+    np.testing.assert_allclose(fit.inv_metric, plain.inv_metric, rtol=1e-5)
     assert_describes(result, drawn(result))
     assert len(list((tmp_path / "a b").glob("*.csv"))) == chains
 
 
 def test_a_budget_and_divergences(model):
-    options = {"adapt_engaged": False, "step_size": 0.6}
+    options = {"adapt_engaged": False, "step_size": 0.25}
     result = sample(model, DATA, chains=2, max_draws=600, seed=3, options=options)
     assert (result.decision.reason, result.summary.draws) == ("max_draws", 600)
     (note,) = (note for note in result.summary.warnings if note.code == "divergences")
-    assert note.message.startswith(f"{result.output.divergences.sum()} ")
+    assert note.message.startswith(f"{result.output.draws_pd()['divergent__'].sum():.0f} ")
 
 
 def test_on_a_service(model, url, client):

@@ -179,6 +179,22 @@ def test_expected_names_may_look_like_numbers_or_comments():
     assert read_table(b"# two words\n3,4\n", ["a", "b"]).names is None
 
 
+@pytest.mark.parametrize("form", [form for form in SAVED if "header" not in form])
+def test_only_the_expected_columns(form):
+    table = read_table(as_bytes(SAVED[form]), ["Σ", "MU", "absent"], only=True)
+    assert (table.names, table.values.tolist()) == (["mu", "σ"], VALUES)
+
+
+def test_the_other_columns_may_hold_text():
+    text = b'Costs by state\nstate,Cost,plan\nAZ,1.5,"a, b"\n\nNM,,c d\n'
+    table = read_table(text, ["cost"], only=True)
+    assert (table.names, repr(table.values.tolist()), table.lines) == (["Cost"], "[[1.5], [nan]]", [3, 5])
+    assert read_table(text, ["absent"], only=True).names is None
+    for bad, message in ((b"TX,dear,e", "line 6, column 'Cost'"), (b"TX,1,5,e", "line 6 has 4 cells")):
+        with pytest.raises(InputError, match=message):
+            read_table(text + bad, ["cost"], only=True)
+
+
 def test_legacy_code_pages():
     assert decode("größe\r".encode("cp1252")) == "größe\n"
     assert read_table(CLEAN.encode("cp1253"), charset="cp1253").names == ["mu", "σ"]
@@ -257,10 +273,11 @@ def test_the_quick_parser_never_changes_the_outcome(delimiter, mark, cells):
     st.binary(max_size=40) | texts.map(str.encode) | texts.map(lambda text: text.encode("utf-16")),
     st.sampled_from([(), ("a",), ("a", "1"), ("σ",)]),
     st.sampled_from([None, None, None, "utf-8", "utf-16", "utf-7", "cp932"]),
+    st.booleans(),
 )
-def test_any_bytes_give_a_table_or_an_input_error(data, expected, charset):
+def test_any_bytes_give_a_table_or_an_input_error(data, expected, charset, only):
     try:
-        table = read_table(data, expected, charset)
+        table = read_table(data, expected, charset, only=only)
     except InputError:
         return
     assert table.values.ndim == 2

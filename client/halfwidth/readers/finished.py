@@ -57,6 +57,7 @@ def summarize_files(files: Sequence[ChainFile], fields: Mapping[str, Any]) -> tu
                 keywords = file.fields(came, files[0])
                 with file.blamed():
                     monitor.push(chain=name, **keywords)
-    decision = monitor.set_rule(spec.rule, max_draws=None, max_seconds=None)
+    # With a budget that is spent, the decision carries its summary whether or not the rule holds.
+    decision = monitor.set_rule(spec.rule, max_draws=1)
     summary = decision.summary or monitor.summary()
     return summary.model_copy(update={"warnings": [*warnings_of(files), *summary.warnings]}), decision

@@ -1,6 +1,5 @@
 """A call of CmdStanPy's `sample` in the background: its processes, and the draws in its files."""
 
-import json
 import logging
 import re
 import secrets
@@ -17,6 +16,7 @@ import psutil
 from halfwidth.readers.chain_file import ChainFile
 from halfwidth.readers.growing import GrowingFile
 from halfwidth.readers.source import Options
+from halfwidth.watching.cmdstan_files import complete
 from halfwidth_core.arrays import Array
 
 _BYTES_AT_ONCE = 2**22
@@ -118,11 +118,7 @@ class CmdStanJob:
         for chain in (self._chains[i] for i in chains):
             path, file = chain.file.path, chain.file
             warm_up, sampling = chain.first_draw_at - self._began, max(0, self._ended - chain.first_draw_at)
-            _cut_csv(path, file.contents.warm_up + rows, rows * thin, warm_up, sampling)
-            if (config := path.with_name(f"{path.stem}_config.json")).exists():
-                settings = json.loads(config.read_bytes())
-                settings["method"]["sample"]["num_samples"] = rows * thin
-                config.write_text(json.dumps(settings, indent=2))
+            complete(path, file.contents.warm_up + rows, rows * thin, warm_up, sampling)
         return [self._chains[i].file.path for i in chains]
 
     def _sample(self, model: Any, keywords: Mapping[str, Any]) -> None:
@@ -139,23 +135,3 @@ class CmdStanJob:
                 if self._tag in (line := " ".join(child.cmdline())):
                     found[child] = line
         return found
-
-
-def _cut_csv(path: Path, rows: int, iterations: int, warm_up: float, sampling: float) -> None:
-    """CmdStanPy needs the footer of times, which a process that was ended doesn't write."""
-    shorter, left = path.with_suffix(".part"), rows + 1
-    with path.open("rb") as old, shorter.open("wb") as new:
-        for line in old:
-            if line.startswith(b"#"):
-                line = re.sub(rb"^(#\s+num_samples = )[^\r\n]*", rb"\g<1>%d" % iterations, line)
-            else:
-                left -= 1
-            new.write(line)
-            if not left:
-                break
-        new.write(
-            f"# \n#  Elapsed Time: {warm_up:.3f} seconds (Warm-up)\n"
-            f"#                {sampling:.3f} seconds (Sampling)\n"
-            f"#                {warm_up + sampling:.3f} seconds (Total)\n# \n".encode()
-        )
-    shorter.replace(path)

@@ -13,6 +13,7 @@ from halfwidth_core.arrays import Array
 from halfwidth_core.tables.cells import parse_number
 from halfwidth_core.tables.lines import code_page_of, decode
 from halfwidth_core.tables.reader import TableReader
+from halfwidth_core.tables.selection import only_columns
 
 __all__ = ["Table", "decode", "parse_number", "read_table"]
 
@@ -25,9 +26,18 @@ class Table(NamedTuple):
     """Each row's line in the text, counted from 1."""
 
 
-def read_table(data: bytes, expected: Sequence[str] = (), charset: str | None = None) -> Table:
-    """A first row of `expected` names is a header, even if they look like numbers."""
-    reader = TableReader(expected, charset or code_page_of(data, expected))
+def read_table(
+    data: bytes, expected: Sequence[str] = (), charset: str | None = None, *, only: bool = False
+) -> Table:
+    """A first row of `expected` names is a header, even if they look like numbers.
+
+    With `only`, just the columns of those names are read, whatever their case, and the others may hold text.
+    """
+    charset = charset or code_page_of(data, expected)
+    if only:
+        data, charset = only_columns(decode(data, charset), expected).encode(), "utf-8"
+        expected = ()
+    reader = TableReader(expected, charset)
     block = reader.feed(data, last=True)
     if reader.heading is None:
         names = reader.lone_header()

@@ -27,7 +27,7 @@ def counted(draws, every=10):
 
 
 def stan(draws, names="a,b", warm_up=None, thin=1, divergent=(), method="sample", footer=FOOTER):
-    """`warm_up` is the number of its iterations, if they are saved. All of them diverge, far from the rest."""
+    """`warm_up` is the number of its iterations, if they are saved. They diverge, far from the rest."""
     rows = [[-1.5, 0.9, "nan", int(i in divergent), *row] for i, row in enumerate(draws.tolist())]
     early = [[-9, 0, 1, 1, *[99] * draws.shape[1]] for _ in range(0, warm_up or 0, thin)]
     return (

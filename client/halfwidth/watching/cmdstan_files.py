@@ -1,0 +1,58 @@
+"""What CmdStan leaves unwritten when it is ended, and CmdStanPy needs in order to load a fit."""
+
+import json
+import re
+from contextlib import suppress
+from pathlib import Path
+
+
+def complete(path: Path, rows: int, iterations: int, warm_up: float, sampling: float) -> None:
+    """Make a chain's files those of a run of `iterations` that wrote `rows` rows and took these seconds."""
+    footer = (
+        f"# \n#  Elapsed Time: {warm_up:.3f} seconds (Warm-up)\n"
+        f"#                {sampling:.3f} seconds (Sampling)\n"
+        f"#                {warm_up + sampling:.3f} seconds (Total)\n# \n"
+    )
+    comments = _cut_csv(path, rows, iterations, footer)
+    if (config := path.with_name(f"{path.stem}_config.json")).exists():
+        settings = json.loads(config.read_bytes())
+        settings["method"]["sample"]["num_samples"] = iterations
+        config.write_text(json.dumps(settings, indent=2))
+    if (metric := path.with_name(f"{path.stem}_metric.json")).exists():
+        _restore_metric(metric, comments)
+
+
+def _cut_csv(path: Path, rows: int, iterations: int, footer: str) -> list[str]:
+    """Returns the comments."""
+    shorter, left, comments = path.with_suffix(".part"), rows + 1, []
+    with path.open("rb") as old, shorter.open("wb") as new:
+        for line in old:
+            if line.startswith(b"#"):
+                line = re.sub(rb"^(#\s+num_samples = )[^\r\n]*", rb"\g<1>%d" % iterations, line)
+                comments.append(line[1:].decode(errors="replace").strip())
+            else:
+                left -= 1
+            new.write(line)
+            if not left:
+                break
+        new.write(footer.encode())
+    shorter.replace(path)
+    return comments
+
+
+def _restore_metric(path: Path, comments: list[str]) -> None:
+    """CmdStan flushes this file only as it exits. The CSV's comments have its figures, to six digits."""
+    with suppress(ValueError):
+        json.loads(path.read_bytes())
+        return
+    at = next((i for i, text in enumerate(comments) if text.startswith("Step size = ")), None)
+    if at is None:
+        path.unlink()
+        return
+    step, about, *lines = comments[at:]
+    rows = [[float(cell) for cell in line.split(",")] for line in lines if line]
+    kind = "diag_e" if about.startswith("Diagonal") else "dense_e" if rows else "unit_e"
+    metric = rows[0] if kind == "diag_e" and rows else rows
+    path.write_text(
+        json.dumps({"stepsize": float(step.split()[-1]), "metric_type": kind, "inv_metric": metric})
+    )
