@@ -1,15 +1,29 @@
 """The service's runs, from Python."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
 from typing import Any, Self
 
+from halfwidth import unsent
 from halfwidth.transport import Model, Transport, path_of
-from halfwidth.writer import ChainWriter, Resume
+from halfwidth.whole_files import written_whole
+from halfwidth.writer import BUFFER_BYTES, ChainWriter, Resume
+from halfwidth_core.errors import InputError
 from halfwidth_core.listings import RunEntry, RunInfo, RunPage
 from halfwidth_core.names import chain_name, check_name
 from halfwidth_core.reports import Decision, Summary
 from halfwidth_core.spec import Query, Rule, Spec
 from halfwidth_core.views import History, TargetPage, Trace
+
+
+@contextmanager
+def _file_errors(verb: str, path: str | PathLike[str]) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError("bad_file", f"can't {verb} {path}: {error.strerror}") from None
 
 
 class Client:
@@ -48,6 +62,18 @@ class Client:
                 return
             query = {"cursor": page.next_cursor}
 
+    def import_file(self, path: str | PathLike[str], name: str | None = None) -> "Run":
+        """Create a run from `Run.export`'s file, as `name` if given, or send a file of unsent draws."""
+        with _file_errors("read", path), open(path, "rb") as file:
+            if not file.peek(len(unsent.KIND)).startswith(unsent.KIND):
+                query = {} if name is None else {"run": name}
+                content = self._transport.once("POST", "/v1/import", query, file, "application/octet-stream")
+                return Run(self._transport, self._transport.parse(RunInfo, content))
+        if name is not None:
+            raise InputError("invalid_argument", "unsent draws can go only to their own run: give no name")
+        with _file_errors("send", path):
+            return self.run(unsent.deliver(self._transport, Path(path)))
+
     def close(self) -> None:
         """Close the connections. Close each chain first."""
         self._transport.close()
@@ -64,19 +90,36 @@ class Run:
 
     def __init__(self, transport: Transport, info: RunInfo) -> None:
         self.name = info.name
-        self._transport, self._path, self._spec = transport, path_of(info.name), info.spec
+        self._transport, self._path, self._info = transport, path_of(info.name), info
 
     @property
     def parameters(self) -> list[str]:
-        return list(self._spec.parameters)
+        return list(self._info.spec.parameters)
 
-    def chain(self, name: str | int = "0", *, resume: Resume | None = None) -> ChainWriter:
+    def chain(
+        self,
+        name: str | int = "0",
+        *,
+        resume: Resume | None = None,
+        offset: int | None = None,
+        max_outage: float | None = None,
+        buffer_bytes: int = BUFFER_BYTES,
+    ) -> ChainWriter:
         """A writer for one chain. If the chain has draws already, `resume` must say how to go on.
 
-        With `"append"` the sampler continues from a checkpoint. With `"replay"` it starts again, and the
-        rows that the service has are skipped.
+        Args:
+            resume: With `"append"` the sampler continues from a checkpoint, and with `"replay"` it starts
+                again. Either way, rows that the service has are skipped.
+            offset: With `"append"`, the rows before the checkpoint. Without it, old rows are known by their
+                values.
+            max_outage: Seconds of outage after which `push`, `flush` and `close` raise `ServiceError`. By
+                default they never do.
+            buffer_bytes: Of unsent rows in memory, past which they go to disk. As many bytes of sent rows
+                are kept, in case Redis loses them.
         """
-        return ChainWriter(self._transport, self.name, self._spec, chain_name(name), resume)
+        return ChainWriter(
+            self._transport, self._info, chain_name(name), resume, offset, max_outage, buffer_bytes
+        )
 
     def info(self) -> RunInfo:
         """The spec, the chains and the decision."""
@@ -115,6 +158,11 @@ class Run:
     def stop(self) -> Decision:
         """Stop the run by hand."""
         return self._decision("POST", "stop")
+
+    def export(self, path: str | PathLike[str]) -> None:
+        """Save the run to a file for `Client.import_file`. The file appears whole or not at all."""
+        with _file_errors("write", path), written_whole(Path(path)) as file:
+            self._transport.download(f"{self._path}/export", file)
 
     def delete(self) -> None:
         """Remove the run and all that the service keeps of it."""

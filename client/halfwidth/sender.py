@@ -3,107 +3,214 @@
 import logging
 import threading
 import time
+from collections.abc import Iterator
+from typing import Any
 
-from halfwidth.backlog import Backlog, encode
+import numpy as np
+
+from halfwidth.backlog import Backlog
+from halfwidth.ledger import Claim, Ledger, Parcel
+from halfwidth.marks import Marker
+from halfwidth.spool import encode
 from halfwidth.transport import ServiceError, Transport, path_of, pauses
-from halfwidth_core.errors import InputError
-from halfwidth_core.listings import PushAnswer
+from halfwidth_core.errors import InputError, OffsetError, two_writers
+from halfwidth_core.listings import RunInfo
 from halfwidth_core.push import Push
 from halfwidth_core.reports import Decision
+from halfwidth_core.spec import Spec
 
 log = logging.getLogger("halfwidth")
 
-_BYTES_IN_A_PUSH = 4 * 2**20
 _GATHER_SECONDS = 0.1
 _POLL_SECONDS = 2.0
+_POLLS_A_SECOND = 50
+"""Of all a run's chains together, at most."""
 
 
 class Sender:
     """A push is sent again unchanged, at the same offset, until the service answers."""
 
-    def __init__(self, transport: Transport, run: str, chain: str, width: int, offset: int) -> None:
-        self._transport, self._run, self._chain = transport, run, chain
-        self._most_rows = max(1, _BYTES_IN_A_PUSH // (8 * (width + 3)))
-        self.backlog = Backlog(width)
-        self.offset = offset
-        """Rows that the service has acknowledged."""
-        self.decision = transport.parse(Decision, transport.send("GET", f"{path_of(run)}/decision"))
+    def __init__(self, transport: Transport, claim: Claim, most_bytes: int) -> None:
+        self._transport, self.claim, self._path = transport, claim, path_of(claim.run, claim.chain)
+        self.backlog, self._ledger, self._marker = (
+            Backlog(claim.spec, most_bytes),
+            Ledger(claim, most_bytes),
+            Marker(),
+        )
+        self.heard_at = time.monotonic()
+        self.decision = transport.parse(Decision, transport.send("GET", f"{path_of(claim.run)}/decision"))
         self.failure: Exception | None = None
         """What the service refused. Nothing more is sent after it."""
-        self.wake = threading.Event()
-        self._ended = threading.Event()
+        self.outage: tuple[float, ServiceError] | None = None
+        """Since when the service has been away, and the latest sign of it."""
+        self.finished = self._finishing = False
+        self.wake, self._hurry, self._ended = threading.Event(), threading.Event(), threading.Event()
         self._changed = threading.Condition()
-        self._heard = time.monotonic()
-        self._away = False
         self._thread = threading.Thread(target=self._work, name="halfwidth-sender", daemon=True)
         self._thread.start()
 
-    def wait_for(self, offset: int, timeout: float | None) -> bool:
-        """Whether the service has that many rows, before it has been silent for `timeout` seconds."""
+    @property
+    def outage_seconds(self) -> float:
+        return time.monotonic() - outage[0] if (outage := self.outage) else 0
+
+    @property
+    def has_rows(self) -> bool:
+        """Whether any are still to be sent."""
+        return bool(self._ledger.due or self.backlog)
+
+    def wait(self, timeout: float | None) -> bool:
+        """Whether the service has everything, before it has taken nothing for `timeout` seconds."""
         self.wake.set()
         with self._changed:
-            while self.offset < offset and self.failure is None:
-                if not self._changed.wait(timeout):
-                    break
-        return self.offset >= offset
+            while not self._done() and self.failure is None and self._changed.wait(timeout):
+                pass
+            return self._done()
+
+    def finish(self) -> None:
+        """Once every row is sent, say that the chain has ended."""
+        self._finishing = True
+        self._hurry.set()
 
     def end(self) -> None:
-        self._ended.set()
-        self.wake.set()
-        self._thread.join(1)
+        """After this the thread changes nothing, even if it is still waiting for an answer."""
+        with self._changed:
+            for event in (self._ended, self._hurry, self.wake):
+                event.set()
+
+    def remains(self) -> Iterator[Push]:
+        """After `end`: every row at hand, acknowledged or not. The claim's offset becomes the first one's."""
+        self._ledger.rewind(0)
+
+        def pushes() -> Iterator[Push]:
+            yield from (parcel.push for parcel in self._ledger.due)
+            while self.backlog:
+                yield self.backlog.take()
+
+        return pushes()
+
+    def _done(self) -> bool:
+        return self.finished if self._finishing else not self.has_rows
 
     def _work(self) -> None:
+        waits = pauses()
         try:
             while not self._ended.is_set():
-                if self.backlog:
-                    self._deliver(push := self.backlog.take(self._most_rows))
-                    if len(push) >= self._most_rows:
-                        continue
-                elif time.monotonic() - self._heard > _POLL_SECONDS:
-                    self._poll()
-                self.wake.wait(_GATHER_SECONDS)
-                self.wake.clear()
+                began = time.monotonic()
+                try:
+                    more = self._step(began)
+                except ServiceError as error:
+                    if not error.is_outage:
+                        raise
+                    if self.outage is None:
+                        log.warning(
+                            "chain %r keeps its draws and will try again: %s", self.claim.chain, error
+                        )
+                        waits = pauses()
+                    self.outage = (self.outage[0] if self.outage else began, error)
+                    self._ended.wait(error.retry_after)
+                    if self._hurry.wait(next(waits)):
+                        self._hurry.clear()
+                    continue
+                if not more:
+                    self.wake.wait(_GATHER_SECONDS)
+                    self.wake.clear()
         except Exception as error:
-            self.failure = error
-            self._notify()
+            with self._changed:
+                self.failure = error
+                self._changed.notify_all()
 
-    def _deliver(self, push: Push) -> None:
-        (body, media_type), waits = encode(push), pauses()
-        path = f"{path_of(self._run, self._chain)}/draws"
-        while not self._ended.is_set():
-            try:
-                content = self._transport.once("POST", path, {"offset": self.offset}, body, media_type)
-            except InputError as error:
-                if error.code != "too_large" or len(push) == 1:
-                    raise
-                half = self._most_rows = len(push) // 2
-                self._deliver(push[:half])
-                self._deliver(push[half:])
-                return
-            except ServiceError as error:
-                if not error.passing:
-                    raise
-                if not self._away:
-                    log.warning("chain %r keeps its draws and will try again: %s", self._chain, error)
-                self._away = True
-                self._ended.wait(max(next(waits), error.retry_after))
-            else:
-                answer = self._transport.parse(PushAnswer, content)
-                self.decision = Decision(**{name: getattr(answer, name) for name in Decision.model_fields})
-                self.offset += len(push)
-                self._heard, self._away = time.monotonic(), False
-                self._notify()
-                return
-
-    def _poll(self) -> None:
-        """A slow sampler should hear of a stop before its next draw."""
-        try:
-            content = self._transport.once("GET", f"{path_of(self._run)}/decision")
-            self.decision = self._transport.parse(Decision, content)
-        except (ServiceError, InputError):
-            pass  # The next push meets the same error, and deals with it.
-        self._heard = time.monotonic()
-
-    def _notify(self) -> None:
+    def _step(self, now: float) -> bool:
+        """At most one request of the chain. True if another is due at once."""
+        ledger, finishing = self._ledger, self._finishing
         with self._changed:
+            if self._ended.is_set():
+                return True
+            if not ledger.due and self.backlog:
+                push = self.backlog.take()
+                ledger.due.append(Parcel(push, self._marker.marks(push.draws, self.claim.offset)))
+            parcel = ledger.due[0] if ledger.due else None
+        quiet = max(_POLL_SECONDS, self.claim.spec.chains / _POLLS_A_SECOND)
+        if not (parcel or finishing or self.outage or now - self.heard_at > quiet):
+            return False
+        try:
+            decision = self._transport.parse(Decision, self._ask(parcel, finishing))
+        except InputError as refusal:
+            self._recover(refusal, parcel)
+            return True
+        with self._changed:
+            if self._ended.is_set():
+                return True
+            if self.outage:
+                log.info("chain %r has reached the service again", self.claim.chain)
+            self.decision, self.heard_at, self.outage = decision, now, None
+            if parcel:
+                ledger.acknowledge()
+            elif finishing:
+                self.finished = True
+                self._ended.set()
             self._changed.notify_all()
+        return finishing or bool(ledger.due) or (parcel is not None and self._is_behind(parcel))
+
+    def _is_behind(self, sent: Parcel) -> bool:
+        return 2 * len(sent.push) >= self.backlog.most_rows or self.backlog.on_disk
+
+    def _ask(self, parcel: Parcel | None, finishing: bool) -> bytes:
+        """With nothing to send, an empty push hears of a stop, of lost rows and of another writer."""
+        claim = self.claim
+        query: dict[str, Any] = {"offset": claim.offset, "writer": claim.writer}
+        query |= {"after": claim.after} if claim.after else {}
+        if parcel is None and finishing:
+            return self._transport.once("POST", f"{self._path}/finish", query)
+        push, marks = parcel or (Push(np.empty((0, len(claim.spec.parameters)))), ())
+        query |= {"lost": claim.lost} if claim.lost else {}
+        query |= {"marks": ",".join(f"{row}:{mark}" for row, mark in marks)} if marks else {}
+        return self._transport.once("POST", f"{self._path}/draws", query, *encode(push))
+
+    def _recover(self, refusal: InputError, parcel: Parcel | None) -> None:
+        """Raises, unless another try may succeed."""
+        claim = self.claim
+        if refusal.code == "too_large" and parcel and len(parcel.push) > 1:
+            with self._changed:
+                if not self._ended.is_set():
+                    self.backlog.most_rows = len(parcel.push) // 2
+                    self._ledger.halve()
+        elif refusal.code == "unknown_run" and self.outage:
+            # Gone in an outage, so lost with Redis. At any other time somebody has deleted it.
+            try:
+                self._transport.once("PUT", path_of(claim.run), body=claim.spec.model_dump_json())
+            except InputError as error:
+                if error.code != "spec_conflict":
+                    raise
+            self._confirm_run()
+        elif isinstance(refusal, OffsetError) and refusal.code == "wrong_offset":
+            self._confirm_run()
+            self._move_to(refusal.next_offset)
+        else:
+            raise refusal
+
+    def _confirm_run(self) -> None:
+        claim = self.claim
+        found = self._transport.parse(RunInfo, self._transport.once("GET", path_of(claim.run)))
+        if found.created_at != claim.created_at and not (self.outage and is_alike(found.spec, claim.spec)):
+            raise InputError(
+                "run_replaced",
+                f"run {claim.run!r} was deleted and created again while chain {claim.chain!r} was open",
+            )
+        claim.created_at = found.created_at
+
+    def _move_to(self, offset: int) -> None:
+        claim, lost = self.claim, self.claim.lost
+        with self._changed:
+            if not self._ended.is_set() and not self._ledger.move_to(offset):
+                raise two_writers(claim.chain, offset)
+        if claim.lost > lost:
+            log.warning(
+                "the service lost %d rows of chain %r that can't be sent again",
+                claim.lost - lost,
+                claim.chain,
+            )
+
+
+def is_alike(first: Spec, second: Spec) -> bool:
+    """The same but for the rule, which may have been replaced."""
+    return first.model_dump(exclude={"rule"}) == second.model_dump(exclude={"rule"})

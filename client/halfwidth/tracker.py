@@ -3,7 +3,6 @@
 import secrets
 import time
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, Protocol
 
 from numpy.typing import ArrayLike
@@ -30,6 +29,9 @@ class Tracker(Protocol):
 
     def settle(self) -> Decision:
         """The decision once every push has arrived."""
+
+    def rule(self) -> Rule:
+        """The rule in force, which on a service others may have replaced."""
 
     def set_rule(self, rule: Rule) -> Decision: ...
 
@@ -65,11 +67,21 @@ def open_tracker(
     token: str | None = None,
     label: str = "run",
     resume: "Resume | None" = None,
+    patience: float | None = None,
 ) -> Tracker:
-    """On a service if given `url` or `run`. A run with no name gets a new one that begins with `label`."""
+    """On a service if given `url` or `run`. A run with no name gets a new one that begins with `label`.
+
+    While the service is away the rule is checked in this process. But with `patience`, a call that has waited
+    that many seconds for the service raises `ServiceError`.
+    """
     if url is None and run is None:
         return _InProcess(spec, chains)
-    return _OnService(spec, chains, url, run or fresh_name(label), token, resume)
+
+    from halfwidth.remote import RemoteTracker
+    from halfwidth.stand_in import StandIn
+
+    service = RemoteTracker(spec, chains, url, run or fresh_name(label), token, resume, patience)
+    return StandIn(spec, chains, service) if patience is None else service
 
 
 class _InProcess:
@@ -77,6 +89,7 @@ class _InProcess:
 
     def __init__(self, spec: Spec, chains: Sequence[str]) -> None:
         self._monitor, self._chains = Monitor(**spec.model_dump()), dict.fromkeys(chains)
+        self._rule = spec.rule
 
     def push(self, chain: str, draws: ArrayLike, **fields: Any) -> None:
         self._monitor.push(draws, chain, **fields)
@@ -88,8 +101,12 @@ class _InProcess:
     def settle(self) -> Decision:
         return self._monitor.decision()
 
+    def rule(self) -> Rule:
+        return self._rule
+
     def set_rule(self, rule: Rule) -> Decision:
-        return self._monitor.set_rule(rule)
+        decision, self._rule = self._monitor.set_rule(rule), rule
+        return decision
 
     def stop(self) -> Decision:
         return self._monitor.stop()
@@ -101,61 +118,3 @@ class _InProcess:
 
     def close(self) -> None:
         pass
-
-
-class _OnService:
-    run: str | None
-
-    def __init__(
-        self,
-        spec: Spec,
-        chains: Sequence[str],
-        url: str | None,
-        run: str,
-        token: str | None,
-        resume: "Resume | None",
-    ) -> None:
-        from halfwidth.client import Client
-
-        self.run, self._resume = run, resume
-        with ExitStack() as stack:
-            self._run = stack.enter_context(Client(url, token)).run(run, **spec.model_dump())
-            self._writers = {
-                name: stack.enter_context(self._run.chain(name, resume=resume)) for name in chains
-            }
-            self._heard = self._run.decision()
-            self._stack = stack.pop_all()
-
-    def push(self, chain: str, draws: ArrayLike, **fields: Any) -> None:
-        if chain not in self._writers:
-            self._writers[chain] = self._stack.enter_context(self._run.chain(chain, resume=self._resume))
-        self._writers[chain].push(draws, **fields)
-
-    def latest(self) -> Decision:
-        heard = [self._heard, *(writer.decision for writer in self._writers.values())]
-        return max(heard, key=lambda decision: decision.received)
-
-    def settle(self) -> Decision:
-        for writer in self._writers.values():
-            writer.flush()
-        self._heard = self._run.decision()
-        return self._heard
-
-    def set_rule(self, rule: Rule) -> Decision:
-        self.settle()
-        self._heard = self._run.set_rule(rule)
-        return self._heard
-
-    def stop(self) -> Decision:
-        self.settle()
-        self._heard = self._run.stop()
-        return self._heard
-
-    def finish(self) -> tuple[Decision, Summary]:
-        self.settle()
-        for writer in self._writers.values():
-            writer.close()
-        return self._run.decision(), self._run.summary()
-
-    def close(self) -> None:
-        self._stack.close()

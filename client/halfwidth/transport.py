@@ -4,7 +4,8 @@ import os
 import random
 import time
 from collections.abc import Iterator, Mapping
-from typing import Any, TypeVar
+from contextlib import contextmanager
+from typing import IO, Any, TypeVar
 from urllib.parse import quote, urlsplit
 
 import httpx2
@@ -33,6 +34,11 @@ class ServiceError(HalfwidthError):
     def passing(self) -> bool:
         """Whether the same request may succeed later."""
         return self.status is None or self.status in _PASSING
+
+    @property
+    def is_outage(self) -> bool:
+        """Whether the fault is the service's or a proxy's, so a writer should keep its draws and wait."""
+        return self.passing or (self.status or 0) >= 500 or self.code == "unexpected_answer"
 
 
 def pauses() -> Iterator[float]:
@@ -76,22 +82,34 @@ class Transport:
         method: str,
         path: str,
         params: Mapping[str, Any] | None = None,
-        body: bytes | str | None = None,
+        body: bytes | str | IO[bytes] | None = None,
         media_type: str = "application/json",
     ) -> bytes:
         """The body of the answer to one attempt."""
         headers = None if body is None else {"Content-Type": media_type}
-        try:
+        with self._reaching():
             response = self._http.request(method, path, params=params, content=body, headers=headers)
+        if not response.is_success:
+            raise self._error(response)
+        return response.content
+
+    def download(self, path: str, file: IO[bytes]) -> None:
+        with self._reaching(), self._http.stream("GET", path) as response:
+            if not response.is_success:
+                response.read()
+                raise self._error(response)
+            file.writelines(response.iter_bytes())
+
+    @contextmanager
+    def _reaching(self) -> Iterator[None]:
+        try:
+            yield
         except httpx2.RequestError as error:
             raise ServiceError(
                 "unreachable",
                 f"no answer from {self.url} ({str(error) or type(error).__name__}): "
                 "check the URL, and that `halfwidth serve` is running",
             ) from None
-        if not response.is_success:
-            raise self._error(response)
-        return response.content
 
     def send(
         self, method: str, path: str, params: Mapping[str, Any] | None = None, body: str | None = None
@@ -102,7 +120,7 @@ class Transport:
             try:
                 return self.once(method, path, params, body)
             except ServiceError as error:
-                pause = max(next(waits), error.retry_after)
+                pause = error.retry_after + next(waits)
                 if not error.passing or time.monotonic() + pause > deadline:
                     raise
             time.sleep(pause)
@@ -124,8 +142,10 @@ class Transport:
             problem = response.json()
             code, detail = str(problem["code"]), str(problem["detail"])
         except (ValueError, KeyError, TypeError):
+            if status == 413:
+                return InputError("too_large", f"a proxy in front of {self.url} refuses a body of that size")
             return self._foreign(status, retry_after)
-        if code == "wrong_offset":
+        if "next_offset" in problem:
             return OffsetError(code, detail, problem["next_offset"])
         if status in _REFUSED_INPUT:
             return InputError(code, detail)

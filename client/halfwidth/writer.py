@@ -3,27 +3,36 @@
 import atexit
 import logging
 import os
+import secrets
+import shlex
+import time
 from math import isfinite
+from numbers import Integral
 from typing import Literal, Self
+from weakref import WeakSet
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from halfwidth import unsent
+from halfwidth.ledger import Claim
+from halfwidth.overlap import Overlap
 from halfwidth.sender import Sender
 from halfwidth.transport import ServiceError, Transport, path_of
 from halfwidth_core.errors import HalfwidthError, InputError
-from halfwidth_core.listings import ChainInfo
-from halfwidth_core.push import check_push, mixed_weights
+from halfwidth_core.listings import ChainPosition, RunInfo
+from halfwidth_core.push import Push, check_push, mixed_weights
 from halfwidth_core.reports import Decision
-from halfwidth_core.spec import Spec
 
 log = logging.getLogger("halfwidth")
 
 Resume = Literal["append", "replay"]
 
+BUFFER_BYTES = 32 * 2**20
 _FLOAT = np.dtype(np.float64)
 _WIDEST_QUICK_ROW = 256
-_CLOSING_SECONDS = 60.0
+_CLOSING_SECONDS, _LAST_TRY_SECONDS = 60.0, 3.0
+_open: "WeakSet[ChainWriter]" = WeakSet()
 
 
 class ChainWriter:
@@ -33,30 +42,61 @@ class ChainWriter:
     ...     while not chain.stop:
     ...         chain.push(next_draws())
 
-    `push` checks and copies the draws and returns. A background thread sends them.
+    `push` checks and copies the draws and returns. A background thread sends them, through any outage.
     """
 
-    def __init__(self, transport: Transport, run: str, spec: Spec, name: str, resume: Resume | None) -> None:
-        if resume not in (None, "append", "replay"):
-            raise InputError("invalid_resume", f"resume must be 'append' or 'replay', not {resume!r:.40}")
-        self.name = name
-        self._transport, self._spec, self._path = transport, spec, path_of(run, name)
-        stored = transport.parse(ChainInfo, transport.send("GET", self._path)).next_offset
+    def __init__(
+        self,
+        transport: Transport,
+        run: RunInfo,
+        name: str,
+        resume: Resume | None,
+        offset: int | None,
+        max_outage: float | None,
+        buffer_bytes: int,
+    ) -> None:
+        _check_options(resume, offset, max_outage, buffer_bytes)
+        if resume:
+            unsent.deliver_left(transport, run, name)
+        found = transport.parse(ChainPosition, transport.send("GET", path_of(run.name, name)))
+        stored, width = found.next_offset, len(run.spec.parameters)
         if stored and resume is None:
             raise InputError(
                 "chain_has_draws",
-                f"chain {name!r} of run {run!r} has {stored} rows already: use another name, or pass "
+                f"chain {name!r} of run {run.name!r} has {stored} rows already: use another name, or pass "
                 "resume='append' if the sampler continues from there, or resume='replay' if it starts again",
             )
-        width = len(spec.parameters)
-        self._rows = 0 if resume == "replay" else stored
-        self._stored = stored
+        # The sampler counts the rows that the service lost, too.
+        known, start = stored + found.lost, 0 if resume == "replay" else offset
+        lost = max(found.lost, (start or 0) - stored)
+        if lost > found.lost:
+            log.warning(
+                "the service lacks the %d rows of chain %r before the checkpoint", lost - found.lost, name
+            )
+        claim = Claim(
+            run=run.name,
+            created_at=run.created_at,
+            spec=run.spec,
+            chain=name,
+            writer=1 + secrets.randbits(48),
+            after=found.writer,
+            lost=lost,
+            offset=stored,
+        )
+        skip = None if start is None else max(0, known - start)
+        overlap = Overlap(name, stored, found.marks, skip, max(1, buffer_bytes // (8 * width + 48)))
+        self.name, self._spec, self._max_outage = name, run.spec, max_outage
+        self._overlap = None if overlap.over else overlap
+        self._rows, self._counts_dropped = stored if start is None else int(start), start is not None
         self._row_shape = (width,) if width <= _WIDEST_QUICK_ROW else None
         self._weighted: bool | None = None
-        self._plain = self._closed = False
-        self._process = os.getpid()
-        self._sender = Sender(transport, run, name, width, stored)
-        self._put = self._sender.backlog.put
+        self._closed, self._process = False, os.getpid()
+        self._quick_until = 0
+        """Up to this row, a plain row needs no look at anything but itself and the sender's failure."""
+        self._sender = Sender(transport, claim, buffer_bytes)
+        self._put_row = self._sender.backlog.put_row
+        self._quick_rows = buffer_bytes // 8 // self._sender.backlog.row_bytes
+        _open.add(self)
         atexit.register(self.close)
 
     @property
@@ -69,6 +109,16 @@ class ChainWriter:
     def decision(self) -> Decision:
         """The service's latest answer. After `flush` it has seen every row."""
         return self._sender.decision
+
+    @property
+    def heard_at(self) -> float:
+        """When that answer was asked for, by `time.monotonic`."""
+        return self._sender.heard_at
+
+    @property
+    def outage_seconds(self) -> float:
+        """How long the service has been away, or 0."""
+        return self._sender.outage_seconds
 
     @property
     def next_offset(self) -> int:
@@ -85,60 +135,61 @@ class ChainWriter:
     ) -> None:
         """Add one row, or `(draws, parameters)`. Bad draws raise `InputError`, and the chain may go on."""
         if (
-            self._plain
+            self._rows < self._quick_until
             and type(draws) is np.ndarray
             and draws.dtype is _FLOAT
             and draws.shape == self._row_shape
             and regenerations is repeats is log_weights is None
             and self._sender.failure is None
+            and (self._max_outage is None or self._sender.outage is None)
             and isfinite(sum(draws.tolist()))
         ):
-            self._put(draws.tobytes())
+            self._put_row(draws.tobytes())
             self._rows += 1
             return
 
         self._check_usable()
+        self._check_outage()
         push = check_push(self._spec, draws, regenerations, repeats, log_weights)
         if not len(push):
             return
         weighted = push.log_weights is not None
         if self._weighted not in (None, weighted):
             raise mixed_weights(not weighted)
-        skipped = max(0, self._stored - self._rows)
-        if skipped < len(push):
-            self._put(push[skipped:])
-            self._plain = not weighted
         self._weighted = weighted
-        self._rows += len(push)
+        self._take(push)
+        if not weighted and self._overlap is None:
+            self._quick_until = self._rows + self._quick_rows
         if push.draws.size >= 2**13:
             self._sender.wake.set()
 
     def flush(self, timeout: float | None = None) -> bool:
-        """Wait until the service has every row. False if it was silent for `timeout` seconds first."""
+        """Wait until the service has every row. False if it took none for `timeout` seconds first."""
         self._check_usable()
-        done = self._sender.wait_for(self._rows, timeout)
-        self._check_usable()
-        return done
+        self._take(None)
+        return self._wait(timeout)
 
     def close(self, timeout: float | None = _CLOSING_SECONDS) -> None:
-        """Send what is left, and tell the service that the chain has ended."""
+        """Send what is left, and tell the service that the chain has ended.
+
+        Once the service has been away for `timeout` seconds, the rows go to a file, which a warning names.
+        """
         if self._closed or os.getpid() != self._process:
             return
         atexit.unregister(self.close)
+        self._closed, self._quick_until, sender = True, 0, self._sender
         try:
-            flushed = self.flush(timeout)
+            self._take(None)
+            sender.finish()
+            if timeout is not None:
+                timeout = max(timeout - sender.outage_seconds, min(timeout, _LAST_TRY_SECONDS))
+            self._wait(timeout)
         finally:
-            self._closed, self._plain = True, False
-            self._sender.end()
-        if not flushed:
-            unsent = self._rows - self._sender.offset
-            log.warning("chain %r closed while the service was away: %d rows weren't sent", self.name, unsent)
-            return
-        try:
-            content = self._transport.send("POST", f"{self._path}/finish")
-            self._sender.decision = self._transport.parse(Decision, content)
-        except ServiceError as error:
-            log.warning("chain %r sent every row, but couldn't say that it has ended: %s", self.name, error)
+            sender.end()
+            # Rows that the service has refused would be refused again.
+            if not sender.finished and not isinstance(sender.failure, InputError):
+                self._leave()
+            sender.backlog.close()
 
     def __enter__(self) -> Self:
         return self
@@ -150,6 +201,54 @@ class ChainWriter:
             if kind is None:
                 raise
 
+    def _take(self, push: Push | None) -> None:
+        """`None` lets go of the rows that a resumed chain holds back."""
+        parts, rows = ([], 0) if push is None else ([push], len(push))
+        if overlap := self._overlap:
+            dropped = overlap.dropped
+            parts = overlap.release() if push is None else overlap.sift(push)
+            rows -= 0 if self._counts_dropped else overlap.dropped - dropped
+            self._overlap = None if overlap.over else overlap
+        for part in parts:
+            self._sender.backlog.put(part)
+        self._rows += rows
+
+    def _wait(self, timeout: float | None) -> bool:
+        sender, began = self._sender, time.monotonic()
+        step = timeout if self._max_outage is None else min(0.1, 0.1 if timeout is None else timeout)
+        while not sender.wait(step):
+            if sender.failure is not None:
+                raise sender.failure
+            self._check_outage()
+            if timeout is not None and (
+                step == timeout or time.monotonic() - max(began, sender.heard_at) > timeout
+            ):
+                return False
+        if sender.failure is not None:
+            raise sender.failure
+        return True
+
+    def _leave(self) -> None:
+        sender, acknowledged = self._sender, self._sender.claim.offset
+        pushes = sender.remains()
+        if not sender.has_rows:
+            log.warning("chain %r couldn't tell the service that it has ended", self.name)
+            return
+        try:
+            path = unsent.leave(sender.claim, pushes)
+        except OSError as error:
+            log.error(
+                "chain %r closed while the service was away, and its rows from %d on are LOST, since they "
+                "couldn't be saved either: %s",
+                *(self.name, acknowledged, error),
+            )
+            return
+        log.warning(
+            "chain %r closed before the service confirmed its rows from %d on. To send them, resume the "
+            "chain or run: halfwidth import %s",
+            *(self.name, acknowledged, shlex.quote(str(path))),
+        )
+
     def _check_usable(self) -> None:
         if self._closed:
             raise InputError("chain_closed", f"chain {self.name!r} is closed: open it with resume='append'")
@@ -157,3 +256,35 @@ class ChainWriter:
             raise InputError("wrong_process", f"open chain {self.name!r} in the process that pushes to it")
         if self._sender.failure is not None:
             raise self._sender.failure
+
+    def _check_outage(self) -> None:
+        outage, away = self._sender.outage, self._sender.outage_seconds
+        if outage and self._max_outage is not None and away >= self._max_outage:
+            raise ServiceError(
+                "outage", f"the service has been away for {away:.0f} s: {outage[1]}", outage[1].status
+            )
+
+
+def _check_options(resume: object, offset: object, max_outage: float | None, buffer_bytes: object) -> None:
+    if resume not in (None, "append", "replay"):
+        raise InputError("invalid_resume", f"resume must be 'append' or 'replay', not {resume!r:.40}")
+    if offset is not None and (resume != "append" or not isinstance(offset, Integral) or int(offset) < 0):
+        raise InputError(
+            "invalid_resume", "offset goes with resume='append', and counts the checkpoint's rows"
+        )
+    if max_outage is not None and not max_outage >= 0:
+        raise InputError("invalid_argument", f"max_outage must be seconds from 0 up, not {max_outage!r}")
+    if not isinstance(buffer_bytes, Integral) or int(buffer_bytes) < 1:
+        raise InputError(
+            "invalid_argument", f"buffer_bytes must be a whole number from 1 up, not {buffer_bytes!r}"
+        )
+
+
+def _after_fork() -> None:
+    """The child has no sender's thread, so its first push must come to the check of the process."""
+    for writer in _open:
+        writer._quick_until = 0
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)

@@ -39,6 +39,15 @@ def wrong_offset(chain: str, offset: int, next_offset: int) -> OffsetError:
     return OffsetError("wrong_offset", f"chain {chain!r} has {next_offset} rows, so {cause}", next_offset)
 
 
+def two_writers(chain: str, next_offset: int) -> OffsetError:
+    return OffsetError(
+        "two_writers",
+        f"another writer is pushing to chain {chain!r}, so this one's draws aren't counted: "
+        "give each sampler its own chain name and its own seed",
+        next_offset,
+    )
+
+
 class FormatError(HalfwidthError):
     """Stored bytes are damaged, or come from a newer release."""
 

@@ -25,6 +25,17 @@ class ChainInfo(Report):
     draws_per_second: float | None
     first_push_at: float | None
     last_push_at: float | None
+    lost: int = 0
+    """Rows that its writer knows to be missing, and couldn't send again."""
+
+
+class ChainPosition(ChainInfo):
+    """With what a writer needs in order to resume the chain."""
+
+    writer: int
+    """The id of the writer that has the chain, or 0."""
+    marks: list[str]
+    """What writers left to know their rows by, each as `rows:hash`."""
 
 
 class RunEntry(Report):

@@ -8,13 +8,14 @@ from fastapi import FastAPI
 from starlette.middleware.cors import CORSMiddleware
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from halfwidth_service import dashboard, openapi, problems
+from halfwidth_service import browsers, dashboard, openapi, problems
 from halfwidth_service.access import Access
 from halfwidth_service.engine import Engine
 from halfwidth_service.metrics import Counting, Metrics
-from halfwidth_service.routes import answers, chains, events, health, runs, views
+from halfwidth_service.routes import answers, chains, events, health, runs, transfer, views
 from halfwidth_service.settings import Settings
 from halfwidth_service.store.connection import Connection
+from halfwidth_service.upkeep import upkeep
 
 
 class _EncodedPaths:
@@ -38,10 +39,11 @@ def create_app(settings: Settings) -> FastAPI:
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         connection = Connection(redis_url)
-        app.state.settings, app.state.engine = settings, Engine(connection)
-        await connection.warn_of_eviction()
+        app.state.settings, app.state.engine = settings, Engine(connection, settings)
+        await connection.warn_of_configuration()
         try:
-            yield
+            async with upkeep(app.state.engine):
+                yield
         finally:
             await connection.close()
 
@@ -50,13 +52,15 @@ def create_app(settings: Settings) -> FastAPI:
         version=version("halfwidth"),
         description=openapi.DESCRIPTION,
         lifespan=lifespan,
+        docs_url=None,
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
-    for module in (chains, answers, views, events, runs, health):
+    for module in (chains, answers, views, events, runs, transfer, health):
         app.include_router(module.router)
     app.state.metrics, app.state.open_streams = Metrics(), 0
     dashboard.install(app)
+    browsers.install_docs(app)
     problems.install(app)
     openapi.install(app)
     app.add_middleware(Access, settings=settings)
@@ -68,6 +72,7 @@ def create_app(settings: Settings) -> FastAPI:
             allow_headers=["Authorization", "If-None-Match", "Last-Event-ID"],
             expose_headers=["ETag", "Retry-After"],
         )
+    app.add_middleware(browsers.Policy)
     app.add_middleware(Counting, metrics=app.state.metrics)
     app.add_middleware(_EncodedPaths)
     return app

@@ -21,6 +21,7 @@ from halfwidth_core.tables import read_table
 
 NPY, NPZ, CSV, JSON = "application/x-npy", "application/x-npz", "text/csv", "application/json"
 FIELDS = ("draws", "regenerations", "repeats", "log_weights")
+_LARGEST_LISTING = 2**17
 _REPEATED = 4
 """How many times the limit a push may come to, once its repeats are written out."""
 
@@ -87,9 +88,23 @@ def _npy(data: bytes, what: str, limit: int) -> Array:
     return np.frombuffer(data, dtype, count, stream.tell()).reshape(shape, order="F" if by_column else "C")
 
 
+class _ArchiveBytes(io.BytesIO):
+    """zipfile reads the whole list of members at once, and takes seconds over a million of them."""
+
+    listed = False
+
+    def read(self, size: int | None = -1, /) -> bytes:
+        if not self.listed and size is not None and size > _LARGEST_LISTING:
+            raise InputError(
+                "invalid_body", f"the archive has too many members: send only {', '.join(FIELDS)}"
+            )
+        return super().read(size)
+
+
 def _npz(body: bytes, limit: int) -> dict[str, Any]:
     try:
-        with zipfile.ZipFile(io.BytesIO(body)) as archive:
+        with zipfile.ZipFile(source := _ArchiveBytes(body)) as archive:
+            source.listed = True
             members = {member.filename.removesuffix(".npy"): member for member in archive.infolist()}
             if not set(members) <= set(FIELDS):
                 return dict.fromkeys(members)

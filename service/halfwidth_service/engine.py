@@ -7,53 +7,58 @@ from collections.abc import Callable, MutableMapping
 from contextlib import suppress
 from weakref import WeakValueDictionary
 
-from redis.exceptions import RedisError
-
 from halfwidth_core.errors import HalfwidthError, InputError
 from halfwidth_core.push import Push
 from halfwidth_core.rules.verdict import Verdict, is_due, is_urgent, judge
 from halfwidth_core.spec import Query, Rule, Spec
+from halfwidth_service import limits
+from halfwidth_service.settings import Settings
 from halfwidth_service.shared_work import SharedWork
 from halfwidth_service.store.chains import Appended, Chains, Encoded
-from halfwidth_service.store.connection import Connection
+from halfwidth_service.store.connection import REDIS_ERRORS, Connection
 from halfwidth_service.store.history import history_fields
-from halfwidth_service.store.records import Run, Standing
+from halfwidth_service.store.keys import Keys
+from halfwidth_service.store.records import Caller, Run, Standing
 from halfwidth_service.store.runs import Runs
 
 log = logging.getLogger("halfwidth")
 
 _ATTEMPTS = 5
+_LARGE_BODIES_AT_ONCE = 2
+_FEW_CHAINS = 32
+_GROWTH_AT_A_FINISH = 1.04
 
 
 class Engine:
-    def __init__(self, connection: Connection) -> None:
-        self.connection = connection
-        self.runs, self.chains = Runs(connection), Chains(connection)
+    def __init__(self, connection: Connection, settings: Settings) -> None:
+        self.connection, self.settings = connection, settings
+        self.runs, self.chains = Runs(connection), Chains(connection, settings)
+        self._parsing = asyncio.Semaphore(_LARGE_BODIES_AT_ONCE)
         self.shared = SharedWork(self.chains)
         self._checking: MutableMapping[str, asyncio.Lock] = WeakValueDictionary()
 
     async def push(
-        self, name: str, chain: str, offset: int | None, parse: Callable[[Spec], Push], small: bool
+        self, name: str, caller: Caller, parse: Callable[[Spec], Push], small: bool
     ) -> tuple[Standing, int]:
         """The run's standing after a push, and the chain's next offset. A `small` body is parsed in line."""
         appended = None
         if run := self.runs.cached(name):
             try:
-                appended = await self._append(run, chain, offset, parse, small)
+                appended = await self._append(run, caller, parse, small)
             except InputError:
                 # It may have been refused by the spec of a run that was deleted and created again.
                 if (await self.runs.read(name)).run.uid == run.uid:
                     raise
         while run is None or appended is None:
             run = (await self.runs.read(name)).run
-            appended = await self._append(run, chain, offset, parse, small)
+            appended = await self._append(run, caller, parse, small)
 
         standing = await self.runs.standing(name, appended.live)
         try:
             if run.layout.worth_folding(appended.folded, appended.received):
-                await self.chains.fold(run, chain, appended)
+                await self.chains.fold(run, caller.chain, appended)
             standing = await self._settled(standing)
-        except RedisError as error:
+        except REDIS_ERRORS as error:
             # The draws are stored, so an error here would invite a second copy. The next push tries again.
             log.warning("Redis failed after a push was stored: %.200s", error)
         return standing, appended.rows
@@ -61,29 +66,37 @@ class Engine:
     async def standing(self, name: str) -> Standing:
         """With any check that is due: a budget of time runs out although nobody pushes."""
         standing = await self.runs.read(name, claim=True)
-        with suppress(RedisError):
+        with suppress(*REDIS_ERRORS):
             standing = await self._settled(standing)
         return standing
 
-    async def finish(self, name: str, chain: str) -> Standing:
-        received = (await self.runs.finish(name, chain)).live.counts.received
-        return await self._check_while(name, lambda now: now.verdict.received < received or _urgent(now))
+    async def finish(self, name: str, caller: Caller) -> Standing:
+        """A check reads every chain, so among many chains a finish makes one only if the draws have grown."""
+        counts = (await self.runs.standing(name, await self.chains.finish(Keys(name), caller))).live.counts
+        growth = 1 if counts.chains <= _FEW_CHAINS else _GROWTH_AT_A_FINISH
+        return await self._check_while(
+            name, lambda now: now.verdict.received * growth < counts.received or _urgent(now)
+        )
 
     async def stop(self, name: str) -> Standing:
         return await self._check_while(name, lambda _: True, by_hand=True)
 
     async def set_rule(self, name: str, rule: Rule) -> Standing:
         standing = await self.runs.read(name)
-        spec = standing.run.spec.with_rule(rule)
-        return await self._check(standing, spec, Verdict(marks=standing.verdict.marks))
+        spec = limits.check_spec(self.settings, await asyncio.to_thread(standing.run.spec.with_rule, rule))
+        async with self.runs.listing(name, spec):
+            return await self._check(standing, spec, Verdict(marks=standing.verdict.marks))
 
     async def _append(
-        self, run: Run, chain: str, offset: int | None, parse: Callable[[Spec], Push], small: bool
+        self, run: Run, caller: Caller, parse: Callable[[Spec], Push], small: bool
     ) -> Appended | None:
-        push = parse(run.spec) if small else await asyncio.to_thread(parse, run.spec)
-        quick = small and push.repeats is None
-        encoded = Encoded.of(push) if quick else await asyncio.to_thread(Encoded.of, push)
-        return await self.chains.append(run, chain, offset, encoded)
+        push = parse(run.spec) if small else None
+        if push is not None and push.repeats is None:
+            return await self.chains.append(run, caller, Encoded.of(push))
+        # Parsing takes several times a body's size.
+        async with self._parsing:
+            encoded = await asyncio.to_thread(lambda: Encoded.of(parse(run.spec) if push is None else push))
+        return await self.chains.append(run, caller, encoded)
 
     async def _settled(self, standing: Standing) -> Standing:
         run, live = standing.run, standing.live

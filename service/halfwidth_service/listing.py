@@ -4,14 +4,14 @@ from collections.abc import Iterable
 
 from halfwidth_core.errors import FormatError, InputError
 from halfwidth_core.listings import RunEntry, RunInfo, State
-from halfwidth_core.rules.decision import decide, draws_per_second
+from halfwidth_core.rules.decision import draws_per_second
 from halfwidth_service.engine import Engine
 from halfwidth_service.store.records import Standing, is_silent, seconds
 
 
 def entry(standing: Standing, silent_seconds: float) -> RunEntry:
     live, counts = standing.live, standing.live.counts
-    decision = decide(standing.run.spec, standing.verdict, counts)
+    decision = standing.decision()
     state: State = decision.reason or ("running" if counts.received else "waiting")
     rounds = live.pushes / max(counts.chains, 1)
     if state == "running" and is_silent(

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from http import HTTPStatus
 from typing import Any
 
+from cachetools import TTLCache
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, ConfigDict
@@ -17,12 +18,16 @@ from halfwidth_core.errors import HalfwidthError, InputError, OffsetError
 log = logging.getLogger("halfwidth")
 
 MEDIA_TYPE = "application/problem+json"
+_QUIET_SECONDS = 10
 _STATUS = {
     "invalid_body": 400,
     "invalid_table": 400,
     "unknown_run": 404,
     "spec_conflict": 409,
     "wrong_offset": 409,
+    "two_writers": 409,
+    "run_exists": 409,
+    "invalid_export": 400,
     "too_large": 413,
     "unsupported_media_type": 415,
     "busy": 503,
@@ -40,7 +45,7 @@ class Problem(BaseModel):
     detail: str
     """The cause, and what to do about it."""
     next_offset: int | None = None
-    """With `wrong_offset`: where the chain's next push must begin."""
+    """With `wrong_offset` and `two_writers`: where the chain's next push must begin."""
 
 
 def problem(
@@ -64,11 +69,14 @@ def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
 
 
 def install(app: FastAPI) -> None:
+    logged: TTLCache[str, bool] = TTLCache(32, _QUIET_SECONDS)
+
     @app.exception_handler(HalfwidthError)
     async def ours(_: Request, error: HalfwidthError) -> Response:
         status = _STATUS.get(error.code, 422 if isinstance(error, InputError) else 500)
         next_offset = error.next_offset if isinstance(error, OffsetError) else None
-        return problem(status, error.code, error.detail, None, next_offset)
+        headers = {"Retry-After": "1"} if status == 503 else None
+        return problem(status, error.code, error.detail, headers, next_offset)
 
     @app.exception_handler(RequestValidationError)
     async def malformed(_: Request, error: RequestValidationError) -> Response:
@@ -89,7 +97,10 @@ def install(app: FastAPI) -> None:
     @app.exception_handler(RedisError)
     @app.exception_handler(RedisClusterException)
     async def unavailable(_: Request, error: Exception) -> Response:
-        log.warning("Redis: %s: %.200s", type(error).__name__, error)
+        # In an outage every request fails, and one line says it for all.
+        if (kind := type(error).__name__) not in logged:
+            logged[kind] = True
+            log.warning("Redis: %s: %.200s", kind, error)
         if isinstance(error, OutOfMemoryError):
             detail = "Redis is full: delete old runs or raise its maxmemory, and then retry"
             return problem(503, "redis_full", detail, {"Retry-After": "5"})

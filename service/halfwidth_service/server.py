@@ -20,7 +20,7 @@ from halfwidth_service.app import create_app
 from halfwidth_service.embedded import embedded_redis
 from halfwidth_service.metrics import SHARED_FOLDER
 from halfwidth_service.settings import Settings, is_loopback
-from halfwidth_service.store.connection import check_url
+from halfwidth_service.store.topology import clients_for
 
 _GRACE_SECONDS = 5
 
@@ -87,6 +87,10 @@ def _prepared(settings: Settings) -> Iterator[tuple[Settings, socket.socket, str
     """Settings that have a Redis, a listening socket, and its URL."""
     if settings.read_token and not settings.token:
         raise InputError("invalid_settings", "a read token needs a write token too: set HALFWIDTH_TOKEN")
+    if settings.read_token and settings.read_token == settings.token:
+        raise InputError(
+            "invalid_settings", "the read token is the write token, so it could write: change one"
+        )
     if not is_loopback(settings.host) and not settings.token and not settings.allow_open:
         raise InputError(
             "no_token",
@@ -96,7 +100,7 @@ def _prepared(settings: Settings) -> Iterator[tuple[Settings, socket.socket, str
     with ExitStack() as stack:
         listener = stack.enter_context(_listen(settings.host, settings.port))
         if settings.redis_url:
-            check_url(settings.redis_url.get_secret_value())
+            clients_for(settings.redis_url.get_secret_value())
         else:
             redis_url = stack.enter_context(embedded_redis(settings.data_dir, settings.fsync))
             settings = settings.model_copy(update={"redis_url": SecretStr(redis_url)})

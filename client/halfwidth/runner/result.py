@@ -31,9 +31,13 @@ class Result:
 
 
 class SamplerError(HalfwidthError, RuntimeError):
-    """A sampler raised, or returned bad draws. Its error is the cause. `result` has the draws before it."""
+    """The run couldn't go on, and the cause says why. `result` is what the call would have returned so far.
 
-    def __init__(self, code: str, detail: str, result: Result) -> None:
+    `code` is `sampler_failed` if the sampler raised or gave bad draws, `worker_died` if a chain's workers
+    kept dying, and `service_refused` if the service would take no more draws.
+    """
+
+    def __init__(self, code: str, detail: str, result: Any) -> None:
         super().__init__(code, detail)
         self.args = (code, detail, result)
         self.result = result

@@ -1,24 +1,32 @@
 """Paces the chains. All of them run to the same step, where the rule is next checked, and wait there."""
 
-from collections import deque
+import logging
+import os
+from collections import Counter, deque
 from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
+from functools import partial
 
 import numpy as np
 
 from halfwidth.interrupts import uninterrupted
 from halfwidth.runner.task import Job, Position, advance
+from halfwidth.runner.workers import is_lost
 from halfwidth.tracker import Tracker
-from halfwidth_core.errors import InputError
+from halfwidth_core.errors import HalfwidthError, InputError
 from halfwidth_core.push import Push
 from halfwidth_core.reports import Decision
 from halfwidth_core.spec import Spec
 
+log = logging.getLogger("halfwidth")
+
 _SHOW_SECONDS = 0.25
+_MOST_DEATHS = 4
+_BAD_DRAWS = ("invalid_push", "mixed_weights", "non_finite", "wrong_width")
 
 
-class ChainFailed(Exception):
-    """The sampler's error is its cause."""
+class ChainFailed(HalfwidthError):
+    """The sampler's or the executor's error is its cause."""
 
 
 class Rounds:
@@ -27,6 +35,7 @@ class Rounds:
         streams = np.random.SeedSequence(seed).spawn(spec.chains)
         self.positions = [Position(i, np.random.default_rng(stream)) for i, stream in enumerate(streams)]
         self.kept: list[list[Push]] = [[] for _ in streams]
+        self._deaths: Counter[int] = Counter()
 
     def run(self, executor: Executor, at_once: int, show: Callable[[Decision], None]) -> None:
         decision = self._tracker.latest()
@@ -46,12 +55,20 @@ class Rounds:
         running: dict[Future[tuple[Push, Position]], int] = {}
         try:
             while waiting or running:
-                while waiting and len(running) < at_once:
+                # After two deaths the chains go one at a time, so that one that kills its worker is the only
+                # one to be blamed.
+                while waiting and len(running) < (
+                    1 if max(self._deaths.values(), default=0) > 1 else at_once
+                ):
                     chain = waiting.popleft()
-                    running[executor.submit(advance, self._job, self.positions[chain], goal)] = chain
-                for future in wait(running, _SHOW_SECONDS, FIRST_COMPLETED).done:
+                    running[self._submit(executor, chain, goal)] = chain
+                wait(running, _SHOW_SECONDS, FIRST_COMPLETED)
+                # A future that was cancelled from outside may never be among those that `wait` returns.
+                for future in [future for future in running if future.done()]:
                     self._take(chain := running.pop(future), future)
-                    if self.positions[chain].steps < goal:
+                    if chain in self._deaths:
+                        waiting.appendleft(chain)
+                    elif self.positions[chain].steps < goal:
                         waiting.append(chain)
                 show(decision := self._tracker.latest())
                 if _stops(decision):
@@ -60,16 +77,37 @@ class Rounds:
             for future in running:
                 future.cancel()
 
+    def _submit(self, executor: Executor, chain: int, goal: int) -> Future[tuple[Push, Position]]:
+        # As one callable, since Dask looks into a task's arguments for other tasks.
+        try:
+            return executor.submit(partial(advance, self._job, self.positions[chain], goal, os.getpid()))
+        except RuntimeError as error:
+            raise ChainFailed("worker_died", "the executor takes no more tasks") from error
+
     def _take(self, chain: int, future: Future[tuple[Push, Position]]) -> None:
-        failed = ChainFailed(f"chain {chain} failed after {self.positions[chain].steps} iterations")
-        if error := future.exception():
-            raise failed from error
+        where = f"chain {chain} failed after {self.positions[chain].steps} iterations"
+        error = CancelledError() if future.cancelled() else future.exception()
+        if isinstance(error, KeyboardInterrupt):
+            raise error
+        if error and is_lost(error):
+            self._deaths[chain] += 1
+            if self._deaths[chain] >= _MOST_DEATHS:
+                raise ChainFailed(
+                    "worker_died", f"{where}, and lost {_MOST_DEATHS} workers in a row"
+                ) from error
+            log.warning("chain %d lost its worker, and goes on from its last state", chain)
+            return
+        if error:
+            raise ChainFailed("sampler_failed", where) from error
         push, position = future.result()
+        del self._deaths[chain]
         with uninterrupted():
             try:
                 self._tracker.push(str(chain), **push.fields())
             except InputError as refusal:
-                raise failed from refusal
+                if refusal.code not in _BAD_DRAWS:
+                    raise
+                raise ChainFailed("sampler_failed", where) from refusal
             self.positions[chain] = position
             if self._keep:
                 self.kept[chain].append(push)

@@ -1,7 +1,10 @@
 """The work that a worker does: advancing one chain for a moment."""
 
+import copy
 import math
+import os
 import time
+import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -38,7 +41,27 @@ class Position:
     state: Any = None
 
 
-def advance(job: Job, at: Position, until: int) -> tuple[Push, Position]:
+def advance(job: Job, at: Position, until: int, caller: int) -> tuple[Push, Position]:
+    """`caller` is the id of the process that waits for the outcome."""
+    try:
+        return _sample(job, at, until)
+    except Exception as error:
+        if os.getpid() == caller or _can_travel(error):
+            raise
+        text = "".join(traceback.format_exception(error))
+        raise RuntimeError(f"{type(error).__name__}: {error}\n\n{text}") from None
+
+
+def _can_travel(error: Exception) -> bool:
+    """An error that can't be built again from its arguments would break the pool that unpickles it."""
+    try:
+        copy.deepcopy(error)
+    except Exception:
+        return False
+    return True
+
+
+def _sample(job: Job, at: Position, until: int) -> tuple[Push, Position]:
     """Sample towards step `until`, for about half a second.
 
     The sizes of the calls to `sample` depend on the step alone, never on the clock. So a seed gives the same

@@ -15,9 +15,10 @@ from halfwidth.runner.result import Result, SamplerError
 from halfwidth.runner.rounds import ChainFailed, Rounds
 from halfwidth.runner.task import Functions, Job
 from halfwidth.runner.workers import workers_for
-from halfwidth.tracker import Tracker, open_tracker, spec_from
-from halfwidth_core.errors import InputError
+from halfwidth.tracker import open_tracker, spec_from
+from halfwidth_core.errors import HalfwidthError, InputError
 from halfwidth_core.push import Push, join_pushes
+from halfwidth_core.reports import Decision, Summary
 from halfwidth_core.spec import Spec
 
 log = logging.getLogger("halfwidth")
@@ -46,11 +47,11 @@ def run_until(
         seed: Each chain gets an independent stream from it. The draws don't depend on the workers.
         functions: More columns, by name. Each maps a `(draws, parameters)` array to a number for each row.
         workers: Processes, by default one for each core. With 1 the chains take turns in this process.
-        executor: Runs the chains in place of those processes.
+        executor: Runs the chains in place of those processes: any executor, or a Dask client.
         url: A service to push to, where others can watch, steer or stop the run. `run` names it there.
         progress: Whether to show a bar. By default it shows in a terminal or a notebook.
     """
-    _check(sampler, seed, workers)
+    _check(sampler, seed, workers, executor)
     functions, seed = dict(functions or {}), secrets.randbits(53) if seed is None else int(seed)
     own = {name: getattr(sampler, name) for name in ("controls", "ensemble") if hasattr(sampler, name)}
     spec = spec_from([*sampler.parameters, *functions], {**own, **fields, "chains": chains})
@@ -63,20 +64,28 @@ def run_until(
         try:
             with workers_for(spec.chains, workers, executor) as pool, progress_bar(progress) as show:
                 rounds.run(*pool, show)
+            outcome = tracker.finish()
         except KeyboardInterrupt:
             interrupted = True
             if tracker.stop().reason == "manual":
                 log.warning("interrupted before the rule held: returning the draws so far")
-        except ChainFailed as failed:
-            cause = failed.__cause__
-            result = _result(spec, tracker, rounds, seed, keep_draws, interrupted)
-            raise SamplerError(
-                "sampler_failed", f"{failed}: {type(cause).__name__}: {cause}", result
-            ) from cause
-        return _result(spec, tracker, rounds, seed, keep_draws, interrupted)
+            outcome = tracker.finish()
+        except HalfwidthError as error:
+            result = _result(spec, tracker.finish(), tracker.run, rounds, seed, keep_draws, interrupted)
+            if not isinstance(error, ChainFailed):
+                raise SamplerError(
+                    "service_refused", f"the service takes no more draws: {error}", result
+                ) from error
+            cause = error.__cause__
+            raise SamplerError(error.code, f"{error}: {type(cause).__name__}: {cause}", result) from cause
+        return _result(spec, outcome, tracker.run, rounds, seed, keep_draws, interrupted)
 
 
-def _check(sampler: object, seed: object, workers: object) -> None:
+def _check(sampler: object, seed: object, workers: object, executor: object) -> None:
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError(
+            "invalid_argument", "executor must be a concurrent.futures.Executor or a Dask client"
+        )
     if isinstance(sampler, type):
         raise InputError("invalid_sampler", f"pass a sampler, such as {sampler.__name__}(...), not its class")
     if missing := [name for name in ("parameters", "start", "sample") if not hasattr(sampler, name)]:
@@ -93,9 +102,15 @@ def _check(sampler: object, seed: object, workers: object) -> None:
 
 
 def _result(
-    spec: Spec, tracker: Tracker, rounds: Rounds, seed: int, keep_draws: bool, interrupted: bool
+    spec: Spec,
+    outcome: tuple[Decision, Summary],
+    run: str | None,
+    rounds: Rounds,
+    seed: int,
+    keep_draws: bool,
+    interrupted: bool,
 ) -> Result:
-    decision, summary = tracker.finish()
+    decision, summary = outcome
     burn_in = {chain.name: chain.burn_in * spec.ensemble for chain in summary.chains}
     kept = []
     for i, parts in enumerate(rounds.kept):
@@ -116,6 +131,6 @@ def _result(
         log_weights=each("log_weights", float),
         states=[at.state for at in rounds.positions],
         seed=seed,
-        run=tracker.run,
+        run=run,
         interrupted=interrupted,
     )

@@ -15,12 +15,13 @@ from halfwidth_core.errors import FormatError
 from halfwidth_core.state import tours
 from halfwidth_core.state.chain import ChainState, GroupState
 from halfwidth_core.state.layout import Group, Layout
-from halfwidth_core.state.rows import Rows
+from halfwidth_core.state.rows import Rows, join_rows
 from halfwidth_core.state.segments import BATCHES, Moments, Segments
 
 FORMAT = 1
 _HAS_TOURS, _HAS_WEIGHTS = 1, 2
 _SEGMENT = struct.Struct("<B7xQQ")
+_LARGEST_SKETCH = 2**26
 
 
 def check_format(number: int) -> None:
@@ -56,7 +57,7 @@ def decode_rows(data: bytes, width: int) -> Rows:
     check_format(data[0])
     weighted, toured = bool(data[1] & _HAS_WEIGHTS), bool(data[1] & _HAS_TOURS)
     count, spare = divmod(len(data) - 2, 8 * (width + weighted) + toured)
-    if spare:
+    if spare or data[1] > _HAS_TOURS | _HAS_WEIGHTS:
         raise _damaged("tail")
     numbers = np.frombuffer(data, "<f8", count * (width + weighted), 2).copy()
     return Rows(
@@ -64,6 +65,20 @@ def decode_rows(data: bytes, width: int) -> Rows:
         np.frombuffer(data, np.uint8, count, len(data) - count) > 0 if toured else None,
         numbers[count * width :] if weighted else None,
     )
+
+
+def decode_tail(pieces: Sequence[bytes], width: int) -> Rows:
+    parts = [decode_rows(piece, width) for piece in pieces]
+    if len({part.log_weights is None for part in parts}) > 1:
+        raise _damaged("tail")
+    return join_rows(parts, width)
+
+
+def _sizes(data: bytes, width: int, at: int = 0) -> Array:
+    sizes = np.frombuffer(data, "<f8", width, at)
+    if not ((sizes >= 1) & (sizes <= _LARGEST_SKETCH)).all() or (sizes % 1).any():
+        raise ValueError("a sketch's size is impossible")
+    return sizes.astype(np.int64)
 
 
 def _real_points(sizes: Array) -> Array:
@@ -106,7 +121,10 @@ def _decode_segments(blobs: Sequence[bytes], group: Group, ensemble: int) -> Seg
         check_format(blob[0])
     _, start, steps = _SEGMENT.unpack_from(blobs[0])
     p, batches = group.width, min(BATCHES, steps)
-    sizes = np.frombuffer(blobs[0], "<f8", p, _SEGMENT.size).astype(np.int64)
+    sizes, head = _sizes(blobs[0], p, _SEGMENT.size), slice(_SEGMENT.size, _SEGMENT.size + 8 * p)
+    for i, blob in enumerate(blobs):
+        if _SEGMENT.unpack_from(blob)[1:] != (start + i * steps, steps) or blob[head] != blobs[0][head]:
+            raise ValueError("the segments aren't consecutive and alike")
     k, pairs = int(sizes.sum()), p * (p - 1) // 2 if group.joint else 0
     shapes = [(p,), (p,), (p,), (), (batches,), (), (p, batches), (p,), (pairs,), (k,)]
     (*fields, points), end = _read_table(blobs, _SEGMENT.size + 8 * p, shapes)
@@ -118,7 +136,10 @@ def _decode_segments(blobs: Sequence[bytes], group: Group, ensemble: int) -> Seg
             steps * ensemble, moments.weight.sum(-1), moments.sums.sum(-1), sketch
         )
         shapes = [(), (3,), (3,), (3, p), (3, k), (), (), (p,), (p,)]
-        stored = tours.Tours(*_read_table([blobs[i] for i in toured], end, shapes)[0])
+        fields, end = _read_table([blobs[i] for i in toured], end, shapes)
+        if any(len(blobs[i]) != end for i in toured):
+            raise ValueError("a segment has bytes to spare")
+        stored = tours.Tours(*fields)
         for field, values in zip(found, stored._replace(sketch=_padded(stored.sketch, sizes)), strict=True):
             field[toured] = values
     return Segments(start, steps, steps * ensemble, moments, sizes, sketch, found)
@@ -133,6 +154,8 @@ def _unpack(data: bytes) -> list[bytes]:
     parts, at = [], 1
     while at < len(data):
         end = at + 8 + int.from_bytes(data[at : at + 8], "little")
+        if end > len(data):
+            raise ValueError("a part is cut short")
         parts.append(data[at + 8 : end])
         at = end
     return parts
@@ -158,8 +181,10 @@ def encode_state(state: ChainState) -> dict[str, bytes]:
 class _StoredGroups(Sequence[GroupState]):
     """Decodes a group when it is asked for, so that a wide run is never unpacked whole."""
 
-    def __init__(self, layout: Layout, fields: Mapping[str, bytes], closed: int) -> None:
-        self._layout, self._fields, self._closed = layout, fields, closed
+    def __init__(self, layout: Layout, fields: Mapping[str, bytes], position: int, whole: bool) -> None:
+        self._layout, self._fields, self._position = layout, fields, position
+        self._length = layout.segment(position)
+        self._closed = position // self._length if whole else 0
 
     def __len__(self) -> int:
         return len(self._layout.groups)
@@ -175,23 +200,36 @@ class _StoredGroups(Sequence[GroupState]):
         try:
             sizes, *parts = _unpack(self._fields[f"{i}:open"])
             closed = [self._fields[f"{i}:{j}"] for j in range(self._closed)]
-            return GroupState(
-                np.frombuffer(sizes, "<f8", group.width).astype(np.int64),
+            state = GroupState(
+                _sizes(sizes, group.width),
                 (_decode_segments(closed, group, ensemble),) if closed else (),
                 tuple(_decode_segments([part], group, ensemble) for part in parts),
             )
         except (LookupError, ValueError, struct.error) as error:
             raise _damaged("chain state") from error
+        if [(part.start, part.steps) for part in (*state.closed, *state.open)] != self._spans():
+            raise _damaged("chain state")
+        return state
+
+    def _spans(self) -> list[tuple[int, int]]:
+        """Each stack's start and segment length. The open ones are as the bits of a binary number."""
+        rest = self._position % self._length
+        bits = [1 << bit for bit in reversed(range(rest.bit_length())) if rest >> bit & 1]
+        closed = [(0, self._length)] if self._closed else []
+        return closed + [(self._position - rest % (2 * steps), steps) for steps in bits]
 
 
 def decode_state(layout: Layout, folded: int, fields: Mapping[str, bytes], whole: bool) -> ChainState:
     """The state after `folded` draws. Unless it is `whole`, `fields` needs only the `open_fields`."""
     position = layout.position(folded)
+    if layout.foldable(folded) != folded:
+        raise _damaged("chain state")
     if not position:
         return ChainState(folded)
     try:
         last_pg = np.frombuffer(_unpack(fields["lag"])[0], "<f8").reshape(layout.ensemble, -1)
     except (LookupError, ValueError) as error:
         raise _damaged("chain state") from error
-    closed = position // layout.segment(position) if whole else 0
-    return ChainState(folded, _StoredGroups(layout, fields, closed), last_pg)
+    if last_pg.shape != layout.last_pg(Rows(np.empty((layout.ensemble, layout.width)))).shape:
+        raise _damaged("chain state")
+    return ChainState(folded, _StoredGroups(layout, fields, position, whole), last_pg)

@@ -1,21 +1,22 @@
 """What watchers call: the decision and the summary."""
 
+import asyncio
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 
 from halfwidth_core import spec
-from halfwidth_core.names import split_names
+from halfwidth_core.names import select, split_names
 from halfwidth_core.reports import Decision, Summary
 from halfwidth_core.rules.check import Snapshot
+from halfwidth_service import limits
 from halfwidth_service.bodies import CSV
 from halfwidth_service.problems import documented
 from halfwidth_service.routes.exchange import (
     UNCHANGED,
     RunName,
     Tagged,
-    decision_of,
     decision_tag,
     decoded,
     engine_of,
@@ -58,7 +59,7 @@ async def get_decision(request: Request, run: RunName) -> Response:
     """Stop now? This is cheap: the last check of the rule, with live counts."""
     standing = await engine_of(request).standing(decoded("run", run))
     etag = f'"{decision_tag(standing)}"'
-    content = "" if is_unchanged(request, etag) else decision_of(standing).model_dump_json()
+    content = "" if is_unchanged(request, etag) else standing.decision().model_dump_json()
     return Tagged(content.encode(), etag).to(request)
 
 
@@ -69,10 +70,14 @@ async def get_summary(request: Request, run: RunName, query: Annotated[SummaryQu
     """Estimates with their Monte Carlo errors, of every acknowledged draw."""
     engine = engine_of(request)
     standing = await engine.runs.read(decoded("run", run))
-    asked = query.asked(standing.run.spec.parameters)
+    names = standing.run.spec.parameters
+    asked = query.asked(names)
+    selected = await asyncio.to_thread(select, asked.parameters, names) if asked.parameters else names
+    limits.check_query(engine.settings, standing.run.spec, asked, len(selected))
 
     def work(snapshot: Snapshot) -> Tagged:
         summary = snapshot.summary(asked)
+        summary.warnings[:0] = standing.live.losses()
         return (
             Tagged.of(summary_csv(summary), CSV)
             if query.format == "csv"

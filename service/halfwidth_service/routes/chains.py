@@ -1,30 +1,45 @@
 """What samplers call."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
 
-from halfwidth_core.listings import ChainInfo, PushAnswer
+from halfwidth_core.listings import ChainPosition, PushAnswer
 from halfwidth_core.reports import Decision
-from halfwidth_service import openapi
+from halfwidth_service import limits, openapi
 from halfwidth_service.bodies import NPY, NPZ, parse_push
 from halfwidth_service.problems import documented
 from halfwidth_service.routes.exchange import (
     ChainName,
     RunName,
     answer,
-    decision_of,
     decoded,
     engine_of,
     read_body,
     settings_of,
 )
+from halfwidth_service.store.records import Caller
 
 router = APIRouter(
     prefix="/v1/runs/{run}/chains/{chain}", tags=["chains"], responses=documented(401, 404, 422, 503)
 )
 
-_OFFSET = Query(ge=0, le=2**53, description="The rows that this chain pushed before. It makes a retry safe.")
+
+def _whole(description: str, most: int = 2**53) -> Any:
+    return Query(ge=0, le=most, description=description)
+
+
+Offset = Annotated[int | None, _whole("The rows that this chain pushed before. It makes a retry safe.")]
+Writer = Annotated[int, _whole("A random id of this writer. Writers with other ids are then refused.")]
+After = Annotated[int, _whole("The chain's `writer` when this one began, from which it may take over.")]
+Lost = Annotated[int, _whole("All the rows that this chain has lost so far. The run warns of them.", 10**12)]
+Marks = Annotated[
+    str,
+    Query(
+        pattern=r"^([0-9]{1,9}:[0-9a-f]{1,32},?){0,64}$",
+        description="Kept for a writer that resumes: `rows:hash,...`, with rows counted within this push.",
+    ),
+]
 _SMALL_TEXT, _SMALL_ARRAY = 2**13, 2**20
 
 
@@ -35,28 +50,54 @@ _SMALL_TEXT, _SMALL_ARRAY = 2**13, 2**20
     openapi_extra=openapi.PUSH_BODY,
 )
 async def push(
-    request: Request, run: RunName, chain: ChainName, offset: Annotated[int | None, _OFFSET] = None
+    request: Request,
+    run: RunName,
+    chain: ChainName,
+    offset: Offset = None,
+    writer: Writer = 0,
+    after: After = 0,
+    lost: Lost = 0,
+    marks: Marks = "",
 ) -> Response:
     """Add draws to a chain, all of them or none. A repeat of a recent push changes nothing."""
-    names, limit = (decoded("run", run), decoded("chain", chain)), settings_of(request).max_push_bytes
+    settings = settings_of(request)
+    name, limit = decoded("run", run), settings.max_push_bytes
+    caller = Caller(_chain_name(request, chain), offset, writer, after, lost, marks)
     body, kind = await read_body(request, limit), request.headers.get("content-type", "")
     small = len(body) < (_SMALL_ARRAY if kind == NPY else _SMALL_TEXT) and NPZ not in kind.lower()
     standing, next_offset = await engine_of(request).push(
-        *names, offset, lambda spec: parse_push(spec, body, kind, limit), small
+        name, caller, lambda spec: limits.check_push(settings, parse_push(spec, body, kind, limit)), small
     )
-    return answer(PushAnswer(**vars(decision_of(standing)), next_offset=next_offset))
+    return answer(PushAnswer(**vars(standing.decision()), next_offset=next_offset))
 
 
-@router.get("", response_model=ChainInfo)
+@router.get("", response_model=ChainPosition)
 async def get_chain(request: Request, run: RunName, chain: ChainName) -> Response:
     """Where a chain's next push must begin: at 0 for one that hasn't pushed yet."""
     engine, name = engine_of(request), decoded("chain", chain)
     standing = await engine.runs.read(decoded("run", run))
-    record = await engine.chains.record(standing.run, name)
-    return answer(record.info(name, standing.live.now, settings_of(request).silent_seconds))
+    record, marks = await engine.chains.position(standing.run, name)
+    info = record.info(name, standing.live.now, settings_of(request).silent_seconds)
+    return answer(ChainPosition(**vars(info), writer=record.writer, marks=marks))
 
 
-@router.post("/finish", response_model=Decision, responses=documented(403))
-async def finish(request: Request, run: RunName, chain: ChainName) -> Response:
-    """Say that a chain has ended, and check the rule now. A later push reopens the chain."""
-    return answer(decision_of(await engine_of(request).finish(decoded("run", run), decoded("chain", chain))))
+@router.post("/finish", response_model=Decision, responses=documented(403, 409))
+async def finish(
+    request: Request,
+    run: RunName,
+    chain: ChainName,
+    offset: Offset = None,
+    writer: Writer = 0,
+    after: After = 0,
+) -> Response:
+    """Say that a chain has ended, and check the rule now. A later push reopens the chain.
+
+    With `offset`, the chain must have exactly that many rows. In a run of more than 32 chains, the check is
+    left out while others go on and the draws have grown by less than 4% since the last.
+    """
+    caller = Caller(_chain_name(request, chain), offset, writer, after)
+    return answer((await engine_of(request).finish(decoded("run", run), caller)).decision())
+
+
+def _chain_name(request: Request, encoded: str) -> str:
+    return limits.check_name(settings_of(request), "chain", decoded("chain", encoded))

@@ -6,13 +6,13 @@ from collections.abc import AsyncIterator
 
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import StreamingResponse
-from redis.exceptions import RedisClusterException, RedisError
 from starlette.types import Receive, Scope, Send
 
 from halfwidth_core.errors import HalfwidthError
 from halfwidth_service.engine import Engine
 from halfwidth_service.problems import documented, problem
-from halfwidth_service.routes.exchange import RunName, decision_of, decision_tag, decoded, engine_of
+from halfwidth_service.routes.exchange import RunName, decision_tag, decoded, engine_of
+from halfwidth_service.store.connection import REDIS_ERRORS
 
 router = APIRouter(prefix="/v1/runs/{run}", tags=["views"], responses=documented(401, 404, 422, 429, 503))
 
@@ -43,7 +43,7 @@ async def _events(engine: Engine, name: str) -> AsyncIterator[str]:
         while True:
             standing = await engine.standing(name)
             if (tag := decision_tag(standing)) != sent:
-                yield f"event: decision\nid: {tag}\ndata: {decision_of(standing).model_dump_json()}\n\n"
+                yield f"event: decision\nid: {tag}\ndata: {standing.decision().model_dump_json()}\n\n"
                 sent, spoke = tag, time.monotonic()
             elif time.monotonic() - spoke > _QUIET_SECONDS:
                 yield ": no change\n\n"
@@ -52,7 +52,7 @@ async def _events(engine: Engine, name: str) -> AsyncIterator[str]:
     except HalfwidthError as error:
         if error.code == "unknown_run":
             yield "event: deleted\ndata: {}\n\n"
-    except (RedisError, RedisClusterException):
+    except REDIS_ERRORS:
         return
 
 

@@ -9,8 +9,6 @@ from pydantic import BaseModel
 
 from halfwidth_core.errors import InputError
 from halfwidth_core.names import check_name
-from halfwidth_core.reports import Decision
-from halfwidth_core.rules.decision import decide
 from halfwidth_service.bodies import JSON, too_large
 from halfwidth_service.engine import Engine
 from halfwidth_service.settings import Settings
@@ -19,7 +17,6 @@ from halfwidth_service.store.records import Standing
 RunName = Annotated[str, Path(description="The run's name, percent-encoded.", examples=["lupus"])]
 ChainName = Annotated[str, Path(description="The chain's name, percent-encoded.", examples=["0"])]
 UNCHANGED: dict[int | str, dict[str, Any]] = {304: {"description": "It still has the ETag in If-None-Match."}}
-MAX_SPEC_BYTES = 8 * 2**20
 
 
 def engine_of(request: Request) -> Engine:
@@ -39,9 +36,13 @@ def decoded(kind: str, encoded: str) -> str:
         raise InputError("invalid_name", f"a {kind}'s name must be percent-encoded UTF-8") from None
 
 
-async def read_body(request: Request, limit: int) -> bytes:
+def declared_length(request: Request) -> int:
     declared = request.headers.get("content-length", "")
-    if declared.isdecimal() and int(declared) > limit:
+    return int(declared) if declared.isdecimal() else 0
+
+
+async def read_body(request: Request, limit: int) -> bytes:
+    if declared_length(request) > limit:
         raise too_large("the body", limit)
     if request.headers.get("content-encoding", "identity") != "identity":
         raise InputError("unsupported_media_type", "Content-Encoding isn't supported: to compress, send .npz")
@@ -58,14 +59,10 @@ def answer(model: BaseModel, status: int = 200) -> Response:
     return Response(model.model_dump_json(), status, media_type=JSON)
 
 
-def decision_of(standing: Standing) -> Decision:
-    return decide(standing.run.spec, standing.verdict, standing.live.counts)
-
-
 def decision_tag(standing: Standing) -> str:
     """It changes whenever the decision does."""
-    counts = standing.live.counts
-    return f"{standing.verdict_id}-{counts.received}-{counts.chains}-{counts.finished}"
+    live, counts = standing.live, standing.live.counts
+    return f"{standing.verdict_id}-{counts.received}-{counts.chains}-{counts.finished}-{live.silent}"
 
 
 def is_unchanged(request: Request, etag: str) -> bool:

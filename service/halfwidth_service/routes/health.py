@@ -2,11 +2,11 @@
 
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
-from redis.exceptions import RedisClusterException, RedisError
 
 from halfwidth_service import listing
 from halfwidth_service.problems import documented
 from halfwidth_service.routes.exchange import engine_of, settings_of
+from halfwidth_service.store.connection import REDIS_ERRORS
 
 router = APIRouter(tags=["health"])
 
@@ -20,7 +20,7 @@ async def alive() -> dict[str, str]:
 @router.get("/readyz", responses=documented(503))
 async def ready(request: Request) -> dict[str, str]:
     """Redis answers."""
-    await engine_of(request).connection.redis.ping()
+    await engine_of(request).connection.probe()
     return {"status": "ok"}
 
 
@@ -31,7 +31,7 @@ async def metrics(request: Request) -> Response:
     try:
         count, names = await engine.runs.most_recent(settings.max_metric_runs)
         shown = await listing.entries(engine, names, settings.silent_seconds)
-    except (RedisError, RedisClusterException):
+    except REDIS_ERRORS:
         count, shown = None, []
     return PlainTextResponse(
         request.app.state.metrics.text(count, shown), media_type="text/plain; version=0.0.4"

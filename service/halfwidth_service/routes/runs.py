@@ -8,13 +8,11 @@ from fastapi import APIRouter, Query, Request, Response
 from halfwidth_core.listings import RunInfo, RunPage
 from halfwidth_core.reports import Decision
 from halfwidth_core.spec import Rule, Spec
-from halfwidth_service import listing, openapi
+from halfwidth_service import limits, listing, openapi
 from halfwidth_service.problems import documented
 from halfwidth_service.routes.exchange import (
-    MAX_SPEC_BYTES,
     RunName,
     answer,
-    decision_of,
     decoded,
     engine_of,
     read_body,
@@ -34,9 +32,10 @@ _CREATED: dict[int | str, dict[str, Any]] = {201: {"model": RunInfo, "descriptio
 )
 async def create_run(request: Request, run: RunName) -> Response:
     """Create a run. Every chain may call this: the spec that the run was created with gets 200."""
-    engine, name = engine_of(request), decoded("run", run)
-    spec = await asyncio.to_thread(Spec.parse, await read_body(request, MAX_SPEC_BYTES))
-    created = await engine.runs.create(name, spec)
+    engine, settings = engine_of(request), settings_of(request)
+    name = limits.check_name(settings, "run", decoded("run", run))
+    spec = await asyncio.to_thread(Spec.parse, await read_body(request, settings.max_spec_bytes))
+    created = await engine.runs.create(name, limits.check_spec(settings, spec))
     return answer(
         await listing.info(engine, name, settings_of(request).silent_seconds), 201 if created else 200
     )
@@ -76,11 +75,11 @@ async def delete_run(request: Request, run: RunName) -> None:
 )
 async def replace_rule(request: Request, run: RunName) -> Response:
     """Replace the whole rule and check again, so that a stopped run can go on."""
-    rule = Rule.parse(await read_body(request, MAX_SPEC_BYTES))
-    return answer(decision_of(await engine_of(request).set_rule(decoded("run", run), rule)))
+    rule = await asyncio.to_thread(Rule.parse, await read_body(request, settings_of(request).max_spec_bytes))
+    return answer((await engine_of(request).set_rule(decoded("run", run), rule)).decision())
 
 
 @router.post("/{run}/stop", response_model=Decision, responses=documented(403, 404))
 async def stop_run(request: Request, run: RunName) -> Response:
     """Stop the run by hand. One that has stopped already keeps its reason."""
-    return answer(decision_of(await engine_of(request).stop(decoded("run", run))))
+    return answer((await engine_of(request).stop(decoded("run", run))).decision())

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from halfwidth_core.errors import FormatError, wrong_offset
+from halfwidth_core.errors import FormatError, HalfwidthError
 from halfwidth_core.names import natural_order
 from halfwidth_core.push import REMEMBERED_PUSHES, Push, mixed_weights
 from halfwidth_core.rules.check import Snapshot
@@ -13,11 +13,13 @@ from halfwidth_core.spec import Spec
 from halfwidth_core.state import codec
 from halfwidth_core.state.chain import Chain, fold
 from halfwidth_core.state.layout import Layout
-from halfwidth_core.state.rows import join_rows
+from halfwidth_service.settings import Settings
 from halfwidth_service.store.connection import Connection
-from halfwidth_service.store.records import ChainRecord, Run, unknown_run
+from halfwidth_service.store.keys import Keys
+from halfwidth_service.store.records import Caller, ChainRecord, Run, unknown_run
 
 _CHAINS_AT_ONCE = 32
+_ATTEMPTS = 10
 
 
 class Encoded(NamedTuple):
@@ -53,8 +55,7 @@ class StoredChain(NamedTuple):
 
     def decode(self, layout: Layout, whole: bool = True) -> Chain:
         state = codec.decode_state(layout, self.record.folded, self.fields, whole)
-        tail = join_rows([codec.decode_rows(piece, layout.width) for piece in self.pieces], layout.width)
-        chain = Chain(self.name, state, tail)
+        chain = Chain(self.name, state, codec.decode_tail(self.pieces, layout.width))
         if chain.received != self.record.received:
             raise FormatError(
                 "damaged_state",
@@ -62,6 +63,14 @@ class StoredChain(NamedTuple):
                 "restore a backup, or delete the run",
             )
         return chain
+
+    def verify(self, layout: Layout, weighted: bool) -> None:
+        """Raises `FormatError` unless every part can be read."""
+        chain = self.decode(layout)
+        for _ in chain.state.groups:
+            pass
+        if len(chain.tail) and weighted != (chain.tail.log_weights is not None):
+            raise FormatError("damaged_state", f"chain {self.name!r} differs from its run in having weights")
 
 
 class StoredRun(NamedTuple):
@@ -89,41 +98,61 @@ class StoredRun(NamedTuple):
 
 
 class Chains:
-    def __init__(self, connection: Connection) -> None:
-        self._connection, self._redis = connection, connection.redis
+    """Reads are plain pipelines, which work on a cluster and on a full Redis, where MULTI may not."""
 
-    async def record(self, run: Run, chain: str) -> ChainRecord:
-        return ChainRecord.parse(await self._redis.hget(run.keys.chains, chain))
+    def __init__(self, connection: Connection, settings: Settings) -> None:
+        self._connection, self._redis = connection, connection.redis
+        self._most_chains, self._quiet = settings.max_chains, int(settings.silent_seconds * 1e6)
+
+    async def position(self, run: Run, chain: str) -> tuple[ChainRecord, list[str]]:
+        """The chain's record, and the marks that lie within it."""
+        record = ChainRecord.parse(await self._redis.hget(run.keys.chains, chain))
+        marks = [mark.decode() for mark in await self._redis.lrange(run.keys.of_chain(chain).marks, 0, -1)]
+        return record, [mark for mark in marks if int(mark.partition(":")[0]) <= record.rows]
 
     async def records(self, run: Run) -> dict[str, ChainRecord]:
         found = {name.decode(): text for name, text in (await self._redis.hgetall(run.keys.chains)).items()}
         return {name: ChainRecord.parse(found[name]) for name in sorted(found, key=natural_order)}
 
-    async def append(self, run: Run, chain: str, offset: int | None, push: Encoded) -> Appended | None:
+    async def append(self, run: Run, caller: Caller, push: Encoded) -> Appended | None:
         """`None` if `run` is no longer the run of that name."""
-        tail, _, recent = run.keys.of_chain(chain)
-        outcome, *rest = await self._connection.script(
+        own = run.keys.of_chain(caller.chain)
+        reply = await self._connection.script(
             "push",
-            [run.keys.run, run.keys.chains, tail, recent],
-            *(run.uid, chain, "" if offset is None else str(offset), push.digest),
+            [*run.keys.head, own.tail, own.recent, own.marks],
+            *(run.uid, caller.chain, "" if caller.offset is None else caller.offset, push.digest),
             *(int(push.weighted), push.rows, push.received, REMEMBERED_PUSHES),
+            *(caller.writer, caller.after, self._most_chains, caller.lost, caller.marks, self._quiet),
             *push.pieces,
         )
-        if outcome == b"wrong_offset":
-            raise wrong_offset(chain, offset or 0, rest[0])
-        if outcome == b"mixed_weights":
+        if reply[0] == b"ok":
+            return Appended(*reply[1:])
+        if reply[0] == b"mixed_weights":
             raise mixed_weights(not push.weighted)
-        return Appended(*rest) if outcome == b"ok" else None
+        caller.check(reply, self._most_chains)
+        return None
+
+    async def finish(self, keys: Keys, caller: Caller) -> bytes | None:
+        """The run's live figures."""
+        offset = "" if caller.offset is None else caller.offset
+        reply = await self._connection.script(
+            "finish", keys.head, caller.chain, offset, caller.writer, caller.after, self._most_chains
+        )
+        caller.check(reply, self._most_chains)
+        live: bytes | None = reply[1]
+        return live
 
     async def fold(self, run: Run, chain: str, after: Appended) -> None:
         """Fold what the chain had just `after` a push. Another process may safely get there first."""
-        tail, state, _ = run.keys.of_chain(chain)
+        own = run.keys.of_chain(chain)
         rewrites, wanted = run.layout.rewrites(after.folded, after.received), codec.open_fields(run.layout)
-        async with self._redis.pipeline(transaction=True) as reads:
-            reads.hget(run.keys.run, "uid").hget(run.keys.chains, chain).lrange(tail, 0, after.pieces - 1)
-            uid, text, pieces, values = await (
-                reads.hgetall(state) if rewrites else reads.hmget(state, wanted)
-            ).execute()
+        async with self._redis.pipeline(transaction=False) as reads:
+            reads.lrange(own.tail, 0, after.pieces - 1)
+            reads.hgetall(own.state) if rewrites else reads.hmget(own.state, wanted)
+            # Read last: if nobody has folded yet, nobody had while the rest was read.
+            pieces, values, text, uid = (
+                await reads.hget(run.keys.chains, chain).hget(run.keys.run, "uid").execute()
+            )
         record = ChainRecord.parse(text)
         if uid != run.uid.encode() or record.folded != after.folded or record.received < after.received:
             return
@@ -134,30 +163,43 @@ class Chains:
             done = fold(run.layout, stored.decode(run.layout, whole=rewrites))
             rest = codec.encode_rows(done.tail) if len(done.tail) else b""
             pairs = (part for pair in codec.encode_state(done.state).items() for part in pair)
-            return [rest, int(rewrites), after.folded, done.state.folded, after.received, *pairs]
+            last_piece = b"%d:%b" % (len(pieces[-1]), pieces[-1][-16:])
+            return [last_piece, rest, int(rewrites), after.folded, done.state.folded, after.received, *pairs]
 
-        last_piece = b"%d:%b" % (len(pieces[-1]), pieces[-1][-16:])
-        arguments = (run.uid, chain, len(pieces), last_piece, *await asyncio.to_thread(work))
-        await self._connection.script("fold", [run.keys.run, run.keys.chains, tail, state], *arguments)
+        arguments = (run.uid, chain, len(pieces), *await asyncio.to_thread(work))
+        await self._connection.script("fold", [*run.keys.head, own.tail, own.state], *arguments)
 
-    async def load(self, run: Run) -> StoredRun:
-        """Every draw that was acknowledged before the call. Each chain is read at one moment."""
-        names = [name.decode() for name in await self._redis.hkeys(run.keys.chains)]
-        chains, weighted = [], False
-        for first in range(0, len(names), _CHAINS_AT_ONCE):
-            some = names[first : first + _CHAINS_AT_ONCE]
-            async with self._redis.pipeline(transaction=True) as reads:
-                reads.hmget(run.keys.run, ["uid", "weighted"]).hmget(run.keys.chains, some)
-                for name in some:
-                    tail, state, _ = run.keys.of_chain(name)
-                    reads.hgetall(state).lrange(tail, 0, -1)
-                (uid, flag), records, *values = await reads.execute()
-            if uid != run.uid.encode():
-                raise unknown_run(run.name)
-            weighted |= flag == b"1"
-            for name, text, fields, pieces in zip(some, records, values[0::2], values[1::2], strict=True):
-                chains.append(StoredChain(name, ChainRecord.parse(text), _named(fields), pieces))
-        return StoredRun(chains, weighted)
+    async def load(self, run: Run, names: Sequence[str] | None = None) -> StoredRun:
+        """Every draw that was acknowledged before the call. Each chain is read as it was at one moment."""
+        if names is None:
+            names = [name.decode() for name in await self._redis.hkeys(run.keys.chains)]
+        found: dict[str, StoredChain] = {}
+        for _ in range(_ATTEMPTS):
+            missing = [name for name in names if name not in found]
+            for first in range(0, len(missing), _CHAINS_AT_ONCE):
+                found |= await self._read(run, missing[first : first + _CHAINS_AT_ONCE])
+            if len(found) == len(names):
+                uid, weighted = await self._redis.hmget(run.keys.run, ["uid", "weighted"])
+                if uid != run.uid.encode():
+                    raise unknown_run(run.name)
+                return StoredRun([found[name] for name in names], weighted == b"1")
+        raise HalfwidthError("busy", f"run {run.name!r} changed each time that it was read: try again")
+
+    async def _read(self, run: Run, names: Sequence[str]) -> dict[str, StoredChain]:
+        """Those chains whose record was the same before and after."""
+        async with self._redis.pipeline(transaction=False) as reads:
+            for name in names:
+                own = run.keys.of_chain(name)
+                reads.hget(run.keys.chains, name).hgetall(own.state).lrange(own.tail, 0, -1)
+                reads.hget(run.keys.chains, name)
+            values = await reads.execute()
+        return {
+            name: StoredChain(name, ChainRecord.parse(before), _named(fields), pieces)
+            for name, before, fields, pieces, after in zip(
+                names, *(values[i::4] for i in range(4)), strict=True
+            )
+            if before == after
+        }
 
 
 def _named(fields: Mapping[bytes, bytes]) -> dict[str, bytes]:

@@ -1,5 +1,6 @@
 """The connection to Redis, and the scripts that run there."""
 
+import asyncio
 import hashlib
 import logging
 from collections.abc import Sequence
@@ -8,23 +9,17 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from redis.asyncio import BlockingConnectionPool, Redis
-from redis.asyncio.connection import parse_url
-from redis.asyncio.retry import Retry
-from redis.backoff import NoBackoff
-from redis.exceptions import NoScriptError, RedisError
+from redis.asyncio.cluster import RedisCluster
+from redis.exceptions import NoScriptError, RedisClusterException, RedisError
+from redis.exceptions import TimeoutError as RedisTimeoutError
 
-from halfwidth_core.errors import InputError
+from halfwidth_service.store.keys import INDEX
+from halfwidth_service.store.topology import clients_for
 
 log = logging.getLogger("halfwidth")
 
-
-def check_url(url: str) -> None:
-    try:
-        parse_url(url)
-    except ValueError:
-        # The URL may hold a password, so it isn't quoted.
-        raise InputError("invalid_settings", "the Redis URL must look like redis://HOST:6379/0") from None
+REDIS_ERRORS = (RedisError, RedisClusterException)
+_PROBE_SECONDS = 3
 
 
 @cache
@@ -37,17 +32,8 @@ def _script(name: str) -> tuple[str, str]:
 
 class Connection:
     def __init__(self, url: str) -> None:
-        # No retries: a script that timed out may have run, and a push without an offset must not run twice.
-        pool = BlockingConnectionPool.from_url(
-            url,
-            max_connections=64,
-            timeout=30,
-            socket_timeout=60,
-            socket_connect_timeout=3,
-            retry=Retry(NoBackoff(), 0),
-            protocol=2,
-        )
-        self.redis: Any = Redis.from_pool(pool)
+        self._clients = clients_for(url)
+        self.redis: Any = self._clients[0]
 
     async def script(self, name: str, keys: Sequence[str], *arguments: str | bytes | float) -> Any:
         source, digest = _script(name)
@@ -56,13 +42,23 @@ class Connection:
         except NoScriptError:
             return await self.redis.eval(source, len(keys), *keys, *arguments)
 
-    async def warn_of_eviction(self) -> None:
-        with suppress(RedisError):
-            memory = await self.redis.info("memory")
-            if memory.get("maxmemory") and str(memory.get("maxmemory_policy")).startswith("allkeys"):
+    async def probe(self) -> None:
+        """Raises unless Redis serves a key soon. A cluster with a shard down would still answer PING."""
+        try:
+            await asyncio.wait_for(self.redis.exists(INDEX), _PROBE_SECONDS)
+        except TimeoutError:
+            raise RedisTimeoutError(f"no answer in {_PROBE_SECONDS} s") from None
+
+    async def warn_of_configuration(self) -> None:
+        with suppress(*REDIS_ERRORS, TimeoutError):
+            info = await asyncio.wait_for(self.redis.info(), _PROBE_SECONDS)
+            if info.get("maxmemory") and str(info.get("maxmemory_policy")).startswith("allkeys"):
                 log.warning(
                     "WARNING: this Redis may evict keys, and so lose runs. Set maxmemory-policy noeviction."
                 )
+            if info.get("cluster_enabled") and not isinstance(self.redis, RedisCluster):
+                log.warning("WARNING: this Redis is a node of a cluster. Begin its URL with redis+cluster://")
 
     async def close(self) -> None:
-        await self.redis.aclose()
+        for client in self._clients:
+            await client.aclose()

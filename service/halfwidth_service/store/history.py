@@ -1,7 +1,7 @@
 """Past checks. Each lands in the slot of its count of draws, so a run keeps at most 12 for each doubling."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from pydantic import ValidationError
@@ -57,20 +57,32 @@ async def read_history(connection: Connection, run: Run, columns: Sequence[int])
     slots = sorted(int(name) for name in await connection.redis.hkeys(key) if name.isdigit())
     names = [name for slot in slots for name in (str(slot), *(f"{slot}:{part}" for part in parts))]
     stored = dict(zip(names, await connection.redis.hmget(key, names) if names else [], strict=True))
+    return _history(run.spec, stored, slots, columns)
+
+
+def check_history(spec: Spec, fields: Mapping[str, bytes]) -> None:
+    """Raises `FormatError` unless the fields can be read."""
+    slots = [int(name) for name in fields if name.isdigit()]
+    _history(spec, fields, slots, range(0, len(spec.parameters), _PARAMETERS_IN_A_FIELD))
+
+
+def _history(
+    spec: Spec, stored: Mapping[str, bytes], slots: Sequence[int], columns: Sequence[int]
+) -> History:
     checks = []
     try:
         for slot in (slot for slot in slots if stored[str(slot)]):
             checks.append(check := PastCheck.model_validate_json(stored[str(slot)]))
             for column in columns:
                 part, row = divmod(column, _PARAMETERS_IN_A_FIELD)
-                count = min(_PARAMETERS_IN_A_FIELD, run.layout.width - part * _PARAMETERS_IN_A_FIELD)
+                count = min(_PARAMETERS_IN_A_FIELD, len(spec.parameters) - part * _PARAMETERS_IN_A_FIELD)
                 table = np.frombuffer(stored[f"{slot}:{part}"], "<f8").reshape(count, -1, len(_FIGURES))
                 check.targets += [
                     PastTarget(
-                        parameter=run.spec.parameters[column], **dict(zip(_FIGURES, known(x), strict=True))
+                        parameter=spec.parameters[column], **dict(zip(_FIGURES, known(x), strict=True))
                     )
                     for x in table[row]
                 ]
-    except (ValidationError, ValueError, TypeError):
+    except (ValidationError, ValueError, TypeError, KeyError):
         raise FormatError("damaged_state", "the stored history is damaged: restore a backup") from None
     return History(checks=checks)

@@ -1,8 +1,17 @@
 """The names of keys. All of a run's keys share one hash tag, and no name can reach into another's."""
 
+from typing import NamedTuple
 from urllib.parse import quote
 
 INDEX = "halfwidth:runs"
+DEADLINES = "halfwidth:deadlines"
+
+
+class ChainKeys(NamedTuple):
+    tail: str
+    state: str
+    recent: str
+    marks: str
 
 
 class Keys:
@@ -10,17 +19,18 @@ class Keys:
         self._prefix = f"halfwidth:{{{quote(run, safe='')}}}"
         self.run = f"{self._prefix}:run"
         self.chains = f"{self._prefix}:chains"
+        self.due = f"{self._prefix}:due"
         self.history = f"{self._prefix}:history"
+        self.head = (self.run, self.chains, self.due)
+        """What every script is given first."""
 
-    def of_chain(self, chain: str) -> tuple[str, str, str]:
-        """Its tail, its folded state, and its recent pushes."""
+    def of_chain(self, chain: str) -> ChainKeys:
         name = quote(chain, safe="")
-        return f"{self._prefix}:tail:{name}", f"{self._prefix}:state:{name}", f"{self._prefix}:recent:{name}"
+        return ChainKeys(*[f"{self._prefix}:{kind}:{name}" for kind in ChainKeys._fields])
+
+    def staged(self, upload: str, key: str) -> str:
+        """Where an import keeps what will become `key`."""
+        return f"{self._prefix}:import:{upload}{key.removeprefix(self._prefix)}"
 
     def all(self, chains: list[str]) -> list[str]:
-        return [
-            self.run,
-            self.chains,
-            self.history,
-            *(key for chain in chains for key in self.of_chain(chain)),
-        ]
+        return [*self.head, self.history, *(key for chain in chains for key in self.of_chain(chain))]

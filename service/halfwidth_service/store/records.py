@@ -1,14 +1,18 @@
 """The small records that the scripts keep and return. Redis's times are in microseconds."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from halfwidth_core.errors import InputError
+from halfwidth_core.errors import InputError, two_writers, wrong_offset
 from halfwidth_core.listings import ChainInfo
+from halfwidth_core.reports import Decision, Note
+from halfwidth_core.rules.decision import decide
 from halfwidth_core.rules.verdict import Counts, Verdict
 from halfwidth_core.spec import Spec
 from halfwidth_core.state.codec import check_format
 from halfwidth_core.state.layout import Layout
+from halfwidth_service.limits import over
 from halfwidth_service.store.keys import Keys
 
 
@@ -40,6 +44,28 @@ class Live(NamedTuple):
     counts: Counts
     claimed: bool
     """Whether a scheduled check fell to this caller."""
+    lost: int
+    silent: int
+    longest_silent: str
+
+    def losses(self) -> list[Note]:
+        if not self.lost:
+            return []
+        message = (
+            f"{self.lost:,} rows were lost before they were safely stored, and couldn't be sent again: "
+            "the estimates leave them out, and each chain's `lost` has its share"
+        )
+        return [Note(code="lost_draws", message=message)]
+
+    def silences(self) -> list[Note]:
+        if not self.silent:
+            return []
+        others = f" and {self.silent - 1:,} more have" if self.silent > 1 else " has"
+        message = (
+            f"chain {self.longest_silent!r}{others} fallen silent without finishing: "
+            "the draws so far still count, but check that the sampler is alive"
+        )
+        return [Note(code="silent_chain", message=message)]
 
     @property
     def now(self) -> float:
@@ -50,15 +76,41 @@ class Live(NamedTuple):
     def parse(cls, run: str, reply: bytes | None) -> "Live":
         if reply is None:
             raise unknown_run(run)
-        number, uid, rule_id, verdict_id, *rest = reply.decode().split(" ")
+        number, _, text = reply.decode().partition(" ")
         check_format(int(number))
-        created, first, last, received, usable, chains, started, finished, pushes, now, claimed = map(
-            int, rest
-        )
+        uid, rule_id, verdict_id, *rest, longest_silent = text.split(" ", 16)
+        (
+            created,
+            first,
+            last,
+            received,
+            usable,
+            chains,
+            started,
+            finished,
+            pushes,
+            lost,
+            now,
+            claimed,
+            silent,
+        ) = map(int, rest)
         counts = Counts(
             received, usable, chains, started, finished, (last - first) / 1e6, (now - first) / 1e6
         )
-        return cls(uid, rule_id, verdict_id, created, first, last, pushes, counts, bool(claimed))
+        return cls(
+            uid,
+            rule_id,
+            verdict_id,
+            created,
+            first,
+            last,
+            pushes,
+            counts,
+            bool(claimed),
+            lost,
+            silent,
+            longest_silent,
+        )
 
 
 class ChainRecord(NamedTuple):
@@ -69,6 +121,8 @@ class ChainRecord(NamedTuple):
     first_push: int = 0
     last_push: int = 0
     pushes: int = 0
+    lost: int = 0
+    writer: int = 0
 
     @classmethod
     def parse(cls, text: bytes | None) -> "ChainRecord":
@@ -89,7 +143,30 @@ class ChainRecord(NamedTuple):
             draws_per_second=self.received * (1 - 1 / self.pushes) / active if active > 0 else None,
             first_push_at=seconds(self.first_push),
             last_push_at=seconds(self.last_push),
+            lost=self.lost,
         )
+
+
+class Caller(NamedTuple):
+    """What a push or a finish says of itself. The routes describe each field."""
+
+    chain: str
+    offset: int | None = None
+    writer: int = 0
+    after: int = 0
+    lost: int = 0
+    marks: str = ""
+
+    def check(self, reply: Sequence[Any], most_chains: int) -> None:
+        """Raises if a script refused this caller."""
+        if reply[0] == b"wrong_offset":
+            raise wrong_offset(self.chain, self.offset or 0, reply[1])
+        if reply[0] == b"two_writers":
+            raise two_writers(self.chain, reply[1])
+        if reply[0] == b"too_many_chains":
+            raise over(
+                "too_many_chains", f"chain {self.chain!r} would be one too many", "max_chains", most_chains
+            )
 
 
 @dataclass(frozen=True)
@@ -111,3 +188,10 @@ class Standing(NamedTuple):
     verdict_id: str
     verdict: Verdict
     live: Live
+
+    def decision(self) -> Decision:
+        live = self.live
+        decision = decide(self.run.spec, self.verdict, live.counts)
+        if live.lost or live.silent:
+            decision.warnings = [*live.losses(), *live.silences(), *decision.warnings]
+        return decision

@@ -2,16 +2,20 @@
 
 import asyncio
 import secrets
-from collections.abc import MutableMapping, Sequence
+import time
+from collections.abc import AsyncIterator, MutableMapping, Sequence
+from contextlib import asynccontextmanager, suppress
 
 from cachetools import LRUCache
+from redis.exceptions import OutOfMemoryError
 
 from halfwidth_core.errors import InputError
 from halfwidth_core.rules.verdict import Verdict
 from halfwidth_core.spec import Spec
-from halfwidth_core.state.codec import FORMAT
+from halfwidth_core.state.codec import FORMAT, check_format
 from halfwidth_core.state.layout import Layout
 from halfwidth_service.store.connection import Connection
+from halfwidth_service.store.deadlines import Deadlines
 from halfwidth_service.store.keys import INDEX, Keys
 from halfwidth_service.store.records import Live, Run, Standing, unknown_run
 
@@ -24,18 +28,21 @@ class Runs:
 
     def __init__(self, connection: Connection) -> None:
         self._connection, self._redis = connection, connection.redis
+        self.deadlines = Deadlines(connection)
         self._cache: MutableMapping[str, Standing] = LRUCache(
             _CACHED_PARAMETERS, lambda standing: 100 + standing.run.layout.width
         )
 
     async def create(self, name: str, spec: Spec) -> bool:
         """Whether the run is new. Raises if it exists with another spec."""
-        keys, text = Keys(name), spec.model_dump_json()
-        # Listed first, so that no crash leaves a run that can't be found, and again in case of a late delete.
-        await self._redis.zadd(INDEX, {name: 0})
-        arguments = (FORMAT, secrets.token_hex(8), text, spec.fixed_burn_in, spec.ensemble)
-        first = await self._connection.script("create", keys.all([]), *arguments, Verdict().model_dump_json())
-        await self._redis.zadd(INDEX, {name: 0})
+        text, verdict = spec.model_dump_json(), Verdict().model_dump_json()
+        arguments = (secrets.token_hex(8), text, spec.fixed_burn_in, spec.ensemble, verdict)
+        async with self.listing(name, spec):
+            number, first = await self._connection.script("create", Keys(name).head, *arguments) or (
+                FORMAT,
+                None,
+            )
+        check_format(int(number))
         if first is not None and first != text.encode():
             ours, theirs = spec.model_dump(), Spec.parse(first).model_dump()
             if different := [field for field in ours if ours[field] != theirs[field]]:
@@ -47,17 +54,52 @@ class Runs:
                 )
         return first is None
 
-    async def delete(self, name: str) -> None:
-        keys, existed = Keys(name), -1
-        while existed < 0:
+    @asynccontextmanager
+    async def listing(self, name: str, spec: Spec) -> AsyncIterator[None]:
+        """Lists a run before it is made, so that no crash hides it, and again in case of a late delete."""
+        await self._list(name, spec)
+        yield
+        await self._list(name, spec)
+
+    async def _list(self, name: str, spec: Spec | None) -> None:
+        # A full Redis refuses ZADD even of a member, and a sampler must still be able to join its run.
+        if await self._redis.zscore(INDEX, name) is None:
+            await self._redis.zadd(INDEX, {name: 0})
+        if spec is None or spec.rule.max_seconds:
+            with suppress(OutOfMemoryError):
+                await self.deadlines.look_in(name, 1)
+
+    async def delete(self, name: str, idle: float | None = None) -> bool:
+        """With `idle`, a run that was pushed to or changed in the last so many seconds is kept."""
+        keys, outcome = Keys(name), b"again"
+        while outcome == b"again":
             chains = [chain.decode() for chain in await self._redis.hkeys(keys.chains)]
-            existed = await self._connection.script("delete", keys.all(chains), len(chains))
+            outcome = await self._connection.script(
+                "delete", keys.all(chains), len(chains), "" if idle is None else idle * 1e6
+            )
+        if outcome.isdigit():
+            check_format(int(outcome))
+        if outcome == b"kept":
+            return False
         self._cache.pop(name, None)
         await self._redis.zrem(INDEX, name)
+        await self.deadlines.forget(name)
         if await self._redis.exists(keys.run):
-            await self._redis.zadd(INDEX, {name: 0})
-        if not existed:
+            await self._list(name, None)
+        if outcome == b"absent":
             raise unknown_run(name)
+        return True
+
+    async def idle(self, names: Sequence[str], seconds: float) -> list[str]:
+        """Those that by this process's clock have been idle so long. `delete` asks Redis's clock."""
+        cutoff, times = (time.time() - seconds) * 1e6, await self._last_active(names)
+        return [name for name, active in zip(names, times, strict=True) if active < cutoff]
+
+    async def _last_active(self, names: Sequence[str]) -> list[int]:
+        async with self._redis.pipeline(transaction=False) as reads:
+            for name in names:
+                reads.hmget(Keys(name).run, ["touched", "last_push"])
+            return [max(int(moment or 0) for moment in pair) for pair in await reads.execute()]
 
     async def names(self, after: str | None, limit: int) -> list[str]:
         found = await self._redis.zrangebylex(INDEX, f"({after}" if after else "-", "+", 0, limit)
@@ -68,10 +110,7 @@ class Runs:
         names = [name.decode() for name in await self._redis.zrange(INDEX, 0, -1)]
         if len(names) <= limit:
             return len(names), names
-        async with self._redis.pipeline(transaction=False) as reads:
-            for name in names:
-                reads.hmget(Keys(name).run, ["created", "last_push"])
-            times = [max(int(time or 0) for time in pair) for pair in await reads.execute()]
+        times = await self._last_active(names)
         return len(names), [name for _, name in sorted(zip(times, names, strict=True), reverse=True)[:limit]]
 
     def cached(self, name: str) -> Run | None:
@@ -83,7 +122,7 @@ class Runs:
         """With `claim`, a scheduled check that nobody is making falls to the caller."""
         run = self.cached(name)
         keys = run.keys if run else Keys(name)
-        reply = await self._connection.script("live", [keys.run, keys.chains], "claim" if claim else "")
+        reply = await self._connection.script("live", keys.head, "claim" if claim else "")
         return await self.standing(name, reply)
 
     async def standing(self, name: str, reply: bytes | None) -> Standing:
@@ -93,7 +132,7 @@ class Runs:
             return Standing(known.run, known.verdict_id, known.verdict, live)
         keys, run = Keys(name), known.run if known and known.run.rule_id == live.rule_id else None
         # The verdict and the counts must be of one moment, or a verdict could be ahead of its counts.
-        found = await self._connection.script("standing", [keys.run, keys.chains], run.rule_id if run else "")
+        found = await self._connection.script("standing", keys.head, run.rule_id if run else "")
         live = Live.parse(name, found[0])._replace(claimed=live.claimed)
         if found[2] or run is None:
             spec = await asyncio.to_thread(Spec.parse, found[2])
@@ -102,9 +141,6 @@ class Runs:
             run, live.verdict_id, Verdict.model_validate_json(found[1]), live
         )
         return standing
-
-    async def finish(self, name: str, chain: str) -> Standing:
-        return await self.standing(name, await self._connection.script("finish", Keys(name).all([]), chain))
 
     async def commit(
         self, run: Run, verdict: Verdict, history: Sequence[str | bytes], took: float, spec: Spec | None

@@ -1,7 +1,7 @@
 """Run the service, on an embedded Redis unless given the URL of one.
 
 Each flag can also be set as a variable, such as HALFWIDTH_REDIS_URL. Tokens come from HALFWIDTH_TOKEN and
-HALFWIDTH_READ_TOKEN.
+HALFWIDTH_READ_TOKEN. docs/settings.md lists the other settings.
 """
 
 import os
@@ -16,7 +16,14 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--data-dir", metavar="DIR", help="the embedded Redis's files (default: ~/.local/share/halfwidth)"
     )
-    parser.add_argument("--redis-url", metavar="URL", help="use this Redis, such as redis://localhost:6379/0")
+    parser.add_argument(
+        "--redis-url", metavar="URL", help="use this Redis: redis://, redis+cluster:// or redis+sentinel://"
+    )
+    parser.add_argument(
+        "--fsync",
+        choices=("everysec", "always"),
+        help="when the embedded Redis forces its log to disk (default: everysec)",
+    )
     parser.add_argument(
         "--allow-open", action="store_true", default=None, help="listen beyond loopback with no token"
     )

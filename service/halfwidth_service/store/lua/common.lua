@@ -1,7 +1,9 @@
--- Put before every script. KEYS[1] is always the run's hash, and KEYS[2] its hash of chains.
+-- Put before every script. The first keys are always the run's hash, its hash of chains, and the set of
+-- times at which unfinished chains become silent.
 -- Scripts don't roll back, so each one checks everything before its first write.
 
-local RUN, CHAINS = KEYS[1], KEYS[2]
+local RUN, CHAINS, DUE = KEYS[1], KEYS[2], KEYS[3]
+local FORMAT = '1'
 
 -- Lua would write a large number with an exponent.
 local function whole(number)
@@ -15,7 +17,7 @@ local function is_run(uid)
   return redis.call('HGET', RUN, 'uid') == uid
 end
 
-local CHAIN_FIELDS = {'rows', 'received', 'folded', 'finished', 'first_push', 'last_push', 'pushes'}
+local CHAIN_FIELDS = {'rows', 'received', 'folded', 'finished', 'first_push', 'last_push', 'pushes', 'lost', 'writer'}
 
 local function read_chain(name)
   local text = redis.call('HGET', CHAINS, name)
@@ -37,20 +39,44 @@ local function write_chain(name, chain)
   end
 end
 
+-- Why this caller may not write to the chain, if it may not. A writer takes a chain over from the one that
+-- it found there, `after`, which is then shut out. A caller with no id, 0, is held to its offsets alone.
+local function refusal(chain, writer, after, most_chains)
+  if writer ~= 0 and chain.writer ~= 0 and chain.writer ~= writer and chain.writer ~= after then
+    return {'two_writers', chain.rows}
+  end
+  if chain.new and redis.call('HLEN', CHAINS) >= most_chains then
+    return {'too_many_chains'}
+  end
+end
+
 -- The run's live figures, as one string that store/records.py reads. With `claim`, a scheduled check that
 -- nobody is making falls to this caller. A claim lapses by itself, so a caller that dies holds nothing.
 local function live(claim)
   local run = redis.call('HMGET', RUN, 'format', 'uid', 'rule_id', 'verdict_id', 'created', 'first_push',
-    'last_push', 'received', 'usable', 'chains', 'started', 'finished', 'next_check', 'claimed_until', 'lease',
-    'pushes')
-  if not run[1] then
-    return false
+    'last_push', 'received', 'usable', 'chains', 'started', 'finished', 'pushes', 'lost',
+    'next_check', 'claimed_until', 'lease')
+  if run[1] ~= FORMAT then
+    return run[1]
   end
-  local claimed = 0
-  if claim and run[13] ~= '' and tonumber(run[8]) >= tonumber(run[13]) and now >= tonumber(run[14]) then
+  local claimed, stopped = 0, run[15] == ''
+  if claim and not stopped and tonumber(run[8]) >= tonumber(run[15]) and now >= tonumber(run[16]) then
     -- A full Redis refuses the write, and must still answer.
-    claimed = redis.pcall('HSET', RUN, 'claimed_until', whole(now + run[15])) == 0 and 1 or 0
+    claimed = redis.pcall('HSET', RUN, 'claimed_until', whole(now + run[17])) == 0 and 1 or 0
   end
-  return table.concat(run, ' ', 1, 12) .. ' ' .. run[16] .. ' ' .. whole(now) .. ' ' .. claimed
+  -- After a stop every chain falls quiet, and only those that did so before the others are of interest.
+  local moment = stopped and run[7] or whole(now)
+  local silent = redis.call('ZCOUNT', DUE, 0, moment)
+  local longest_silent = silent > 0 and redis.call('ZRANGE', DUE, 0, 0)[1] or ''
+  return table.concat(run, ' ', 1, 14) .. ' ' .. whole(now) .. ' ' .. claimed .. ' ' .. silent .. ' ' .. longest_silent
+end
+
+-- A run with no draws yet.
+local function new_run(uid, first_spec, spec, burn_in, ensemble, verdict)
+  redis.call('HSET', RUN, 'format', FORMAT, 'uid', uid, 'created', whole(now), 'touched', whole(now),
+    'first_spec', first_spec, 'spec', spec, 'rule_id', uid, 'burn_in', burn_in, 'ensemble', ensemble,
+    'verdict', verdict, 'verdict_id', uid, 'checked', 0, 'next_check', 1, 'claimed_until', 0, 'lease', 2000000,
+    'received', 0, 'usable', 0, 'chains', 0, 'started', 0, 'finished', 0, 'first_push', 0, 'last_push', 0,
+    'pushes', 0, 'lost', 0)
 end
 

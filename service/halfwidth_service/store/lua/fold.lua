@@ -1,6 +1,6 @@
 -- Swaps the head of a chain's tail for the state that it folds into, unless someone else has done so.
 -- The state's fields and values follow the named arguments.
-local TAIL, STATE = KEYS[3], KEYS[4]
+local TAIL, STATE = KEYS[4], KEYS[5]
 local uid, name, pieces, last_piece, rest, rewrites = ARGV[1], ARGV[2], tonumber(ARGV[3]), ARGV[4], ARGV[5], ARGV[6]
 local before, after, received = tonumber(ARGV[7]), tonumber(ARGV[8]), tonumber(ARGV[9])
 
@@ -14,9 +14,10 @@ if not found or #found .. ':' .. string.sub(found, -16) ~= last_piece then
   return 0
 end
 
+-- A full Redis allows this write, and so those after it. A fold frees memory.
+redis.call('LTRIM', TAIL, pieces, -1)
 chain.folded = after
 write_chain(name, chain)
-redis.call('LTRIM', TAIL, pieces, -1)
 if rest ~= '' then
   redis.call('LPUSH', TAIL, rest)
 end

@@ -1,16 +1,32 @@
 -- Appends a push to a chain's tail, whole or not at all. The encoded rows follow the named arguments.
-local TAIL, RECENT = KEYS[3], KEYS[4]
+local TAIL, RECENT, MARKS = KEYS[4], KEYS[5], KEYS[6]
 local uid, name, offset, digest, weighted = ARGV[1], ARGV[2], tonumber(ARGV[3]), ARGV[4], ARGV[5]
 local rows, draws, remembered = tonumber(ARGV[6]), tonumber(ARGV[7]), tonumber(ARGV[8])
+local writer, after, most_chains = tonumber(ARGV[9]), tonumber(ARGV[10]), tonumber(ARGV[11])
+local lost, marks, quiet = tonumber(ARGV[12]), ARGV[13], tonumber(ARGV[14])
 
 local run = redis.call('HMGET', RUN, 'uid', 'weighted', 'burn_in', 'ensemble')
 if run[1] ~= uid then
   return {'stale'}
 end
 local chain = read_chain(name)
+local refused = refusal(chain, writer, after, most_chains)
+if refused then
+  return refused
+end
 
 local function usable()
   return math.max(0, math.floor(chain.received / run[4]) - run[3]) * run[4]
+end
+
+-- The list ends with the latest mark. Those before it are about 1/64 of the chain apart.
+local function keep_mark(row, mark)
+  local last, entry = redis.call('LRANGE', MARKS, -2, -1), whole(row) .. ':' .. mark
+  if last[2] and row - string.match(last[1], '%d+') <= row / 64 then
+    redis.call('LSET', MARKS, -1, entry)
+  elseif redis.call('RPUSH', MARKS, entry) > 512 then
+    redis.call('LPOP', MARKS)
+  end
 end
 
 if offset and offset ~= chain.rows then
@@ -21,11 +37,17 @@ elseif rows > 0 then
   if run[2] and run[2] ~= weighted then
     return {'mixed_weights'}
   end
-  for i = 9, #ARGV do
+  -- A full Redis refuses a script's first write, and lets it finish after that.
+  for i = 15, #ARGV do
     redis.call('RPUSH', TAIL, ARGV[i])
   end
   if redis.call('LPUSH', RECENT, whole(chain.rows) .. ':' .. digest) > remembered then
     redis.call('RPOP', RECENT)
+  end
+  for row, mark in string.gmatch(marks, '(%d+):(%x+)') do
+    if tonumber(row) <= rows then
+      keep_mark(chain.rows + row, mark)
+    end
   end
   if not run[2] then
     redis.call('HSET', RUN, 'weighted', weighted, 'first_push', whole(now))
@@ -36,10 +58,19 @@ elseif rows > 0 then
   if chain.rows == 0 then
     chain.first_push = now
   end
+  if lost > chain.lost then
+    redis.call('HINCRBY', RUN, 'lost', whole(lost - chain.lost))
+    chain.lost = lost
+  end
+  if writer ~= 0 then
+    chain.writer = writer
+  end
   local before = usable()
   chain.rows, chain.received, chain.finished, chain.last_push = chain.rows + rows, chain.received + draws, 0, now
   chain.pushes = chain.pushes + 1
   write_chain(name, chain)
+  local usual_pause = (now - chain.first_push) / math.max(chain.pushes - 1, 1)
+  redis.call('ZADD', DUE, whole(now + math.max(quiet, 5 * usual_pause)), name)
   redis.call('HINCRBY', RUN, 'pushes', 1)
   if before == 0 and usable() > 0 then
     redis.call('HINCRBY', RUN, 'started', 1)

@@ -1,0 +1,58 @@
+"""Moving a run between services."""
+
+from collections.abc import AsyncIterator
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+from fastapi.responses import StreamingResponse
+
+from halfwidth_core.listings import RunInfo
+from halfwidth_service import frames, listing
+from halfwidth_service.problems import documented
+from halfwidth_service.routes.exchange import RunName, answer, declared_length, decoded, engine_of
+from halfwidth_service.store.exporting import export_run
+from halfwidth_service.store.importing import import_run
+
+router = APIRouter(prefix="/v1", tags=["runs"], responses=documented(401, 422, 503))
+
+_MEDIA_TYPE = "application/octet-stream"
+_FILE = {_MEDIA_TYPE: {"schema": {"type": "string", "format": "binary"}}}
+
+
+@router.get(
+    "/runs/{run}/export",
+    response_class=StreamingResponse,
+    responses={200: {"content": _FILE}} | documented(404),
+)
+async def get_export(request: Request, run: RunName) -> Response:
+    """The whole run as a file, with every draw that was acknowledged before the call."""
+    engine = engine_of(request)
+    parts = export_run(engine.connection, engine.chains, (await engine.runs.read(decoded("run", run))).run)
+    first = await anext(parts)
+
+    async def whole() -> AsyncIterator[bytes]:
+        yield first
+        async for part in parts:
+            yield part
+
+    return StreamingResponse(whole(), media_type=_MEDIA_TYPE, headers={"Content-Disposition": "attachment"})
+
+
+@router.post(
+    "/import",
+    status_code=201,
+    response_model=RunInfo,
+    responses=documented(400, 403, 409, 413),
+    openapi_extra={"requestBody": {"required": True, "content": _FILE}},
+)
+async def post_import(
+    request: Request,
+    run: Annotated[str | None, Query(description="The run's name here. By default the file's.")] = None,
+) -> Response:
+    """Create a run from an exported one, all of it or none."""
+    engine = engine_of(request)
+    limit = engine.settings.max_import_bytes
+    frames.check_size(declared_length(request), limit)
+    reader = frames.FrameReader(request.stream(), limit)
+    name = await import_run(engine.connection, engine.runs, engine.settings, reader, run)
+    return answer(await listing.info(engine, name, engine.settings.silent_seconds), 201)

@@ -1,0 +1,58 @@
+"""A run as one stream of bytes. Its chains may go on pushing meanwhile."""
+
+from collections.abc import AsyncIterator
+
+from halfwidth_core.names import natural_order
+from halfwidth_core.rules.verdict import Verdict
+from halfwidth_service.frames import FIRST_LINE, frame
+from halfwidth_service.store.chains import Chains
+from halfwidth_service.store.connection import Connection
+from halfwidth_service.store.manifests import ChainManifest, RunManifest
+from halfwidth_service.store.records import Run, unknown_run
+
+
+async def export_run(connection: Connection, chains: Chains, run: Run) -> AsyncIterator[bytes]:
+    redis, keys = connection.redis, run.keys
+    # The verdict is read before the chains, so that it is never of more draws than they have.
+    uid, created, first_spec, spec, verdict = await redis.hmget(
+        keys.run, ["uid", "created", "first_spec", "spec", "verdict"]
+    )
+    if uid != run.uid.encode():
+        raise unknown_run(run.name)
+    history = sorted(await redis.hkeys(keys.history))
+    names = sorted((name.decode() for name in await redis.hkeys(keys.chains)), key=natural_order)
+    head = RunManifest(
+        name=run.name,
+        created=created,
+        first_spec=first_spec,
+        spec=spec,
+        verdict=Verdict.model_validate_json(verdict),
+        history=history,
+        chains=len(names),
+    )
+    yield FIRST_LINE + frame(head.model_dump_json().encode())
+    for field in history:
+        yield frame(await redis.hget(keys.history, field) or b"")
+
+    for name in names:
+        own = keys.of_chain(name)
+        # Likewise: these may lag behind the chain, but not lead it.
+        recent, marks = await redis.lrange(own.recent, 0, -1), await redis.lrange(own.marks, 0, -1)
+        due, ((chain,), weighted) = await redis.zscore(keys.due, name), await chains.load(run, [name])
+        fields = sorted(chain.fields)
+        manifest = ChainManifest(
+            name=name,
+            record=list(chain.record),
+            weighted=weighted,
+            due=None if chain.record.finished else due,
+            recent=recent,
+            marks=marks,
+            state=fields,
+            pieces=len(chain.pieces),
+        )
+        for content in (
+            manifest.model_dump_json().encode(),
+            *map(chain.fields.__getitem__, fields),
+            *chain.pieces,
+        ):
+            yield frame(content)
