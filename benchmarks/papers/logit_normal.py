@@ -14,7 +14,7 @@ MAXIMUM = 6.13, 1.77
 
 def tour_lengths(study: Study) -> str:
     data, rows = LogitNormalData.from_csv(study.folder / FILE), []
-    for name, chains, tours, paper in (("plain", 30, 100, "10,712 (33)"), ("adaptive", 30, 10_000, "")):
+    for name, chains, tours, paper in (("plain", 20, 100, "10,712 (33)"), ("adaptive", 20, 10_000, "")):
         sampler, streams = (
             LogitNormal(data, *MAXIMUM, adaptive=name == "adaptive"),
             study.streams(name, chains),
@@ -37,7 +37,7 @@ def em_coverage(study: Study) -> str:
     cases = columns["i"], columns["x"], columns["y"]
     data, truth, rows = LogitNormalData(*cases), exact.logit_normal_mle(*cases), []
     for name, usual, paper in (
-        ("plain", 50, ("0.929 (0.011)", 0.233)),
+        ("plain", 30, ("0.929 (0.011)", 0.233)),
         ("adaptive", 300, ("0.953 (0.009)", 0.334)),
     ):
         seeds = [int(rng.integers(2**53)) for rng in study.streams(f"em {name}", usual)]

@@ -20,7 +20,7 @@ from halfwidth.samplers.textbook import normal_walk, poisson_walk, student_walk
 from halfwidth_core.errors import InputError
 from halfwidth_core.names import suggestion
 
-_DRAWS_WITHOUT_TOURS = 4_000_000
+_DRAWS_WITHOUT_TOURS = 1_000_000
 
 
 class Demo(NamedTuple):

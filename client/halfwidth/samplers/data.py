@@ -22,23 +22,20 @@ def read_columns(
 ) -> dict[str, Array]:
     """A CSV file's columns by name: all, or `only` those `required`, which are found in any case."""
     try:
-        table = (
-            read_table(Path(path).read_bytes(), required, only=True)
-            if only
-            else read_table(Path(path).read_bytes())
-        )
+        table = read_table(Path(path).read_bytes(), required if only else (), only=only)
     except OSError as error:
         raise bad_data(f"can't read {path}: {error.strerror}") from None
     except InputError as error:
         raise bad_data(f"{path}: {error}") from None
-    if not len(table.values):
-        raise bad_data(f"{path} has no rows of numbers")
     spelling = {name.lower(): name for name in required}
     names = [spelling.get(name.lower(), name) for name in table.names or ()]
     for name in required:
         if name not in names:
             found = f"its columns are {', '.join(names):.200}" if names else "it has no header"
-            raise bad_data(f"{path} has no column {name!r}: {found}")
+            needed = f"its header needs {', '.join(required)}"
+            raise bad_data(f"{path} has no column {name!r}: {needed if only else found}")
+    if not len(table.values):
+        raise bad_data(f"{path} has no rows of numbers")
     for i, name in enumerate(names):
         if not name:
             raise bad_data(f"{path}: column {i + 1} has no name. If it only numbers the rows, remove it")

@@ -150,7 +150,7 @@ def test_a_large_group_does_not_overflow():
 
 @pytest.mark.parametrize("adaptive", [False, True])
 def test_mixture(adaptive):
-    x = run(samplers.Mixture(adaptive=adaptive), 3_000_000, calls=20)[0]
+    x = run(samplers.Mixture(adaptive=adaptive), 4_000_000, calls=20)[0]
     assert_means(x, -0.33, 0.12)
     assert_means(x[:, 0] * x[:, 1], 0.33 * 9.9 + 0.33 * 3.1, 0.2)
     assert_means(
