@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from halfwidth.labelled import read_labelled
 from halfwidth_core.analysis.summary import summarise
 from halfwidth_core.errors import InputError
 from halfwidth_core.push import check_push
-from halfwidth_core.reports import Summary
+from halfwidth_core.reports import Note, Summary
 from halfwidth_core.spec import JOINT_PARAMETERS, BatchSize, Estimator, Query, Spec
 from halfwidth_core.state.chain import Chain, ChainState
 from halfwidth_core.state.layout import Layout
@@ -38,9 +39,16 @@ def summarize(
 ) -> Summary:
     """Estimates and their Monte Carlo errors, for one `(draws, parameters)` array or a list of such chains.
 
-    `parameters` names the columns, which are otherwise `x0`, `x1` and so on. With a list of chains,
-    `regenerations`, `repeats` and `log_weights` are lists too. The rest is as in a run's spec and rule.
+    It also takes a `(chains, draws, parameters)` array, a pandas frame or a list of them, and ArviZ's
+    InferenceData or DataTree. `parameters` names an array's columns, which are otherwise `x0`, `x1` and so
+    on; among columns that have names it selects. With several chains, `regenerations`, `repeats` and
+    `log_weights` are lists too. The rest is as in a run's spec and rule.
     """
+    notes = _axis_warnings(draws)
+    in_rows = regenerations is not None or repeats is not None or log_weights is not None
+    if labelled := read_labelled(draws, parameters, in_rows):
+        draws, parameters, notes = labelled.draws, labelled.parameters, labelled.warnings
+        ensemble = labelled.walkers or ensemble
     several = _is_several(draws, parameters)
     arrays = list(draws) if several else [draws]
     if not arrays:
@@ -82,7 +90,21 @@ def summarize(
     # Narrow groups keep the working arrays small when the chains are long.
     longest = max(1, sum(chain.received for chain in chains))
     layout = Layout(spec, width if multivariate else min(JOINT_PARAMETERS, max(1, 2**21 // longest)))
-    return summarise(spec, layout, chains, Query(multivariate=multivariate), log_weights is not None)
+    summary = summarise(spec, layout, chains, Query(multivariate=multivariate), log_weights is not None)
+    summary.warnings += notes
+    return summary
+
+
+def _axis_warnings(draws: Any) -> list[Note]:
+    shape: Sequence[int] = getattr(draws, "shape", ())
+    if len(shape) != 3 or shape[0] <= shape[1]:
+        return []
+    message = (
+        f"the array was read as {shape[0]:,} chains of {shape[1]:,} draws. If it is (draws, chains, "
+        "parameters), swap its first two axes; if it is an ensemble's, as from emcee, reshape it to "
+        f"(-1, {shape[2]}) and pass ensemble={shape[1]}. Otherwise the MCSE is wrong"
+    )
+    return [Note(code="axis_order", message=message)]
 
 
 def _depth(data: Any) -> int:

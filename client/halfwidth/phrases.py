@@ -2,9 +2,10 @@
 
 import math
 
+from halfwidth_core.display import UNKNOWN as UNKNOWN
+from halfwidth_core.display import to_error as to_error
 from halfwidth_core.reports import Reason
 
-UNKNOWN = "–"
 REASONS: dict[Reason, str] = {
     "tolerance_met": "the tolerance is met",
     "max_draws": "the budget of draws was spent before the tolerance was met",
@@ -24,18 +25,3 @@ def duration(seconds: float) -> str:
         if seconds >= 2 * size:
             return f"{seconds / size:,.0f} {unit}"
     return f"{math.ceil(seconds)} s"
-
-
-def to_error(value: float | None, mcse: float | None) -> str:
-    """`value`, down to the second digit of its MCSE."""
-    if value is None:
-        return UNKNOWN
-    if not mcse:
-        return f"{value:.6g}"
-    last = int(f"{mcse:.1e}".partition("e")[2]) - 1
-    if -8 <= last <= 0 and abs(value) < 1e15:
-        return f"{round(value, -last) + 0:.{-last}f}"
-    if 0 < last < 6 and abs(value) < 1e15:
-        return f"{round(value, -last) + 0:.0f}"
-    first = math.floor(math.log10(abs(value))) if value else last
-    return f"{value:.{min(max(first - last, 0), 16)}e}"

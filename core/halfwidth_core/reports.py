@@ -1,9 +1,10 @@
 """What halfwidth answers. A figure that can't be known is `None`, never 0 or NaN."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
+from halfwidth_core import display
 from halfwidth_core.spec import Estimator
 
 Reason = Literal["tolerance_met", "max_draws", "max_seconds", "manual", "finished"]
@@ -142,6 +143,13 @@ class Summary(Report):
     weights: WeightsSummary | None = None
     multivariate: MultivariateSummary | None = None
     warnings: list[Note] = []
+
+    def to_frame(self) -> Any:
+        """A pandas frame, indexed by parameter and target ("mean", "5%"). An unknown figure is NaN."""
+        return display.to_frame(self)
+
+    def _repr_html_(self) -> str:
+        return display.to_html(self)
 
 
 class Decision(Report):

@@ -1,0 +1,143 @@
+"""Draws that come with names: pandas frames, and ArviZ's and xarray's objects. None of those is imported."""
+
+import sys
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from halfwidth.variables import arviz_warnings, divergence_warnings, from_dataset
+from halfwidth_core.arrays import Array
+from halfwidth_core.errors import InputError
+from halfwidth_core.names import select
+from halfwidth_core.reports import Note
+
+_CHAIN = ("chain", ".chain", "chain__")
+_COUNTERS = ("draw", ".draw", "draw__", "iteration", ".iteration", "iter", "iter__")
+
+
+class Labelled(NamedTuple):
+    parameters: list[str]
+    draws: Array | list[Array]
+    """One chain, or a list of them."""
+    warnings: list[Note]
+    walkers: int | None = None
+
+
+def read_labelled(data: Any, wanted: Sequence[str] | None, keep_order: bool) -> Labelled | None:
+    """The columns that match `wanted`, or `None` if `data` has no names.
+
+    `keep_order` says that other arrays go by the position of the rows, which therefore can't be sorted.
+    """
+    if _has_names(data):
+        return _from_frame(data, wanted, keep_order)
+    if isinstance(data, list | tuple) and any(map(_has_names, data)):
+        return _from_frames(data, wanted, keep_order)
+    if _is(data, "xarray", "DataArray"):
+        data = data.to_dataset(name=data.name or "x")
+    if _is(data, "xarray", "Dataset"):
+        return _from_posterior(data, wanted, [])
+    if not (_is(data, "xarray", "DataTree") or _is(data, "arviz", "InferenceData")):
+        return None
+    posterior = data if getattr(data, "data_vars", None) else getattr(data, "posterior", None)
+    if posterior is None:
+        raise InputError("invalid_push", "there is no 'posterior' group: pass the group that holds the draws")
+    return _from_posterior(posterior, wanted, arviz_warnings(data))
+
+
+def _is(data: object, library: str, kind: str) -> bool:
+    # By the name, because ArviZ 1 warns when asked for the class that it dropped.
+    return library in sys.modules and any(
+        base.__name__ == kind and base.__module__.partition(".")[0] == library for base in type(data).__mro__
+    )
+
+
+def _has_names(data: Any) -> bool:
+    """A frame whose columns are only numbered is an array."""
+    return _is(data, "pandas", "DataFrame") and list(data.columns) != list(range(data.shape[1]))
+
+
+def _chosen(wanted: Sequence[str] | None, names: list[str]) -> list[int]:
+    if wanted is None:
+        return list(range(len(names)))
+    return select([wanted] if isinstance(wanted, str) else wanted, names)
+
+
+def _from_posterior(posterior: Any, wanted: Sequence[str] | None, warnings: list[Note]) -> Labelled:
+    names, draws = from_dataset(posterior.data_vars)
+    if wanted is not None:
+        columns = _chosen(wanted, names)
+        names, draws = [names[i] for i in columns], draws[..., columns]
+    if posterior.attrs.get("inference_library") == "emcee":
+        # ArviZ files the walkers as chains, but they aren't independent.
+        return Labelled(names, draws.swapaxes(0, 1).reshape(-1, len(names)), warnings, len(draws))
+    return Labelled(names, list(draws), warnings)
+
+
+def _from_frames(frames: Sequence[Any], wanted: Sequence[str] | None, keep_order: bool) -> Labelled:
+    if not all(map(_has_names, frames)):
+        raise InputError("invalid_push", "some chains are frames with named columns and some aren't")
+    parts = [_from_frame(frame, wanted, keep_order) for frame in frames]
+    names, chains = parts[0].parameters, []
+    for i, part in enumerate(parts):
+        if odd := set(names) ^ set(part.parameters):
+            raise InputError("invalid_push", f"only one of the frames 0 and {i} has a column {min(odd)!r}")
+        position = {name: at for at, name in enumerate(part.parameters)}
+        order = [position[name] for name in names]
+        chains += [x[:, order] for x in (part.draws if isinstance(part.draws, list) else [part.draws])]
+    return Labelled(names, chains, [note for part in parts for note in part.warnings])
+
+
+def _from_frame(frame: Any, wanted: Sequence[str] | None, keep_order: bool) -> Labelled:
+    levels = [name for name in frame.index.names if name in (*_CHAIN, *_COUNTERS) and name not in frame]
+    frame = frame.reset_index(levels) if levels else frame
+    frame = frame.set_axis([str(name) for name in frame.columns], axis=1).reset_index(drop=True)
+    if frame.columns.has_duplicates:
+        twice = frame.columns[frame.columns.duplicated()][0]
+        raise InputError("invalid_push", f"the frame has more than one column named {twice!r}")
+    chain = next((name for name in _CHAIN if name in frame and _is_label(frame[name])), None)
+    counters = [name for name in _COUNTERS if name in frame and _is_label(frame[name])]
+    names = [name for name in frame.columns if name not in (chain, *counters)]
+    if wanted is None:
+        names = [name for name in names if name == "lp__" or not name.endswith("__")]
+    names = [names[i] for i in _chosen(wanted, names)]
+    if not names:
+        raise InputError("invalid_push", "the frame has no columns of parameters")
+    for name in names:
+        if frame[name].dtype.kind not in "fiub":
+            raise InputError(
+                "invalid_push",
+                f"the column {name!r} holds {frame[name].dtype}, not real numbers: "
+                "drop it, or select the others with `parameters`",
+            )
+
+    def rows(part: Any) -> Array:
+        if counters:
+            part = _in_order(part, counters[0], keep_order)
+        return np.asarray(part[names].to_numpy(float, na_value=np.nan))
+
+    warnings = divergence_warnings(frame.get("divergent__"))
+    if chain is None:
+        return Labelled(names, rows(frame), warnings)
+    if frame[chain].isna().any():
+        raise InputError("invalid_push", f"the column {chain!r} has gaps: give every row its chain")
+    return Labelled(names, [rows(part) for _, part in frame.groupby(chain, observed=True)], warnings)
+
+
+def _is_label(column: Any) -> bool:
+    """A column of fractions is a parameter, even if it is called `draw`."""
+    return column.dtype.kind != "f" or bool((column.dropna() % 1 == 0).all())
+
+
+def _in_order(chain: Any, counter: str, keep_order: bool) -> Any:
+    if not chain[counter].is_unique:
+        raise InputError(
+            "invalid_push",
+            f"the column {counter!r} repeats within a chain: give the frame one row for each draw, "
+            "and a column 'chain' if it holds several. If that column is a parameter, rename it",
+        )
+    if chain[counter].is_monotonic_increasing:
+        return chain
+    if keep_order or chain[counter].dtype.kind not in "fiu":
+        raise InputError("invalid_push", f"the rows aren't in the order of {counter!r}: sort them first")
+    return chain.sort_values(counter)
