@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
+from halfwidth.phrases import REASONS
+from halfwidth_core.display import paragraphs, to_html
 from halfwidth_core.reports import Decision, Summary
 
 Output = TypeVar("Output", covariant=True)
@@ -22,3 +24,9 @@ class Sampled(Generic[Output]):
     """The run's name on the service, if there was one."""
     interrupted: bool = False
     """Whether Ctrl-C ended it."""
+
+    def _repr_html_(self) -> str:
+        reason = self.decision.reason
+        lines = [f"Stopped: {REASONS[reason]}."] if reason else []
+        lines += [f"Not met: {note.message}" for note in self.decision.blockers]
+        return paragraphs(lines) + to_html(self.summary)

@@ -1,0 +1,132 @@
+"""The callback that ends PyMC's chains, which it runs either all at once or one after another."""
+
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from halfwidth.adapters.referee import Referee
+from halfwidth.variables import as_columns, column_names
+from halfwidth_core.arrays import Array
+
+_PUSH_SECONDS = 0.25
+_MARGIN = 2
+"""A chain can't go on once the next has begun, so each runs this many times its forecast share."""
+
+
+class Enough(Exception):
+    """Ends every chain. KeyboardInterrupt would end only the current one of chains that run in turn."""
+
+
+class Interrupted(Exception):
+    """PyMC took a Ctrl-C to mean the current chain only."""
+
+
+class Together:
+    """Follows chains that run at once, up to the length of the shortest."""
+
+    def __init__(self, model: Any, referee: Referee, tune: int) -> None:
+        self._model, self._referee, self._tune = model, referee, tune
+        self._capacity = referee.capacity()
+        self._variables: list[str] = []
+        self._due, self._pushed = 1, 0.0
+        self.traces: dict[int, Any] = {}
+
+    def __call__(self, trace: Any, draw: Any) -> None:
+        if not self._variables:
+            self._begin(trace)
+        self.traces[draw.chain] = trace
+        self._drawn(draw.chain)
+        if self._referee.poll() or min(self._referee.rows) == self._capacity:
+            raise Enough
+
+    def draws(self) -> list[Array]:
+        """All that each chain has drawn since its warm-up."""
+        return [self._rows(chain, 0, self._length(chain)) for chain in range(len(self._referee.rows))]
+
+    def _begin(self, trace: Any) -> None:
+        model, names = self._model, []
+        self._variables = [name for name in trace.varnames if not name.endswith("__")]
+        for name in self._variables:
+            labels = [model.coords.get(dim) for dim in model.named_vars_to_dims.get(name, ())]
+            names += column_names(name, trace.var_shapes[name], labels, ", ")
+        self._referee.begin(names)
+
+    def _drawn(self, chain: int) -> None:
+        referee = self._referee
+        chains = range(len(referee.rows))
+        common = min(map(self._length, chains))
+        if self._is_time(common):
+            referee.offer(np.stack([self._rows(i, referee.rows[i], common) for i in chains]))
+            self._due, self._pushed = common + referee.wanted(), time.monotonic()
+
+    def _is_time(self, length: int) -> bool:
+        return length >= min(self._due, self._capacity) or time.monotonic() > self._pushed + _PUSH_SECONDS
+
+    def _length(self, chain: int) -> int:
+        return max(0, len(self.traces.get(chain, ())) - self._tune)
+
+    def _rows(self, chain: int, start: int, stop: int) -> Array:
+        if start == stop:
+            return np.empty((0, len(self._referee.spec.parameters)))
+        trace = self.traces[chain]
+        values = (trace.get_values(name, burn=self._tune)[start:stop] for name in self._variables)
+        return as_columns(values, 1)
+
+
+class InTurn(Together):
+    """The first chain runs until it has its share of the precision, and the others run as long."""
+
+    _chain = 0
+
+    def _drawn(self, chain: int) -> None:
+        if chain != self._chain:
+            raise Interrupted
+        referee, length = self._referee, self._length(chain)
+        if not self._is_time(length):
+            return
+        referee.take({chain: self._rows(chain, referee.rows[chain], length)})
+        self._pushed = time.monotonic()
+        if chain == 0 and length >= self._due:
+            decision = referee.decision
+            self._due = decision.next_check or length
+            if self._has_its_share():
+                self._capacity = self._due = length
+        if length == self._capacity and chain + 1 < len(referee.rows) and not referee.stopped:
+            self._chain, self._due = chain + 1, length
+            raise KeyboardInterrupt
+
+    def _has_its_share(self) -> bool:
+        decision, chains = self._referee.decision, len(self._referee.rows)
+        if all(note.code == "min_chains" for note in decision.blockers):
+            return True
+        left = decision.draws_remaining
+        return left is not None and chains * decision.draws >= _MARGIN * (decision.draws + left)
+
+
+@contextmanager
+def served_fairly(parallel: Any) -> Iterator[None]:
+    """Have `pymc.sampling.parallel` serve the chain that is furthest behind.
+
+    It serves the first chain that is ready. So when recording a draw takes longer than making one, the later
+    chains stand still until the earlier ones end.
+    """
+    owner = getattr(parallel, "ProcessAdapter", object)
+    if (original := vars(owner).get("recv_draw")) is None:
+        yield
+        return
+    served: Counter[int] = Counter()
+
+    def recv_draw(processes: list[Any], *args: Any, **kwargs: Any) -> Any:
+        found = original(sorted(processes, key=lambda process: served[process.chain]), *args, **kwargs)
+        served[found[0].chain] += 1
+        return found
+
+    setattr(owner, "recv_draw", staticmethod(recv_draw))  # noqa: B010
+    try:
+        yield
+    finally:
+        setattr(owner, "recv_draw", original)  # noqa: B010

@@ -1,0 +1,80 @@
+import blackjax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import halfwidth as hw
+from halfwidth.adapters.blackjax import sample
+from tests.adapters.compiles import compiles_by_chunk
+from tests.adapters.posterior import Y, assert_mirrored, assert_precise, columns
+
+POSITIONS = [{"theta": np.full(2, x), "log_rate": x} for x in (-9.0, 0.0, 2.0)]
+
+
+def log_density(at):
+    return -jnp.sum((at["theta"] - Y / 2) ** 2) + 14 * at["log_rate"] - 4 * jnp.exp(at["log_rate"])
+
+
+def constrained(at):
+    return {"theta": at["theta"], "rate": jnp.exp(at["log_rate"])}
+
+
+def walk(density=lambda x: -jnp.sum(x**2) / 2, scale=1.0):
+    return blackjax.additive_step_random_walk.normal_random_walk(density, scale)
+
+
+def test_stops_at_the_known_means_and_compiles_once(monkeypatch):
+    nuts = blackjax.nuts(log_density, 0.4, jnp.array([0.5, 0.5, 0.07]))
+    with compiles_by_chunk(monkeypatch) as compiles:
+        result = sample(nuts, POSITIONS, warmup=100, transform=constrained, seed=1)
+    assert_precise(result, columns(result.output))
+    assert len(compiles) > 3
+    assert 0 < compiles[0] == compiles[-1]
+    assert result.output["theta"].dtype == np.float32
+    assert result.output["theta"].shape[1] < 2000
+    assert result.output["theta"].min() > -6
+
+
+def test_the_state_is_carried_over_chunks_on_a_service(url, client):
+    result = sample(
+        walk(log_density, 0.5), POSITIONS, transform=constrained, chunk=7, relative=0.1, seed=2, url=url
+    )
+    assert_precise(result, columns(result.output), 0.1)
+    assert_mirrored(result, client)
+
+
+def test_a_bare_array_and_a_seed():
+    first, again, other = (
+        sample(walk(), [np.zeros(2)] * 2, max_draws=300, seed=s) for s in (1, 1, 2**32 + 1)
+    )
+    assert [parameter.name for parameter in first.summary.parameters] == ["x[0]", "x[1]"]
+    assert first.output.shape == (2, 150, 2)
+    assert np.array_equal(first.output, again.output)
+    assert not np.array_equal(first.output, other.output)
+    assert not np.array_equal(*first.output)
+
+
+def test_an_algorithm_whose_start_needs_a_key():
+    algorithm = blackjax.ghmc(lambda x: -jnp.sum((x - 3) ** 2) / 2, 0.7, jnp.ones(2), 0.5, 0.2)
+    result = sample(algorithm, [jnp.zeros(2)] * 2, relative=0.1, seed=1)
+    assert result.decision.reason == "tolerance_met"
+    assert all(abs(p.mean.estimate - 3) < 4 * p.mean.mcse for p in result.summary.parameters)
+
+
+def test_divergences_are_a_warning_and_a_stuck_chain_is_no_stop():
+    result = sample(blackjax.hmc(lambda x: -(x**2), 50.0, jnp.ones(1), 3), [1.0, 2.0], max_draws=2000, seed=1)
+    assert result.decision.reason == "max_draws"
+    assert "divergences" in {note.code for note in result.summary.warnings}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ((blackjax.nuts, [0.0]), "init and step"),
+        ((walk(), np.zeros(2)), "one position for each chain"),
+        ((walk(), [np.zeros(2), np.zeros(3)]), "one structure and shape"),
+    ],
+)
+def test_bad_arguments(arguments, message):
+    with pytest.raises(hw.InputError, match=message):
+        sample(*arguments)

@@ -1,0 +1,94 @@
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+import pytest
+from numpyro.infer import AIES, MCMC, NUTS
+
+import halfwidth as hw
+from halfwidth.adapters.numpyro import sample
+from halfwidth.adapters.referee import Referee
+from tests.adapters.compiles import compiles_by_chunk
+from tests.adapters.posterior import COUNTS, Y, assert_describes, assert_mirrored, assert_precise, columns
+
+
+def model(y, counts):
+    theta = numpyro.sample("theta", dist.Normal().expand([2]))
+    numpyro.sample("y", dist.Normal(theta), obs=y)
+    numpyro.sample("counts", dist.Poisson(numpyro.sample("rate", dist.Gamma(2, 1))), obs=counts)
+
+
+def nuts(chains=2, method="sequential", **options):
+    settings = {
+        "num_warmup": 200,
+        "num_samples": 5,
+        "num_chains": chains,
+        "chain_method": method,
+        "progress_bar": False,
+    }
+    return MCMC(NUTS(model), **settings, **options)
+
+
+def drawn(result):
+    return columns(result.output.get_samples(group_by_chain=True))
+
+
+@pytest.mark.parametrize("method", ["sequential", "vectorized", "parallel"])
+def test_stops_at_the_known_means_and_compiles_once(method, monkeypatch):
+    mcmc = nuts(method=method)
+    with compiles_by_chunk(monkeypatch) as compiles:
+        result = sample(mcmc, Y, options={"counts": COUNTS, "extra_fields": ["num_steps"]}, seed=1)
+    assert result.output is mcmc
+    assert_precise(result, drawn(result))
+    assert len(compiles) > 5
+    assert 0 < compiles[1] == compiles[-1]
+    assert 2 * mcmc.num_samples == result.summary.draws == len(mcmc.get_extra_fields()["num_steps"]) < 5000
+    assert mcmc.get_samples()["rate"].dtype == np.float32
+    assert (mcmc.chain_method, mcmc.post_warmup_state) == (method, None)
+
+
+def test_one_thinned_chain_on_a_service(url, client, name, capsys):
+    mcmc = nuts(1, thinning=2)
+    with pytest.raises(hw.InputError, match="no parameter matches"):
+        sample(mcmc, Y, COUNTS, targets=["rates"], seed=2)
+    assert mcmc.post_warmup_state is not None
+    result = sample(mcmc, Y, COUNTS, seed=2, url=url, run=name)
+    assert_precise(result, drawn(result))
+    assert_mirrored(result, client)
+    assert mcmc.num_samples == 2 * result.summary.draws
+    mcmc.print_summary()
+    assert "theta[1]" in capsys.readouterr().out
+
+
+def test_the_walkers_of_an_ensemble_kernel_are_one_chain():
+    settings = {
+        "num_warmup": 500,
+        "num_samples": 1,
+        "num_chains": 8,
+        "chain_method": "vectorized",
+        "progress_bar": False,
+    }
+    result = sample(MCMC(AIES(model), **settings), Y, COUNTS, relative=0.1, seed=1)
+    by_step = {name: values.T.reshape(1, -1) for name, values in drawn(result).items()}
+    assert_precise(result, by_step, 0.1, ensemble=8)
+
+
+def test_ctrl_c_keeps_the_whole_chunks(monkeypatch):
+    mcmc = nuts(1)
+    take = Referee.take
+
+    def interrupted(self, draws):
+        take(self, draws)
+        if self.rows[0] > 100:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Referee, "take", interrupted)
+    result = sample(mcmc, Y, COUNTS, chunk=50, seed=1)
+    assert (result.interrupted, result.decision.reason, result.summary.draws) == (True, "manual", 150)
+    assert_describes(result, drawn(result))
+
+
+def test_bad_arguments():
+    with pytest.raises(hw.InputError, match=r"pass a numpyro\.infer\.MCMC"):
+        sample(NUTS(model))
+    with pytest.raises(hw.InputError, match="leave out chains"):
+        sample(nuts(), Y, COUNTS, chains=3)
