@@ -1,11 +1,13 @@
 """The bounded state against the same draws held in memory."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import halfwidth as hw
-from tests.chains import ar1, figures, mixed, monitored
+from tests.chains import ar1, assert_same, figures, mixed, monitored
 
 
 @pytest.fixture(scope="module")
@@ -39,6 +41,17 @@ def test_other_estimators_agree_closely(chains, monitor, estimator):
     assert [p.rhat for p in streamed.parameters] == pytest.approx(
         [p.rhat for p in exact.parameters], abs=2e-4
     )
+
+
+def test_a_column_of_a_wide_run_has_the_figures_that_it_has_alone():
+    draws = np.hstack([ar1(11, 40_000, 0.9, 40), ar1(12, 40_000, 0, 30)])
+    flags = [np.arange(40_000) % 97 == 0]
+    wide = monitored([draws], flags=flags)
+    for estimator, column in product(("auto", "regenerative"), (3, 45, 69)):
+        query = {"estimator": estimator, "quantiles": [0.1]}
+        (found,) = wide.summary(parameters=[f"x{column}"], **query).parameters
+        (alone,) = monitored([draws[:, [column]]], flags=flags).summary(**query).parameters
+        assert_same(found.model_dump(exclude={"name"}), alone.model_dump(exclude={"name"}))
 
 
 def test_sketched_quantiles_lie_well_within_their_mcse():

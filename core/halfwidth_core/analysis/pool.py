@@ -1,6 +1,6 @@
 """All chains of one group of parameters, taken together."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -11,12 +11,15 @@ from halfwidth_core.arrays import Array
 from halfwidth_core.estimators.series import Series
 from halfwidth_core.state.frame import Frame
 
+_POINTS_AT_ONCE, _POINTS_OF_A_CHAIN = 2**18, 2**14
+
 
 class Pool:
     """Every draw counts the same, so a chain counts by its length. Figures are in the frame's z."""
 
     def __init__(self, stretches: Sequence[Stretch]) -> None:
         """Each of `stretches` must have at least one step."""
+        self._stretches = stretches
         low = np.min([stretch.low for stretch in stretches], axis=0)
         high = np.max([stretch.high for stretch in stretches], axis=0)
         self.constant = low == high
@@ -36,6 +39,14 @@ class Pool:
         self._divisor = self.weight * (1 - 1 / self.kish_ess)
         squares = [track.squares + track.weight * (track.mean - self.mean) ** 2 for track in self.tracks]
         self.variance = np.sum(squares, axis=0) / self._divisor
+
+    def narrowed(self) -> Iterator[tuple[slice, "Pool"]]:
+        """A few parameters at a time, so that the arrays made from their points stay small."""
+        width, points = len(self.mean), sum(stretch.points for stretch in self._stretches)
+        each = max(1, max(_POINTS_AT_ONCE, _POINTS_OF_A_CHAIN * len(self.tracks)) // points)
+        for first in range(0, width, each):
+            which = slice(first, first + each)
+            yield which, self if each >= width else Pool([s.columns(which) for s in self._stretches])
 
     def located(self, z: Array) -> Array:
         """From z back to the parameters' own scale."""

@@ -84,8 +84,10 @@ def summarise(spec: Spec, layout: Layout, chains: Sequence[Chain], query: Query,
     groups = run.groups([*columns, *joint]) if run.started else []
     for group in groups:
         pool, span = run.pool(group), layout.groups[group].columns or ()
-        found = summarise_pool(pool, [spec.parameters[i] for i in span], levels, method, layout.width)
-        summary.parameters += [parameter for i, parameter in zip(span, found, strict=True) if i in wanted]
+        for which, part in pool.narrowed():
+            if not wanted.isdisjoint(some := span[which]):
+                found = summarise_pool(part, [spec.parameters[i] for i in some], levels, method, layout.width)
+                summary.parameters += [each for i, each in zip(some, found, strict=True) if i in wanted]
         if group == groups[0]:
             _add_run_figures(summary, pool, weighted)
         if group == 0 and summary.multivariate:

@@ -1,5 +1,6 @@
 """One chain's draws of one group of parameters, whether folded or raw, seen in the same way."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -40,6 +41,18 @@ class Stretch:
         self.high = np.max([self.values.max(-1, initial=-np.inf), *(m.high.max(0) for m in moments)], axis=0)
         logs = np.zeros(min(1, len(self.rows))) if self.rows.log_weights is None else self.rows.log_weights
         self.log_scale = float(max([logs.max(initial=NO_WEIGHT), *(m.log_scale.max() for m in moments)]))
+
+    @property
+    def points(self) -> int:
+        """How many points stand for each parameter's draws."""
+        return self.values.shape[1] + sum(len(stack) * stack.sketch.shape[-1] for stack in self.stacks)
+
+    def columns(self, which: slice) -> "Stretch":
+        some = copy(self)
+        some.stacks = [stack.columns(which) for stack in self.stacks]
+        some.values, some.broken = self.values[which], self.broken[which]
+        some.low, some.high = self.low[which], self.high[which]
+        return some
 
 
 @dataclass(frozen=True)

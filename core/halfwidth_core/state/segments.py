@@ -96,6 +96,18 @@ class Segments:
             None if self.tours is None else Tours(*(field[which] for field in self.tours)),
         )
 
+    def columns(self, which: slice) -> "Segments":
+        """Some of the parameters, without their cross-moments."""
+        sizes, own = self.sizes[which], self.moments
+        points = np.s_[..., which, : sizes.max()]
+        fields = {name: getattr(own, name)[:, which] for name in ("low", "high", "broken", "sums", "squares")}
+        found = self.tours and self.tours._replace(
+            sketch=self.tours.sketch[points],
+            **{name: getattr(self.tours, name)[..., which] for name in ("sums", "squares", "products")},
+        )
+        moments = own._replace(cross=own.cross[:, :0], **fields)
+        return replace(self, moments=moments, sizes=sizes, sketch=self.sketch[points], tours=found)
+
     def all_tours(self) -> Tours:
         """`tours`, made up for segments that have no regeneration."""
         if self.tours is not None:
