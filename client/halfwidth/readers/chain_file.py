@@ -68,6 +68,11 @@ class ChainFile:
         if self._source:
             self._source.close()
 
+    def start_again(self) -> None:
+        """Forget what was read."""
+        self.close()
+        self.contents, self._source, self.rows = Contents(), None, 0
+
     def no_draws(self) -> InputError:
         warm_up = self.contents.warm_up
         found = f"no draws after its {warm_up:,} rows of warm-up" if warm_up else "no draws"

@@ -8,7 +8,10 @@ from typing import BinaryIO
 import xxhash
 
 from halfwidth.readers.source import bad_file
+from halfwidth_core.errors import InputError
 
+CHANGED = "file_changed"
+"""The code of the error for a file that was truncated or replaced."""
 _EDGE = 2**12
 _AT_ONCE = 2**20
 
@@ -67,8 +70,9 @@ class GrowingFile:
         found = os.fstat(file.fileno())
         if found.st_size < self.position:
             how = "truncated" if found.st_ino == self._inode else "replaced"
-            raise bad_file(
-                f"the file was {how}: it has {found.st_size:,} bytes, and {self.position:,} were read"
+            raise InputError(
+                CHANGED,
+                f"the file was {how}: it has {found.st_size:,} bytes, and {self.position:,} were read",
             )
         file.seek(0)
         if found.st_ino != self._inode:
@@ -81,7 +85,7 @@ class GrowingFile:
             file.seek(self.position - len(self._tail))
             same = (head, file.read(len(self._tail))) == (self._head, self._tail)
         if not same:
-            raise bad_file(
-                "the file was replaced or rewritten: it no longer begins with what was read from it"
+            raise InputError(
+                CHANGED, "the file was replaced or rewritten: it no longer begins with what was read from it"
             )
         self._inode = found.st_ino

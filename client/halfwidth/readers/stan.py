@@ -37,6 +37,8 @@ def refuse_other_methods(settings: dict[str, str], names: Sequence[str]) -> None
 
 def bracketed(name: str) -> str:
     """`a.1.2` as `a[1,2]`, and `t.1:2` as `t[1].2`, as CmdStanPy has them."""
+    if not re.fullmatch(r"\w++([.:]([0-9]++|real|imag))*+", name):
+        return name
     parts = (part.partition(".") for part in name.split(":"))
     return ".".join(f"{stem}[{indices.replace('.', ',')}]" if indices else stem for stem, _, indices in parts)
 
@@ -46,17 +48,16 @@ class Stan(Dialect):
     def recognises(opening: Opening) -> bool:
         names = opening.heading.names or []
         return bool(settings_in(opening.comments)) or (
-            names[:1] == ["lp__"] and all(name[0] != "." and name != "chain__" for name in names)
+            names[:2] == ["lp__", "accept_stat__"] and not {".chain", "chain__", "chain"} & set(names)
         )
 
     def __init__(self, opening: Opening, contents: Contents) -> None:
         super().__init__(opening, contents)
         settings, names = settings_in(opening.comments), opening.heading.names
+        first_line = opening.block.lines[0]
         refuse_other_methods(settings, names or [])
         if names is None:
-            raise bad_file(
-                f"line {opening.block.lines[0]} is a row of numbers, but Stan's header isn't above it"
-            )
+            raise bad_file(f"line {first_line} is a row of numbers, but Stan's header isn't above it")
         others = {i for i, name in enumerate(names) if name.endswith("__")}
         self._keep([bracketed(name) for name in names], others, f"line {opening.heading.line}")
         self._divergent = names.index("divergent__") if "divergent__" in names else None
@@ -73,6 +74,7 @@ class Stan(Dialect):
         # With no parameters to sample, Stan skips the warm-up whatever its settings say.
         fixed = "accept_stat__" in names and "stepsize__" not in names
         saved = settings.get("save_warmup", "0").lower() in ("1", "true") and not fixed
+        saved &= not any(_ADAPTED.match(text) for line, text in opening.comments if line < first_line)
         self._to_drop = max(0, -(-warm_up // max(thin, 1))) if saved else 0
         self._given = 0
         contents.kind = "Stan CSV"

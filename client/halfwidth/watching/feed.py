@@ -4,14 +4,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from typing import Any
 
+from halfwidth.client import Client
 from halfwidth.readers.chain_file import ChainFile, default_burn_in, warnings_of
-from halfwidth.readers.growing import GrowingFile
+from halfwidth.readers.growing import CHANGED, GrowingFile
 from halfwidth.readers.source import Piece, bad_file
 from halfwidth.tracker import Tracker, open_tracker, spec_from
 from halfwidth.watching.replay import Replay
 from halfwidth_core.errors import InputError
 from halfwidth_core.reports import Decision, Note
-from halfwidth_core.spec import Spec
 
 _BYTES_IN_A_TURN = 2**19
 
@@ -29,10 +29,8 @@ class Feed:
     ) -> None:
         self.files, self._fields, self._url, self._run = files, fields, url, run
         self._streams: dict[ChainFile, GrowingFile] = {}
-        self._spec: Spec | None = None
         self._first: ChainFile | None = None
         self._tracker: Tracker | None = None
-        self._held: dict[ChainFile, list[Piece]] = {}
         self.replay: Replay | None = None
         with ExitStack() as stack:
             for file in files:
@@ -40,11 +38,10 @@ class Feed:
                     self._streams[file] = GrowingFile(file.path, stale)
                 stack.callback(file.close)
             if run is not None:
-                from halfwidth.client import Client
-
-                self._client = stack.enter_context(Client(url))
+                client = stack.enter_context(Client(url))
                 try:
-                    self.replay = Replay(self._client.run(run), files)
+                    replay = Replay(client.run(run), files)
+                    self.replay = replay if replay.stored else None
                 except InputError as error:
                     if error.code != "unknown_run":
                         raise
@@ -60,17 +57,17 @@ class Feed:
         """`None` until a draw has been pushed."""
         return self._tracker.latest() if self._tracker else None
 
-    def turn(self, files: Iterable[ChainFile] | None = None) -> list[ChainFile]:
-        """Push a little of each file. Returns those that had anything."""
-        moved = []
+    def turn(self, files: Iterable[ChainFile] | None = None) -> bool:
+        """Push a little of each file. Returns whether any had anything."""
+        if self.replay:
+            return self._compare(self.replay)
+        moved = False
         for file in self.files if files is None else files:
-            if file in self._held and self.replay and not self.replay.awaits(file.name):
-                continue
-            if (pieces := file.read(self._streams[file], _BYTES_IN_A_TURN)) is not None:
+            if (pieces := self._read(file)) is not None:
                 self._push(file, pieces)
-                moved.append(file)
+                moved = True
         if moved and self._tracker:
-            # The files are the buffer while a service is slow or away.
+            # The files are the buffer while a service is slow.
             self._tracker.settle()
         return moved
 
@@ -85,27 +82,24 @@ class Feed:
 
     def check_now(self) -> None:
         """Judge the rule afresh on every draw so far, unless a budget or a person has stopped the run."""
-        if self._tracker is None or self._spec is None:
+        if self._tracker is None:
             return
         decision = self._tracker.settle()
         if decision.reason not in (None, "finished", "tolerance_met"):
             return
         judged = decision.summary.chains if decision.summary else []
         if sum(chain.draws + chain.burn_in for chain in judged) != decision.received:
-            # Someone may have replaced the rule on the service.
-            self._tracker.set_rule(
-                self._client.run(self._run).info().spec.rule if self._run else self._spec.rule
-            )
+            self._tracker.set_rule(self._tracker.rule())
 
     def drain(self) -> None:
         """Push all that is left, when nothing more will be written."""
         self.catch_up()
-        for file in self.files:
+        if self.replay and not self.stale():
+            self.replay.verify()
+        for file in () if self.replay else self.files:
             self._push(file, file.end(whole=False))
         if self._tracker is None:
-            if self.replay and any(file.rows for file in self.files):
-                self.replay.verify()
-            file = self.files[0]
+            file = (self.stale() or self.files)[0]
             if file in self.stale() or not file.path.exists():
                 raise bad_file(f"the command ended without writing {file.path}")
             raise file.no_draws()
@@ -126,43 +120,51 @@ class Feed:
             summary = summary.model_copy(update={"warnings": [*notes, *summary.warnings]})
         return decision.model_copy(update={"warnings": [*notes, *decision.warnings], "summary": summary})
 
+    def _read(self, file: ChainFile) -> list[Piece] | None:
+        try:
+            return file.read(self._streams[file], _BYTES_IN_A_TURN)
+        except InputError as error:
+            if error.code != CHANGED or file.rows:
+                raise
+        # Nothing of it has counted yet, so a sampler may begin it anew.
+        self._rewind(file)
+        return []
+
+    def _rewind(self, file: ChainFile) -> None:
+        file.start_again()
+        self._streams[file] = GrowingFile(file.path)
+
+    def _compare(self, replay: Replay) -> bool:
+        """Files that match the service are read again, since in an outage the tracker needs every draw."""
+        moved = False
+        for file in replay.awaited():
+            pieces = self._read(file)
+            moved |= pieces is not None
+            for piece in pieces or ():
+                replay.take(file, piece)
+        if not replay.awaited():
+            replay.verify()
+            self.replay = None
+            for file in self.files:
+                if file.rows:
+                    self._rewind(file)
+        return moved
+
     def _push(self, file: ChainFile, pieces: Iterable[Piece]) -> None:
         for piece in pieces:
             if len(file.contents.chains) > 1:
-                raise bad_file(
-                    f"{file.path} holds several chains: to be watched, each needs a file of its own"
-                )
-            if self._first is None or self._spec is None:
-                given = {"burn_in": default_burn_in([file]), "chains": len(self.files), "non_finite": "flag"}
-                self._first, self._spec = (
-                    file,
-                    spec_from(file.contents.parameters, given | dict(self._fields)),
-                )
-                if self.replay:
-                    self.replay.check_parameters(file)
-            if "burn_in" not in self._fields and default_burn_in([file, self._first]) != self._spec.burn_in:
-                raise bad_file(
-                    f"{self._first.path} marks its warm-up and {file.path} doesn't: pass --burn-in"
-                )
-            rest = self.replay.skip(file, piece, self._first) if self.replay else piece
-            self._held.setdefault(file, []).append(rest)
-            if self.replay and self.replay.awaits():
-                continue
-            if self.replay:
-                self.replay.verify()
-                self.replay = None
-            self._release(self._spec, self._first)
+                raise bad_file(f"{file.path} holds several chains: to be watched, each needs its own file")
+            first = self._first = self._first or file
+            if "burn_in" not in self._fields and default_burn_in([file, first]) != default_burn_in([first]):
+                raise bad_file(f"{first.path} marks its warm-up and {file.path} doesn't: pass --burn-in")
+            fields, tracker = file.fields(piece, first), self._tracker or self._open(first)
+            with file.blamed():
+                tracker.push(file.name, **fields)
 
-    def _release(self, spec: Spec, first: ChainFile) -> None:
-        if self._tracker is None:
-            names = [file.name for file in self.files]
-            self._tracker = open_tracker(
-                spec, names, self._url if self._run else None, self._run, resume="append"
-            )
-            self._stack.callback(self._tracker.close)
-        held, self._held = self._held, {}
-        for file, pieces in held.items():
-            for piece in pieces:
-                fields = file.fields(piece, first)
-                with file.blamed():
-                    self._tracker.push(file.name, **fields)
+    def _open(self, first: ChainFile) -> Tracker:
+        given = {"burn_in": default_burn_in([first]), "chains": len(self.files), "non_finite": "flag"}
+        spec = spec_from(first.contents.parameters, {**given, **self._fields})
+        names = [file.name for file in self.files]
+        self._tracker = open_tracker(spec, names, self._url, self._run, resume="replay")
+        self._stack.callback(self._tracker.close)
+        return self._tracker

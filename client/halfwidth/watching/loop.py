@@ -22,7 +22,7 @@ def follow(feed: Feed, command: Command | None, show: Callable[[Decision | None]
     """
     if command is None:
         feed.catch_up()
-        if feed.replay and feed.replay.stored:
+        if feed.replay:
             feed.replay.verify()
         feed.check_now()
     while command.running() if command else not all(file.contents.ended for file in feed.files):

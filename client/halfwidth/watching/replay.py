@@ -1,12 +1,11 @@
 """Going on with a run that a service already has part of.
 
-The service keeps no draws to compare. But its state is a function of the draws alone, so the rows that are
-skipped are folded again here, and must give the summary that it has.
+The service keeps no draws to compare. But its state is a function of the draws alone, so the rows that it
+has are folded again here from the files, and must give the summary that it has.
 """
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 from halfwidth.client import Run
 from halfwidth.readers.chain_file import ChainFile
@@ -41,27 +40,24 @@ class Replay:
         self.stored = {chain.name: chain.next_offset for chain in info.chains if chain.next_offset}
         """Rows of each chain that the service has."""
         self._left = dict(self.stored)
+        self._first: ChainFile | None = None
         self._files = {file.name: file for file in files}
         for name in self.stored:
             if name not in self._files:
                 raise self._another_run(f"has a chain {name!r}, and no file here has that name")
 
-    def awaits(self, chain: str | None = None) -> bool:
-        """Whether that chain, or any, has yet to come to where the service's ends."""
-        return any(self._left.values()) if chain is None else bool(self._left.get(chain))
+    def awaited(self) -> list[ChainFile]:
+        """The files that have yet to come to where the service's chains end."""
+        return [self._files[name] for name, left in self._left.items() if left]
 
-    def skip(self, file: ChainFile, piece: Piece, first: ChainFile) -> Piece:
-        """What is left of `piece` after the rows that the service has."""
-        known = min(self._left.get(file.name, 0), len(piece.push))
-        if known:
-            fields: dict[str, Any] = file.fields(Piece(piece.push[:known]), first)
-            self._monitor.push(chain=file.name, **fields)
-            self._left[file.name] -= known
-        return Piece(piece.push[known:])
-
-    def check_parameters(self, file: ChainFile) -> None:
-        if file.contents.parameters != self._run.parameters:
+    def take(self, file: ChainFile, piece: Piece) -> None:
+        """Fold as much of `piece` as the service has."""
+        if self._first is None and file.contents.parameters != self._run.parameters:
             raise self._another_run(f"has other parameters than {file.path}")
+        self._first = self._first or file
+        if known := min(self._left.get(file.name, 0), len(piece.push)):
+            self._monitor.push(chain=file.name, **file.fields(Piece(piece.push[:known]), self._first))
+            self._left[file.name] -= known
 
     def verify(self) -> None:
         for name, left in self._left.items():
@@ -70,7 +66,7 @@ class Replay:
                 raise self._another_run(
                     f"has {rows:,} rows of {self._files[name].path}, which now has only {rows - left:,}"
                 )
-        if self.stored and not _agree(self._monitor.summary(), self._run.summary()):
+        if not _agree(self._monitor.summary(), self._run.summary()):
             paths = ", ".join(str(self._files[name].path) for name in self.stored)
             raise self._another_run(f"has other draws than those at the start of {paths}")
 

@@ -47,7 +47,8 @@ def watch(arguments: Namespace) -> int:
     ):
         if run:
             _say(f"pushing to the run {run!r}")
-        if feed.replay and (rows := sum(feed.replay.stored.values())):
+        if feed.replay:
+            rows = sum(feed.replay.stored.values())
             _say(f"the service has {rows:,} rows already, and the files must begin with them")
         for file in feed.stale():
             _say(f"{file.path} is from before the command, and won't be read until it changes")

@@ -1,6 +1,7 @@
 """Whatever is done to a file, reading it gives draws or an `InputError`, and the same however it comes."""
 
 import io
+import re
 from contextlib import closing, suppress
 
 import numpy as np
@@ -41,6 +42,11 @@ def read(path, size, options=None):
 @pytest.mark.parametrize("kind", FILES)
 def test_a_byte_at_a_time(tmp_path, kind):
     assert read(write(tmp_path, FILES[kind])[0], 1) == DRAWS.tolist()
+
+
+def test_stan_whose_warm_up_was_deleted_loses_no_draws_in_pieces(tmp_path):
+    text = re.sub(rb"-9,0.*\n", b"", FILES["stan"]["out.csv"])
+    assert read(write(tmp_path, {"out.csv": text})[0], 1) == DRAWS.tolist()
 
 
 @pytest.mark.parametrize("kind", FILES)

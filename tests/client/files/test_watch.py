@@ -98,6 +98,23 @@ def test_only_complete_lines_count(cli, tmp_path):
     assert "failed with exit code 7" in cli.err
 
 
+def test_a_file_may_be_begun_anew_only_before_its_first_draw(cli, tmp_path, monkeypatch):
+    path, read = tmp_path / "t.csv", GrowingFile.read
+
+    def rewriting(self, most):
+        data = read(self, most)
+        if data and b"Elapsed" not in data:
+            path.write_text(f.stan(DRAWS[:5] + 1))
+        return data
+
+    monkeypatch.setattr(GrowingFile, "read", rewriting)
+    path.write_text("old,header\n")
+    assert cli.watch(path, code=3)["received"] == 5
+    path.write_text(f.stan(DRAWS, footer=""))
+    cli.watch(path, code=2)
+    assert "t.csv: the file was truncated" in cli.err
+
+
 def test_without_a_command_it_ends_at_the_rule_or_at_stans_footer(cli, tmp_path):
     short, long = write(tmp_path, {"s.csv": f.stan(DRAWS, divergent=[1]), "l.csv": f.table(normal(4000))})
     decision = cli.watch(short, code=3)
