@@ -22,6 +22,7 @@ from halfwidth_core.spec import Spec
 log = logging.getLogger("halfwidth")
 
 _GATHER_SECONDS = 0.1
+_SECONDS_BETWEEN_WARNINGS = 600
 _POLL_SECONDS = 2.0
 _POLLS_A_SECOND = 50
 """Of all a run's chains together, at most."""
@@ -92,7 +93,7 @@ class Sender:
         return self.finished if self._finishing else not self.has_rows
 
     def _work(self) -> None:
-        waits = pauses()
+        waits, warn_from = pauses(), 0.0
         try:
             while not self._ended.is_set():
                 began = time.monotonic()
@@ -102,10 +103,12 @@ class Sender:
                     if not error.is_outage:
                         raise
                     if self.outage is None:
+                        waits = pauses()
+                    if began >= warn_from:
                         log.warning(
                             "chain %r keeps its draws and will try again: %s", self.claim.chain, error
                         )
-                        waits = pauses()
+                        warn_from = began + _SECONDS_BETWEEN_WARNINGS
                     self.outage = (self.outage[0] if self.outage else began, error)
                     self._ended.wait(error.retry_after)
                     if self._hurry.wait(next(waits)):

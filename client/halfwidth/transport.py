@@ -133,6 +133,8 @@ class Transport:
 
     def _foreign(self, status: int, retry_after: float = 0) -> ServiceError:
         detail = f"the answer from {self.url} (HTTP {status}) isn't a halfwidth service's: check the URL"
+        if status in _PASSING:
+            detail = f"a proxy at {self.url} answers HTTP {status}: the service behind it is away or busy"
         return ServiceError("unexpected_answer", detail, status, retry_after)
 
     def _error(self, response: httpx2.Response) -> HalfwidthError:

@@ -118,11 +118,7 @@ class _Staging:
         name, record = check_name("chain", found.name), ChainRecord(*found.record)
         fields = {field: await reader.next() for field in found.state}
         pieces = [await reader.next() for _ in range(found.pieces)]
-        if (
-            name in self._records
-            or record.finished > 1
-            or not record.pushes <= record.rows <= record.received
-        ):
+        if name in self._records or not record.is_possible():
             raise damaged(f"the counts of chain {name!r} make no sense")
         await asyncio.to_thread(
             StoredChain(name, record, fields, pieces).verify, self._layout, found.weighted

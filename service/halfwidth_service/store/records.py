@@ -128,6 +128,15 @@ class ChainRecord(NamedTuple):
     def parse(cls, text: bytes | None) -> "ChainRecord":
         return cls(*map(int, (text or b"").split()))
 
+    def is_possible(self) -> bool:
+        return (
+            self.finished <= 1
+            and self.pushes <= self.rows <= self.received < 2**48
+            and self.lost < 2**48
+            and self.first_push <= self.last_push
+            and bool(self.pushes) == bool(self.received) == bool(self.first_push) == bool(self.last_push)
+        )
+
     def info(self, name: str, now: float, silent_seconds: float) -> ChainInfo:
         active = (self.last_push - self.first_push) / 1e6
         overdue = self.pushes > 0 and is_silent(

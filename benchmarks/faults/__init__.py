@@ -1,0 +1,1 @@
+"""Real servers on loopback, and ways to break them. The tests use these too."""
