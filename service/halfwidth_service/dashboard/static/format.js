@@ -43,7 +43,7 @@ export const significant = known((value, digits = 3) =>
 );
 
 export const interval = ({ lower, upper, mcse }) =>
-  lower == null ? UNKNOWN : `[${toError(lower, mcse)}, ${toError(upper, mcse)}]`;
+  lower == null && upper == null ? UNKNOWN : `[${toError(lower, mcse)}, ${toError(upper, mcse)}]`;
 
 export const duration = known((seconds) => {
   for (const [unit, size] of [["days", 86400], ["h", 3600], ["min", 60]]) {

@@ -58,6 +58,7 @@ function charts({ name: parameter }) {
 
 function draw() {
   const made = `${new Date(1000 * run.now).toISOString().slice(0, 16).replace("T", " ")} UTC`;
+  const rule = JSON.stringify(run.spec.rule, null, 1).replace(/\n */g, " ");
   const [charted, all] = [trace.parameters.length, run.spec.parameters.length];
   show(document.querySelector("main"),
     h("div", { class: "page-head" },
@@ -71,7 +72,7 @@ function draw() {
       section("Rule", null, h("div", { class: "card" }, ruleList(run.spec))),
     ),
     trace.parameters.map(charts),
-    section("The rule in full", null, h("pre", { tabindex: 0 }, JSON.stringify(run.spec.rule, null, 1).replace(/\n */g, " "))),
+    section("The rule in full", null, h("pre", { tabindex: 0 }, rule)),
     charted < all && h("p", { class: "soft colophon" }, `The charts are of ${charted} of ${count(all)} parameters.`),
   );
 }

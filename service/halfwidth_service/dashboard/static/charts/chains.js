@@ -22,8 +22,9 @@ function traceAxes(chains) {
   const medians = chains.flatMap((chain) => chain.bands.map(({ quantiles }) => quantiles[2]));
   const [low, high] = extent(bands.flatMap(({ quantiles }) => quantiles));
   const near = medians.map((median) => Math.min(Math.max(median, 2 * low - high), 2 * high - low));
+  const longest = Math.max(...chains.map((chain) => chain.bands.at(-1)?.end ?? 1));
   return {
-    x: { domain: [0, Math.max(...chains.map((chain) => chain.bands.at(-1)?.end ?? 1))], counts: true, title: "iteration" },
+    x: { domain: [0, longest], counts: true, title: "iteration" },
     y: { domain: extent([low, high, ...near], 0.06) },
   };
 }
@@ -55,9 +56,10 @@ export function traceChart({ chains }) {
     ...traceAxes(chains),
     marks: (x, y, _, height) => [
       burnIn(Math.max(...chains.map((chain) => chain.burn_in)), x, height),
-      svg("g", { "fill-opacity": Math.min(0.2, 0.4 / chains.length) },
+      svg("g", { "fill-opacity": Math.min(0.16, 0.18 / chains.length) },
         chains.map((chain, i) => band(through(chain, 0, x, y), through(chain, 4, x, y), `area ${colour(i)}`)),
       ),
+      chains.map((chain, i) => [0, 4].map((k) => line(through(chain, k, x, y), `thread faint ${colour(i)}`))),
       chains.map((chain, i) => line(through(chain, 2, x, y), `thread ${colour(i)}`)),
     ],
   });

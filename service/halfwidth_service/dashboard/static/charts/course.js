@@ -8,6 +8,8 @@ import { extent, logExtent } from "./scales.js";
 const PRECISION_CODES = ["half_width", "mcse_fraction"];
 /** The wide intervals of this first share of the draws may leave the plot, or they would flatten the rest. */
 const EARLY = 0.08;
+/** The checks of this first share would crowd into a pixel or two of a linear axis. */
+const CROWDED = 0.015;
 
 /** The target's figures at each past check, and then those of `row`, which has `draws` draws. */
 export function courseOf(history, row, draws) {
@@ -85,15 +87,18 @@ function toleranceMarks(limits, x, y, width, height) {
 }
 
 export function estimateChart(course) {
-  const points = course.filter((point) => point.estimate != null);
-  if (!points.length) return nothingToDraw("There is no estimate yet.");
-  const last = points.at(-1);
+  const known = course.filter((point) => point.estimate != null);
+  if (!known.length) return nothingToDraw("There is no estimate yet.");
+  const last = known.at(-1);
+  const points = known.filter((_, i) => (known[i + 1] ?? last).draws >= CROWDED * last.draws);
   const bounded = points.filter((point) => point.lower != null && point.upper != null);
-  const late = points.filter((point) => point.draws >= EARLY * last.draws);
+  const heights = points
+    .filter((point) => point.draws >= EARLY * last.draws)
+    .flatMap((point) => [point.estimate, ...(bounded.includes(point) ? [point.lower, point.upper] : [])]);
   return chart({
     label: `The estimate is ${toError(last.estimate, last.mcse)}, with the interval ${interval(last)}.`,
     x: { domain: [0, last.draws], counts: true, title: "draws" },
-    y: { domain: extent(late.flatMap((point) => [point.lower, point.estimate, point.upper]), 0.08) },
+    y: { domain: extent(heights, 0.08) },
     readings: points.map(({ draws, estimate, half_width, mcse = half_width / 2, ...bounds }) => ({
       x: draws,
       y: estimate,

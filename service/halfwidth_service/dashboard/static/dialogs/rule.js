@@ -16,10 +16,10 @@ const GROUPS = {
     confidence: ["Confidence", "Such as 0.95."],
   },
   Limits: {
-    max_draws: ["Most draws", "Burn-in included."],
-    max_seconds: ["Most seconds", "From the first push."],
-    min_chains: ["Fewest chains", "Lower it if one never comes."],
-    min_ess: ["Least ESS", "Of every target."],
+    max_draws: ["Max draws", "Burn-in included."],
+    max_seconds: ["Max seconds", "From the first push."],
+    min_chains: ["Min chains", "Lower it if one never comes."],
+    min_ess: ["Min ESS", "Of every target."],
   },
 };
 const FIELDS = Object.assign({}, ...Object.values(GROUPS));
@@ -56,7 +56,8 @@ export function changeRule({ name: run, spec: { rule }, decision }, done, signal
       "Settings that aren’t shown here stay as they are.",
     ),
     decision.stop && h("p", {},
-      "This run has stopped. It reopens unless the new rule stops it too, and samplers that have exited must then be started again.",
+      "This run has stopped. It reopens unless the new rule stops it too, ",
+      "and samplers that have exited must then be started again.",
     ),
     Object.entries(GROUPS).map(([title, fields]) =>
       h("fieldset", {}, h("legend", {}, title), h("div", { class: "fields" }, Object.entries(fields).map(input))),

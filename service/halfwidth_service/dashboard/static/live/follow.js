@@ -6,6 +6,7 @@ import { poll } from "./poll.js";
 const STATE_PATIENCE_SECONDS = 15;
 /** A sort or a search should not wait for new figures, so it takes any of the last few paces. */
 const READER_PACES = 10;
+const MOST_PACES = 30;
 
 /** The staleness allowed, and the least pause, in seconds: 2 for a narrow run, 22 at 10,000 targets. */
 const paceOf = ({ spec }) => 2 + Math.floor((spec.parameters.length * (1 + spec.rule.quantiles.length)) / 500);
@@ -56,7 +57,8 @@ export class Follower {
       }
       this.#draw();
     };
-    const now = poll(work, () => [slower * (this.run ? paceOf(this.run) : 2), 600], this.#signal);
+    const pause = () => [slower, MOST_PACES].map((paces) => paces * (this.run ? paceOf(this.run) : 1));
+    const now = poll(work, pause, this.#signal);
     this.#refreshers.push(now);
     return () => {
       asked = true;

@@ -3,6 +3,7 @@
 import { h, svg } from "../dom.js";
 import { count, toError } from "../format.js";
 import { figure } from "../parts/figures.js";
+import { WORKING } from "../parts/section.js";
 import { table } from "../parts/table.js";
 
 const ESTIMATORS = [
@@ -14,13 +15,14 @@ const WIDEST = 200;
 const SLOWER = 15;
 
 /** Gives {choose(parameter, q), figure()}. */
-export function estimators(follower, redraw) {
+export function estimators(follower, redraw, signal) {
   let target = null;
   let found = null;
   let requested = false;
   const isWide = () => follower.run.spec.parameters.length > WIDEST;
+  const reload = follower.keep(load, { reload: () => load(0), slower: SLOWER });
 
-  const reload = follower.keep(async (max_age) => {
+  async function load(max_age) {
     const asked = target;
     if (!asked || (isWide() && !requested)) return;
     const rows = [];
@@ -28,11 +30,14 @@ export function estimators(follower, redraw) {
       if (estimator === "regenerative" && !rows[0].tours) continue;
       const query = { parameters: asked.parameter, quantiles: asked.q ?? "", estimator, max_age };
       const { draws, tours, parameters: [own] } = await follower.get("summary", query);
-      if (asked !== target) return;
+      if (asked !== target || signal.aborted) return;
       rows.push({ estimator, draws, tours, ...(asked.q == null ? own.controlled ?? own.mean : own.quantiles[0]) });
+      // The first comparison grows row by row. A later one replaces it whole.
+      found ??= rows;
+      redraw();
     }
     [found, requested] = [rows, false];
-  }, { slower: SLOWER });
+  }
 
   function choose(parameter, q) {
     if (target?.parameter === parameter && target.q === q) return;
@@ -51,7 +56,7 @@ export function estimators(follower, redraw) {
       h("button", { type: "button", onclick: compare, "aria-busy": String(requested) },
         found ? "Compare again" : "Compare the estimators",
       );
-    if (!found) return h("div", { class: "no-chart" }, button || "Working out the figures…");
+    if (!found) return h("div", { class: "no-chart" }, button || WORKING);
     const [fewest, most] = [found[0].draws, found.at(-1).draws].map(count);
     return [
       comparison(found, follower.run.spec.rule.estimator),

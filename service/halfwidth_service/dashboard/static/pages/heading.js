@@ -29,7 +29,11 @@ export function tabTitle(run) {
 }
 
 export const absent = (title, ...why) =>
-  h("div", { class: "card narrow" }, h("h1", {}, title), h("p", {}, why), h("p", {}, h("a", { href: "#" }, "All runs")));
+  h("div", { class: "card narrow" },
+    h("h1", {}, title),
+    h("p", {}, why),
+    h("p", {}, h("a", { href: "#" }, "All runs")),
+  );
 
 export const noSuchRun = (name) =>
   absent("No such run",

@@ -5,7 +5,7 @@ import { count, fixed, interval, level, roughly, sentence, significant, targetKi
 import { amendAddress } from "../live/address.js";
 import { Follower } from "../live/follow.js";
 import { figuresOf } from "../parts/figures.js";
-import { name, placeholder } from "../parts/section.js";
+import { WORKING, name, placeholder } from "../parts/section.js";
 import { standingOf } from "../parts/targets.js";
 import { fact } from "../parts/verdict.js";
 import { estimators } from "./estimators.js";
@@ -13,6 +13,7 @@ import { absent, heading, noSuchRun, runLink, tabTitle } from "./heading.js";
 
 const MOST_TARGETS = 201;
 const keyOf = (row) => String(row.q ?? "mean");
+const whole = (text) => h("span", { class: "whole" }, text);
 
 function headline(row, draws) {
   const kind = `The ${targetKind(row.q)}`;
@@ -20,7 +21,7 @@ function headline(row, draws) {
   if (row.status === "constant") return "It has never moved, so the rule doesn’t wait for it.";
   if (row.met) return `${kind} meets the rule.`;
   if (standingOf(row)[1] !== "busy") return `${kind} doesn’t meet the rule.`;
-  return `${kind} should meet the rule at about ${roughly(draws * row.need)} draws.`;
+  return `${kind} needs about ${roughly(draws * row.need)} draws in all.`;
 }
 
 const standing = (row, { draws, confidence }) =>
@@ -30,10 +31,10 @@ const standing = (row, { draws, confidence }) =>
       row.blocker && h("p", {}, sentence(row.blocker.message)),
     ),
     h("dl", { class: "facts" },
-      fact("Estimate", toError(row.estimate, row.mcse), `${level(confidence)} interval ${interval(row)}`),
+      fact("Estimate", toError(row.estimate, row.mcse), [`${level(confidence)} interval `, whole(interval(row))]),
       fact("MCSE", toError(row.mcse, row.mcse), `posterior sd ${significant(row.sd, 2)}`),
       fact("Half-width", significant(row.half_width), `tolerance ${significant(row.tolerance)}`),
-      fact("ESS", count(row.ess), `of ${count(draws)} draws · R-hat ${fixed(row.rhat, 3)}`),
+      fact("ESS", count(row.ess), [`of ${count(draws)} draws; `, whole(`R-hat ${fixed(row.rhat, 3)}`)]),
     ),
   );
 
@@ -41,7 +42,7 @@ export function parameterPage(place, draw, signal) {
   const { parameter } = place;
   let found = null;
   const follower = new Follower(place.run, signal, redraw);
-  const compared = estimators(follower, redraw);
+  const compared = estimators(follower, redraw, signal);
   const exists = () => follower.run.spec.parameters.includes(parameter);
 
   follower.keep(async (max_age) => {
@@ -82,7 +83,7 @@ export function parameterPage(place, draw, signal) {
     const title = `${parameter} · ${tabTitle(run)}`;
     const head = (tools) => heading(run, parameter, null, tools);
     if (!found?.page.draws) {
-      return draw(title, head(), placeholder(found ? "There are no draws past burn-in yet." : "Working out the figures…"));
+      return draw(title, head(), placeholder(found ? "There are no draws past burn-in yet." : WORKING));
     }
     const { page, history, trace } = found;
     const row = page.targets.find((each) => keyOf(each) === place.q) ?? page.targets[0];

@@ -9,7 +9,7 @@ import { Follower } from "../live/follow.js";
 import { chainRows, chainsTable } from "../parts/chains.js";
 import { figuresOf } from "../parts/figures.js";
 import { ruleList } from "../parts/rule.js";
-import { placeholder, section } from "../parts/section.js";
+import { WORKING, placeholder, section } from "../parts/section.js";
 import { pager } from "../parts/table.js";
 import { badge, liveFacts, verdict } from "../parts/verdict.js";
 import { heading, noSuchRun, parameterLink, tabTitle } from "./heading.js";
@@ -31,6 +31,7 @@ export function runPage(place, draw, signal) {
 
   /** The table and the worst target are asked for together, so that one computation serves both. */
   async function load(max_age) {
+    if (!follower.run.decision.draws) return;
     const [page] = await Promise.all([follower.get("targets", { limit: 1, max_age }), targets.load(max_age)]);
     const parameters = page.targets[0].parameter;
     const [history, trace, own] = await Promise.all([
@@ -67,11 +68,12 @@ export function runPage(place, draw, signal) {
   }
 
   function worstTarget() {
-    if (!worst) return section("Worst target", null, placeholder("Working out the figures…"));
+    if (!worst) return section("Worst target", null, placeholder(WORKING));
     const [row] = worst.page.targets;
     const figures = figuresOf(row, worst.page, worst.history, worst.trace);
     const link = parameterLink(place.run, row.parameter, row.q ?? "mean");
-    return section([`Worst target: the ${targetKind(row.q)} of `, link], null,
+    const age = `From ${count(worst.page.draws)} draws. The verdict above is from the rule’s last check.`;
+    return section([`Worst target: the ${targetKind(row.q)} of `, link], h("span", { class: "soft" }, age),
       h("div", { class: "figures three" }, figures.halfWidth(), figures.estimate(), figures.trace()),
     );
   }

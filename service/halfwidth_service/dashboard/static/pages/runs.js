@@ -6,8 +6,8 @@ import { addressOf, amendAddress } from "../live/address.js";
 import { request } from "../live/api.js";
 import { poll } from "../live/poll.js";
 import { token } from "../live/token.js";
-import { blockersOf, healthOf, heldUpBy, isTrouble, lastPush, secondsLeft } from "../parts/health.js";
-import { name, placeholder } from "../parts/section.js";
+import { blockersOf, healthOf, heldUpBy, isTrouble, lastPush, outageOf, secondsLeft } from "../parts/health.js";
+import { name, placeholder, searchBox } from "../parts/section.js";
 import { pager } from "../parts/table.js";
 import { badge, meter } from "../parts/verdict.js";
 
@@ -28,16 +28,18 @@ async function everyRun(signal) {
 }
 
 function remark(run) {
-  const [worst] = blockersOf(run);
-  if (run.state !== "running" || !worst) return lastPush(run);
-  if (isTrouble(worst)) return h("span", { class: "trouble" }, sentence(worst.message.replace(/: [^:]*$/, "")));
+  if (run.state !== "running") return lastPush(run);
+  const trouble = blockersOf(run).find(isTrouble) ?? outageOf(run);
+  // The advice after the colon can wait for the run's own page.
+  if (trouble) return h("span", { class: "trouble" }, sentence(trouble.message.replace(/: [^:]*$/, "")));
   return heldUpBy(run) == null ? lastPush(run) : ["held up by ", name(heldUpBy(run))];
 }
 
 function entry(run) {
   const { progress, draws } = run.decision;
   const running = run.state === "running";
-  const figure = (value, unit) => h("div", { class: "figure" }, h("b", {}, value), " ", h("span", { class: "soft" }, unit));
+  const figure = (value, unit) =>
+    h("div", { class: "figure" }, h("b", {}, value), " ", h("span", { class: "soft" }, unit));
   return h("li", { class: healthOf(run).tone },
     h("div", { class: "who" },
       h("a", { class: "name", href: addressOf({ run: run.name }) }, run.name),
@@ -46,8 +48,8 @@ function entry(run) {
     h("div", { class: "state" }, badge(run)),
     h("div", { class: "far" }, meter(progress, "Progress"), h("b", {}, percent(progress))),
     figure(count(draws), "draws"),
-    running && figure(rate(run.draws_per_second), "a second"),
-    running && figure(duration(secondsLeft(run)), "left"),
+    running && run.draws_per_second != null && figure(rate(run.draws_per_second), "a second"),
+    secondsLeft(run) != null && figure(duration(secondsLeft(run)), "left"),
   );
 }
 
@@ -98,7 +100,7 @@ export function runsPage(place, draw, signal) {
           h("h1", {}, "Runs"),
           h("span", { class: "soft" }, `${plural(runs.length, "run")}, ${count(running)} running`),
         ),
-        h("input", { type: "search", placeholder: "Find a run", "aria-label": "Find a run", value: place.search, oninput: search }),
+        searchBox("Find a run", place.search, search),
       ),
       found.length
         ? h("ul", { class: "card runs", "aria-label": "Runs" }, found.slice(offset, offset + PAGE).map(entry))

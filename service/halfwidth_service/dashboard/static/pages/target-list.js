@@ -2,7 +2,7 @@
 
 import { h } from "../dom.js";
 import { amendAddress } from "../live/address.js";
-import { placeholder, section } from "../parts/section.js";
+import { WORKING, placeholder, searchBox, section } from "../parts/section.js";
 import { pager } from "../parts/table.js";
 import { targetsFootnote, targetsTable } from "../parts/targets.js";
 import { parameterLink } from "./heading.js";
@@ -44,7 +44,7 @@ export function targetList(place, follower, changed, signal) {
   const link = (row) => parameterLink(place.run, row.parameter, row.q ?? "mean");
 
   function content() {
-    if (!page) return placeholder("Working out the figures…");
+    if (!page) return placeholder(WORKING);
     if (!page.total) return placeholder("No parameter’s name holds that text.");
     return h("div", { class: "card flush", "aria-busy": String(page.query !== asked) },
       targetsTable(page.targets, page.confidence, link, { ...page.query, change }),
@@ -53,8 +53,6 @@ export function targetList(place, follower, changed, signal) {
     );
   }
 
-  const label = "Find a parameter";
-  const box = () =>
-    h("input", { type: "search", placeholder: label, "aria-label": label, value: asked.search, oninput: search });
+  const box = () => searchBox("Find a parameter", asked.search, search);
   return { load, section: () => section("Targets", box(), content()) };
 }

@@ -30,6 +30,7 @@ export function chainsTable(run, rows, live) {
     live && { title: "Last push", cell: (chain) => ago(chain.last_push_at, run.now) },
     { title: "Draws/s", cell: (chain) => rate(chain.draws_per_second) },
     { title: "Received", cell: (chain) => count(chain.received) },
+    rows.some((chain) => chain.lost) && { title: "Rows lost", cell: (chain) => count(chain.lost) },
     { title: "Burn-in", cell: (chain) => count(chain.burn_in) },
     { title: "Tours", cell: (chain) => count(chain.tours) },
   ];

@@ -20,6 +20,10 @@ const STATES = {
 
 export const isTrouble = (note) => !ORDINARY.includes(note.code);
 
+/** The warning of a silent chain or of lost draws. A list's entry has no chains to tell it by. */
+export const outageOf = (run) =>
+  run.decision.warnings.find((note) => ["silent_chain", "lost_draws"].includes(note.code));
+
 /** The state in words, the tone to show it in, and the verdict in a sentence. A list's entry will do. */
 export function healthOf(run) {
   const [words, tone, headline] = STATES[run.state] ?? [run.state, "idle", "It has stopped."];
@@ -36,6 +40,7 @@ function worryOf(run) {
   if (trouble.some((note) => note.code !== "rhat")) return ["bad", "more draws alone may not be enough"];
   if (silent.length === 1) return ["warn", `chain ${silent[0].name} has gone silent`];
   if (silent.length) return ["warn", `${plural(silent.length, "chain")} have gone silent`];
+  if (outageOf(run)) return ["warn", "some draws haven’t reached the service"];
   if (trouble.length) return ["warn", "the chains haven’t mixed yet"];
   if (budgetComesFirst(run)) return ["warn", "its budget is likely to run out first"];
   if (run.decision.warnings.length) return ["busy", "see the warnings"];
@@ -58,4 +63,4 @@ export const heldUpBy = (run) => blockersOf(run).find((note) => note.parameter !
 /** It doesn't count down between pushes: a sampler that has died would seem to be getting on. */
 export const secondsLeft = ({ state, decision }) => (state === "running" ? decision.eta_seconds : null);
 
-export const lastPush = (run) => (run.last_push_at == null ? "no push yet" : `last push ${ago(run.last_push_at, run.now)}`);
+export const lastPush = ({ last_push_at: at, now }) => (at == null ? "no push yet" : `last push ${ago(at, now)}`);

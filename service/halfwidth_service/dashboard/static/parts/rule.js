@@ -10,6 +10,8 @@ function listed(items) {
   return items.slice(0, MOST_NAMED).join(", ") + (rest > 0 ? ` and ${count(rest)} more` : "");
 }
 
+const exactly = (seconds) => `${seconds} s${seconds >= 120 ? ` (${duration(seconds)})` : ""}`;
+
 function criteria({ absolute, relative, mcse_fraction, magnitude, volume, tours }) {
   const limits = absolute && typeof absolute === "object"
     ? listed(Object.entries(absolute).map(([name, limit]) => `${limit} for ${name}`))
@@ -39,7 +41,7 @@ export function ruleList({ rule, chains, burn_in, ensemble }) {
       rule.min_ess && `ESS at least ${count(rule.min_ess)}`,
       rule.max_rhat && `R-hat at most ${rule.max_rhat}`,
     ],
-    Budget: [rule.max_draws && plural(rule.max_draws, "draw"), rule.max_seconds && duration(rule.max_seconds)],
+    Budget: [rule.max_draws && plural(rule.max_draws, "draw"), rule.max_seconds && exactly(rule.max_seconds)],
     "Burn-in": [burn_in === "auto" ? "automatic" : burn_in && `${plural(burn_in, "iteration")} of each chain`],
     ...(ensemble > 1 && { Ensemble: [plural(ensemble, "walker")] }),
   };

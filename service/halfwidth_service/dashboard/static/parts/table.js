@@ -32,8 +32,9 @@ export function pager(offset, size, total, go) {
   if (total <= size && !offset) return null;
   const button = (text, to, possible) =>
     h("button", { type: "button", "aria-disabled": String(!possible), onclick: () => possible && go(to) }, text);
+  const [first, last] = [offset + 1, offset + size].map((at) => count(Math.min(at, total)));
   return h("div", { class: "pager" },
-    h("span", { class: "soft" }, `${count(Math.min(offset + 1, total))}–${count(Math.min(offset + size, total))} of ${count(total)}`),
+    h("span", { class: "soft" }, `${first}–${last} of ${count(total)}`),
     button("Previous", Math.max(Math.min(offset, total) - size, 0), offset > 0),
     button("Next", offset + size, offset + size < total),
   );

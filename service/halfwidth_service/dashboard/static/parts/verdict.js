@@ -28,9 +28,9 @@ function advice(run, { history, page }) {
   const { state, decision } = run;
   if (state === "waiting") return "The run exists, and no chain has pushed to it.";
   if (state === "silent") return "Check that the samplers are alive and can reach the service.";
-  if (!decision.stop) return null;
   const last = history?.checks.at(-1);
-  const late = last?.reason ? decision.received - last.received : 0;
+  if (!decision.stop || last?.reason !== decision.reason) return null;
+  const late = decision.received - last.received;
   if (late > 0) {
     const short = state === "tolerance_met" && page.unmet > 0;
     return (
@@ -78,8 +78,8 @@ export function progressFact({ decision: { progress, draws, draws_remaining: lef
 function timeFact(run) {
   if (run.decision.stop) {
     const first = run.chains.reduce((least, chain) => Math.min(least, chain.first_push_at ?? least), Infinity);
-    const began = Number.isFinite(first);
-    return fact("Ran for", began ? duration(run.last_push_at - first) : UNKNOWN, began && `from ${moment(first, run.now)}`);
+    if (first === Infinity) return fact("Ran for", UNKNOWN);
+    return fact("Ran for", duration(run.last_push_at - first), `from ${moment(first, run.now)}`);
   }
   const left = secondsLeft(run);
   if (left == null) return fact("Time left", UNKNOWN, run.state === "silent" ? "not drawing" : "no forecast");
@@ -90,11 +90,12 @@ function timeFact(run) {
 /** `link` makes a parameter's name into a link. `page`, a page of targets, may be absent. */
 export function liveFacts(run, page, link) {
   const slowest = heldUpBy(run);
+  const none = run.state === "tolerance_met" ? "nothing" : UNKNOWN;
   const unmet = page?.unmet > 0 && `${plural(page.unmet, "target")} short of the rule`;
   return [
     progressFact(run),
     timeFact(run),
     fact("Draws a second", run.state === "silent" ? UNKNOWN : rate(run.draws_per_second), lastPush(run)),
-    fact("Held up by", slowest == null ? UNKNOWN : link(slowest), slowest != null && unmet),
+    fact("Held up by", slowest == null ? none : link(slowest), slowest != null && unmet),
   ];
 }
