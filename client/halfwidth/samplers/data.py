@@ -43,7 +43,18 @@ def read_columns(
             raise bad_data(f"{path} has two columns named {name!r}")
     for row, column in np.argwhere(~np.isfinite(table.values))[:1]:
         raise bad_data(f"{path}: line {table.lines[row]}, column {names[column]!r} is missing or not finite")
+    if _ends_in_totals(table.values):
+        raise bad_data(f"{path}: line {table.lines[-1]} is the total of the lines above it: remove it")
     return dict(zip(names, table.values.T, strict=True))
+
+
+def _ends_in_totals(values: Array) -> bool:
+    last, rest = values[-1], values[:-1]
+    return (
+        len(rest) >= 10
+        and np.allclose(last, rest.sum(0), atol=0)
+        and (abs(last) > 2 * abs(rest).max(0)).any()
+    )
 
 
 def read_regression(path: str | os.PathLike[str], response: str) -> tuple[Array, Array]:

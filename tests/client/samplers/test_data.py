@@ -36,6 +36,7 @@ PLANS = "premium,expenses_per_admission,new_england\n"
         ("hmo", PLANS + "1,5,0\n2,7,1\n", "too few"),
         ("hmo", PLANS + "1,5,0\n2,7,0\n4,6,0\n3,3,0\n", "one is constant"),
         ("hmo", PLANS + "5,5,0\n7,7,1\n6,6,0\n3,3,1\n", "fit the response exactly"),
+        ("hmo", "plan," + PLANS + "a,5,4,0\nb,7,9,1\n" * 5 + "Total,60,65,5\n", "line 12 is the total"),
         ("logit-normal", "i,x\n1,1\n1,2\n", "has no column 'y'"),
         ("logit-normal", "i,x,y\n1,1,0\n1,2,3\n", "must be 0 or 1"),
         ("logit-normal", "i,x,y\n1,100,0\n1,2,1\n", "rescale x"),
