@@ -29,7 +29,7 @@ def used(processes):
 
 
 def work(client, name, chains, width):
-    """All chains are open at once and push in turn. Each ends with fresh draws, as chains of a real run do."""
+    """All chains are open at once and push in turn. Each ends with fresh draws, as in a real run."""
     run = client.run(name, parameters=[f"x{i}" for i in range(width)], chains=chains, rule={"relative": 1e-4})
     rng, total = np.random.default_rng(1), np.zeros(width)
     with ExitStack() as stack:
@@ -68,7 +68,7 @@ def main():
     ratios = {name: measure(*large) / measure(*small) for name, (small, large) in CASES.items()}
     for name, (seconds, memory) in ratios.items():
         print(
-            f"With 4 times the {name}, a value takes {seconds:.2f} times the time and {memory:.2f} times the memory."
+            f"4 times the {name}: a value takes {seconds:.2f} times the time, {memory:.2f} times the memory"
         )
     return int(max(map(max, ratios.values())) > MOST_RATIO)
 

@@ -9,7 +9,7 @@ from typing import Any, Self
 from halfwidth import unsent
 from halfwidth.transport import Model, Transport, path_of
 from halfwidth.whole_files import written_whole
-from halfwidth.writer import BUFFER_BYTES, ChainWriter, Resume
+from halfwidth.writer import BUFFER_BYTES, ChainWriter, Resume, close_all
 from halfwidth_core.errors import InputError
 from halfwidth_core.listings import RunEntry, RunInfo, RunPage
 from halfwidth_core.names import chain_name, check_name
@@ -75,8 +75,11 @@ class Client:
             return self.run(unsent.deliver(self._transport, Path(path)))
 
     def close(self) -> None:
-        """Close the connections. Close each chain first."""
-        self._transport.close()
+        """Close the chains that are still open, and then the connections."""
+        try:
+            close_all(self._transport)
+        finally:
+            self._transport.close()
 
     def __enter__(self) -> Self:
         return self

@@ -1,6 +1,7 @@
 """The thread that carries one chain's backlog to the service, exactly once."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Iterator
@@ -21,7 +22,7 @@ from halfwidth_core.spec import Spec
 
 log = logging.getLogger("halfwidth")
 
-_GATHER_SECONDS = 0.1
+_GATHER_SECONDS, _WATCHED_SECONDS = 0.1, 0.25
 _SECONDS_BETWEEN_WARNINGS = 600
 _POLL_SECONDS = 2.0
 _POLLS_A_SECOND = 50
@@ -44,6 +45,9 @@ class Sender:
         """What the service refused. Nothing more is sent after it."""
         self.outage: tuple[float, ServiceError] | None = None
         """Since when the service has been away, and the latest sign of it."""
+        self.watching = False
+        """Whether the thread will soon look at the backlog unasked. If not, whoever puts must set `wake`."""
+        self._took_at, self._quiet = -math.inf, max(_POLL_SECONDS, claim.spec.chains / _POLLS_A_SECOND)
         self.finished = self._finishing = False
         self.wake, self._hurry, self._ended = threading.Event(), threading.Event(), threading.Event()
         self._changed = threading.Condition()
@@ -104,7 +108,7 @@ class Sender:
                         raise
                     if self.outage is None:
                         waits = pauses()
-                    if began >= warn_from:
+                    elif began >= warn_from:
                         log.warning(
                             "chain %r keeps its draws and will try again: %s", self.claim.chain, error
                         )
@@ -115,12 +119,20 @@ class Sender:
                         self._hurry.clear()
                     continue
                 if not more:
-                    self.wake.wait(_GATHER_SECONDS)
-                    self.wake.clear()
+                    self._rest()
         except Exception as error:
             with self._changed:
-                self.failure = error
+                self.failure, self.watching = error, False
                 self._changed.notify_all()
+
+    def _rest(self) -> None:
+        """Idle threads sleep, since a thousand that kept looking would starve their sampler."""
+        dozing, idle = not self.watching, time.monotonic() - self._took_at > _WATCHED_SECONDS
+        # One more look follows the end of watching, for a row that was put just then.
+        self.watching = not idle
+        until_poll = self.heard_at + self._quiet - time.monotonic()
+        self.wake.wait(max(until_poll, _GATHER_SECONDS) if dozing and idle else _GATHER_SECONDS)
+        self.wake.clear()
 
     def _step(self, now: float) -> bool:
         """At most one request of the chain. True if another is due at once."""
@@ -129,11 +141,10 @@ class Sender:
             if self._ended.is_set():
                 return True
             if not ledger.due and self.backlog:
-                push = self.backlog.take()
+                push, self._took_at, self.watching = self.backlog.take(), now, True
                 ledger.due.append(Parcel(push, self._marker.marks(push.draws, self.claim.offset)))
             parcel = ledger.due[0] if ledger.due else None
-        quiet = max(_POLL_SECONDS, self.claim.spec.chains / _POLLS_A_SECOND)
-        if not (parcel or finishing or self.outage or now - self.heard_at > quiet):
+        if not (parcel or finishing or self.outage or now - self.heard_at > self._quiet):
             return False
         try:
             decision = self._transport.parse(Decision, self._ask(parcel, finishing))

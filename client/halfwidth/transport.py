@@ -2,6 +2,7 @@
 
 import os
 import random
+import threading
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -17,6 +18,7 @@ DEFAULT_URL = "http://127.0.0.1:8000"
 _PASSING = (408, 429, 502, 503, 504)
 _REFUSED_INPUT = (400, 404, 409, 413, 415, 422)
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 10.0
+_CONNECTIONS = 16
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -68,11 +70,12 @@ class Transport:
                 base_url=given,
                 headers=list(headers.items()),  # type: ignore[arg-type]
                 timeout=httpx2.Timeout(timeout, connect=min(timeout, 10), pool=None),
+                limits=httpx2.Limits(max_keepalive_connections=_CONNECTIONS),
             )
         except (ValueError, httpx2.InvalidURL):
             raise InputError("invalid_url", f"the service's URL must look like {DEFAULT_URL}") from None
         self.url = parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl().rstrip("/")
-        self.patience = patience
+        self.patience, self._turns = patience, threading.Semaphore(_CONNECTIONS)
 
     def close(self) -> None:
         self._http.close()
@@ -102,8 +105,12 @@ class Transport:
 
     @contextmanager
     def _reaching(self) -> Iterator[None]:
+        if self._http.is_closed:
+            raise InputError("client_closed", "the client is closed: make a new one")
         try:
-            yield
+            # The pool's own queue costs time as the square of its length.
+            with self._turns:
+                yield
         except httpx2.RequestError as error:
             raise ServiceError(
                 "unreachable",

@@ -6,10 +6,11 @@ import os
 import secrets
 import shlex
 import time
+from contextlib import ExitStack
 from math import isfinite
 from numbers import Integral
 from typing import Literal, Self
-from weakref import WeakSet
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,7 +33,7 @@ BUFFER_BYTES = 32 * 2**20
 _FLOAT = np.dtype(np.float64)
 _WIDEST_QUICK_ROW = 256
 _CLOSING_SECONDS, _LAST_TRY_SECONDS = 60.0, 3.0
-_open: "WeakSet[ChainWriter]" = WeakSet()
+_open: "WeakKeyDictionary[ChainWriter, Transport]" = WeakKeyDictionary()
 
 
 class ChainWriter:
@@ -92,11 +93,11 @@ class ChainWriter:
         self._weighted: bool | None = None
         self._closed, self._process = False, os.getpid()
         self._quick_until = 0
-        """Up to this row, a plain row needs no look at anything but itself and the sender's failure."""
+        """Up to this row, a plain row can go straight to the backlog of a sender that is watching it."""
         self._sender = Sender(transport, claim, buffer_bytes)
         self._put_row = self._sender.backlog.put_row
         self._quick_rows = buffer_bytes // 8 // self._sender.backlog.row_bytes
-        _open.add(self)
+        _open[self] = transport
         atexit.register(self.close)
 
     @property
@@ -140,7 +141,7 @@ class ChainWriter:
             and draws.dtype is _FLOAT
             and draws.shape == self._row_shape
             and regenerations is repeats is log_weights is None
-            and self._sender.failure is None
+            and self._sender.watching
             and (self._max_outage is None or self._sender.outage is None)
             and isfinite(sum(draws.tolist()))
         ):
@@ -160,7 +161,7 @@ class ChainWriter:
         self._take(push)
         if not weighted and self._overlap is None:
             self._quick_until = self._rows + self._quick_rows
-        if push.draws.size >= 2**13:
+        if push.draws.size >= 2**13 or not self._sender.watching:
             self._sender.wake.set()
 
     def flush(self, timeout: float | None = None) -> bool:
@@ -278,6 +279,13 @@ def _check_options(resume: object, offset: object, max_outage: float | None, buf
         raise InputError(
             "invalid_argument", f"buffer_bytes must be a whole number from 1 up, not {buffer_bytes!r}"
         )
+
+
+def close_all(transport: Transport) -> None:
+    """Every chain is closed, even if one of them raises."""
+    with ExitStack() as stack:
+        for writer in [writer for writer, its in _open.copy().items() if its is transport]:
+            stack.enter_context(writer)
 
 
 def _after_fork() -> None:

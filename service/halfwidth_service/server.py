@@ -10,6 +10,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from typing import Any
 
 import uvicorn
 from fastapi import FastAPI
@@ -22,7 +23,13 @@ from halfwidth_service.metrics import SHARED_FOLDER
 from halfwidth_service.settings import Settings, is_loopback
 from halfwidth_service.store.topology import clients_for
 
-_GRACE_SECONDS = 5
+# An idle connection must be closed by the client or a proxy first, or a request may meet it closing.
+_OPTIONS: dict[str, Any] = {
+    "log_level": "warning",
+    "access_log": False,
+    "timeout_graceful_shutdown": 5,
+    "timeout_keep_alive": 130,
+}
 
 
 def serve(settings: Settings, on_listening: Callable[[str], None]) -> None:
@@ -32,7 +39,7 @@ def serve(settings: Settings, on_listening: Callable[[str], None]) -> None:
     with _prepared(settings) as (ready, listener, url):
         on_listening(url)
         if settings.workers == 1:
-            uvicorn.Server(_config(create_app(ready))).run([listener])
+            uvicorn.Server(uvicorn.Config(create_app(ready), **_OPTIONS)).run([listener])
             return
         with tempfile.TemporaryDirectory(prefix="halfwidth-metrics-") as counts:
             os.environ.update(ready.environment() | {SHARED_FOLDER: counts})
@@ -41,8 +48,7 @@ def serve(settings: Settings, on_listening: Callable[[str], None]) -> None:
                 factory=True,
                 fd=listener.fileno(),
                 workers=settings.workers,
-                log_level="warning",
-                timeout_graceful_shutdown=_GRACE_SECONDS,
+                **_OPTIONS,
             )
 
 
@@ -62,7 +68,7 @@ def worker_app() -> FastAPI:
 def running(settings: Settings) -> Iterator[str]:
     """Serve from a background thread, and yield the URL."""
     with _prepared(settings) as (ready, listener, url):
-        server = uvicorn.Server(_config(create_app(ready)))
+        server = uvicorn.Server(uvicorn.Config(create_app(ready), **_OPTIONS))
         thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
         thread.start()
         try:
@@ -74,12 +80,6 @@ def running(settings: Settings) -> Iterator[str]:
         finally:
             server.should_exit = True
             thread.join()
-
-
-def _config(app: FastAPI) -> uvicorn.Config:
-    return uvicorn.Config(
-        app, log_level="warning", access_log=False, timeout_graceful_shutdown=_GRACE_SECONDS
-    )
 
 
 @contextmanager

@@ -288,3 +288,12 @@ def test_a_forked_child_cannot_push_into_the_void(run):
             finally:
                 os._exit(0)
         assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 7
+
+
+def test_closing_the_client_first_loses_nothing(url, client, name):
+    with hw.Client(url) as early:
+        run = early.run(name, **SPEC)
+        run.chain().push(draws := ar1(16, 100, width=2))
+    assert_holds(client.run(name), draws)
+    with pytest.raises(hw.InputError, match="client is closed"):
+        run.decision()
