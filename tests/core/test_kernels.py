@@ -1,8 +1,10 @@
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from halfwidth_core.analysis.points import Distribution, Points, Window
 from halfwidth_core.kernels.order import order_statistics
 from halfwidth_core.state import sketch
 
@@ -19,6 +21,17 @@ def test_order_statistics_over_every_magnitude():
     rng = np.random.default_rng(0)
     values = 10 ** rng.uniform(-323, 308, (3, 2048)) * rng.choice([-1, 1], (3, 2048))
     assert (order_statistics(values.copy(), np.tile(np.arange(2048), (3, 1))) == np.sort(values)).all()
+
+
+@pytest.mark.parametrize("level", [0.01, 0.45, 0.5, 0.99])
+def test_a_window_answers_as_the_whole_distribution_does(level):
+    rng = np.random.default_rng(2)
+    values = np.vstack([rng.standard_normal(999), rng.integers(-3, 4, 999)])
+    whole = Distribution(Points(values, rng.random(values.shape), np.array([0, 999])))
+    window, expected = Window(whole, whole.quantile(0.4), whole.quantile(0.6)), whole.quantile(level)
+    assert (window.quantile(level) == expected).all()
+    for cut in (expected, np.nextafter(expected, -np.inf)):
+        assert window.cdf(cut) == pytest.approx(whole.cdf(cut))
 
 
 def test_a_merge_takes_weighted_quantiles_of_the_union():

@@ -30,9 +30,7 @@ def test_batched_estimators_are_exact_at_the_size_reported(chains, monitor, esti
     assert np.allclose(streamed.multivariate.covariance, exact.multivariate.covariance, 1e-8)
 
 
-@pytest.mark.parametrize(
-    "estimator", ["auto", "overlapping_batch_means", "bartlett", "tukey", "initial_sequence"]
-)
+@pytest.mark.parametrize("estimator", ["auto", "overlapping_batch_means", "bartlett", "tukey"])
 def test_other_estimators_agree_closely(chains, monitor, estimator):
     streamed = monitor.summary(estimator=estimator, batch_size=1024, quantiles=[0.25])
     exact = hw.summarize(chains, estimator=estimator, batch_size=1024, quantiles=[0.25])
@@ -40,6 +38,24 @@ def test_other_estimators_agree_closely(chains, monitor, estimator):
     assert figures(streamed, "mcse", 0) == pytest.approx(figures(exact, "mcse", 0), 0.2)
     assert [p.rhat for p in streamed.parameters] == pytest.approx(
         [p.rhat for p in exact.parameters], abs=2e-4
+    )
+
+
+def test_the_initial_sequence_is_exact_on_the_stored_batches():
+    draws = ar1(13, 100 * 1024, 0.99)
+    streamed = monitored([draws]).summary(estimator="initial_sequence")
+    batches = draws.reshape(-1, streamed.batch_size).mean(1)
+    assert figures(streamed, "mcse") == pytest.approx(
+        figures(hw.summarize(batches, estimator="initial_sequence"), "mcse")
+    )
+
+
+def test_diagnostics_of_grown_sketches():
+    chains = [ar1(14, 300_000, 0), 0.2 + 1.2 * ar1(15, 300_000, 0)]
+    (streamed,), (exact,) = monitored(chains).summary().parameters, hw.summarize(chains).parameters
+    assert exact.rhat > 1.005
+    assert (streamed.rhat, streamed.brooks_gelman) == pytest.approx(
+        (exact.rhat, exact.brooks_gelman), abs=1e-3
     )
 
 

@@ -117,3 +117,28 @@ class Distribution:
             share: Array = count / self.values.shape[1]
             return share
         return np.where(count > 0, self._cumulative[self._rows, count - 1], 0)
+
+
+class Window(Distribution):
+    """Sorts only the points from `low` to `high`. A question that reaches beyond goes to the `whole`."""
+
+    def __init__(self, whole: Distribution, low: Array, high: Array) -> None:
+        self._whole, self._low, self._high = whole, low, high
+        values = whole.points.values
+        mass = np.ones_like(values) if whole.points.mass is None else whole.points.mass
+        below, above = values < low[:, None], values > high[:, None]
+        inside = [np.flatnonzero(row) for row in ~(below | above)]
+        kept = np.zeros((2, len(values), 2 + max(map(len, inside))))
+        kept[0], kept[0, :, 0] = np.inf, -np.inf
+        kept[1, :, 0], kept[1, :, 1] = np.einsum("ij,ij->i", mass, below), np.einsum("ij,ij->i", mass, above)
+        for i, index in enumerate(inside):
+            kept[:, i, 2 : 2 + len(index)] = values[i, index], mass[i, index]
+        super().__init__(Points(kept[0], kept[1], np.array([0, kept.shape[-1]])))
+
+    def quantile(self, level: Array | float) -> Array:
+        found = super().quantile(level)
+        return self._whole.quantile(level) if np.isinf(found).any() else found
+
+    def cdf(self, cut: Array) -> Array:
+        beyond = (cut < np.nextafter(self._low, -np.inf)) | (cut > self._high)
+        return self._whole.cdf(cut) if beyond.any() else super().cdf(cut)

@@ -5,13 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from halfwidth_core.analysis.points import Distribution, join_points
+from halfwidth_core.analysis.points import Distribution, Window, join_points
 from halfwidth_core.analysis.track import Stretch, Timeline, Track
 from halfwidth_core.arrays import Array
 from halfwidth_core.estimators.series import Series
 from halfwidth_core.state.frame import Frame
 
 _POINTS_AT_ONCE, _POINTS_OF_A_CHAIN = 2**18, 2**14
+_WINDOW = 0.06
+"""Sketches grow only once the ESS is about 10,000, and an interval is then a third of this in rank."""
 
 
 class Pool:
@@ -62,6 +64,22 @@ class Pool:
     @cached_property
     def distribution(self) -> Distribution:
         return Distribution(join_points([track.points for track in self.tracks]))
+
+    @cached_property
+    def rough_distribution(self) -> Distribution:
+        if all(track.rough_points is track.points for track in self.tracks):
+            return self.distribution
+        return Distribution(join_points([track.rough_points for track in self.tracks]))
+
+    def distribution_near(self, level: float) -> Distribution:
+        """The same as `distribution`, and quicker for questions about this level."""
+        if self.rough_distribution is self.distribution:
+            return self.distribution
+        margin = _WINDOW * np.sqrt(level * (1 - level))
+        low, high = (self.rough_distribution.quantile(level + side * margin) for side in (-1, 1))
+        return Window(
+            self.distribution, np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
+        )
 
     @cached_property
     def series(self) -> Series:

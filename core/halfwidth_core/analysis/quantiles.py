@@ -27,7 +27,7 @@ def quantile_fields(
     """The fields of a `QuantileEstimate` for each parameter. `tours` is for the regenerative estimator."""
     if tours is not None and not tours.count:
         return [{"q": level} for _ in pool.mean]
-    distribution = (tours or pool).distribution
+    distribution = pool.distribution_near(level) if tours is None else tours.distribution
     estimate = distribution.quantile(level)
     cut, share = _indicator(distribution, estimate, level)
     if tours is not None:

@@ -17,7 +17,7 @@ def rhat(pool: Pool) -> Array:
     halves, count, draws = _halves(pool)
     if not count:
         return np.full_like(pool.mean, np.nan)
-    distribution = pool.distribution
+    distribution = pool.rough_distribution
     half = halves[distribution.order]
     mass = (half < count) * (1.0 if distribution.mass is None else distribution.mass)
     mass *= draws / mass.sum(-1, keepdims=True)
@@ -36,7 +36,7 @@ def _halves(pool: Pool) -> tuple[Array, int, int]:
     count = 2 * sum(track.steps >= _FEWEST_STEPS for track in pool.tracks)
     labels, label, draws = [], 0, 0
     for track in pool.tracks:
-        edges = track.points.edges
+        edges = track.rough_points.edges
         own = np.full(edges[-1], count)
         if track.steps >= _FEWEST_STEPS:
             middle = int(np.abs(track.nodes.ends - track.steps // 2).argmin()) + 1

@@ -45,7 +45,8 @@ def brooks_gelman(pool: Pool) -> Array:
         return distribution.quantile(0.9) / 2 - distribution.quantile(0.1) / 2
 
     return np.asarray(
-        width(pool.distribution) / np.mean([width(Distribution(t.points)) for t in tracks], axis=0)
+        width(pool.rough_distribution)
+        / np.mean([width(Distribution(t.rough_points)) for t in tracks], axis=0)
     )
 
 

@@ -44,8 +44,9 @@ class Stretch:
 
     @property
     def points(self) -> int:
-        """How many points stand for each parameter's draws."""
-        return self.values.shape[1] + sum(len(stack) * stack.sketch.shape[-1] for stack in self.stacks)
+        """About how many points of each parameter are sorted, or cost as much as that."""
+        sizes = (len(s) * max(s.sketch.shape[-1] // 4, sketch.FIRST_SIZE) for s in self.stacks)
+        return self.values.shape[1] + sum(sizes)
 
     def columns(self, which: slice) -> "Stretch":
         some = copy(self)
@@ -152,8 +153,21 @@ class Track:
 
     @cached_property
     def points(self) -> Points:
+        return self._points([(stack.sketch, stack.sizes) for stack in self.stacks])
+
+    @cached_property
+    def rough_points(self) -> Points:
+        """Enough for a diagnostic. Their number doesn't grow with the ESS."""
+        if all(stack.sizes.max() <= sketch.FIRST_SIZE for stack in self.stacks):
+            return self.points
+        return self._points(
+            [sketch.thinned(s.sketch, s.sizes, sketch.offsets(s.start, s.steps, len(s))) for s in self.stacks]
+        )
+
+    def _points(self, sketches: list[tuple[Array, Array]]) -> Points:
         folded = [
-            sketch_points(s.sketch, s.moments.weight.sum(-1), sketch.widths(s.sizes)) for s in self.stacks
+            sketch_points(values, stack.moments.weight.sum(-1), sketch.widths(sizes))
+            for stack, (values, sizes) in zip(self.stacks, sketches, strict=True)
         ]
         return join_points([*folded, raw_points(self.values, self.weights, self.ensemble)])
 

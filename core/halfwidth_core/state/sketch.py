@@ -77,6 +77,14 @@ def merge(sketches: Array, weights: Array, sizes: Array, new_sizes: Array, offse
     return merged
 
 
+def thinned(sketches: Array, sizes: Array, offset: Array) -> tuple[Array, Array]:
+    """The same `(segments, parameters, k)` sketches at no more than the first size, and their sizes."""
+    fewer = np.minimum(sizes, FIRST_SIZE)
+    # Strata are equal in this angle, so a level's stratum needs no search.
+    angle = (np.minimum(np.arange(fewer.max()), fewer[:, None] - 1) + offset[:, None, None]) / fewer[:, None]
+    return np.take_along_axis(sketches, (angle * sizes[:, None]).astype(int), -1), fewer
+
+
 def sizes_within(sizes: Array, draws: int) -> Array:
     """The sizes for a stretch of `draws` draws: one much shorter than a segment needs fewer points."""
     return np.minimum(sizes, max(4 * FIRST_SIZE, draws // 4))
