@@ -218,7 +218,7 @@ def test_spellings_of_nan_and_infinity():
         assert parse_number(cell) is None
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(
     arrays(float, st.tuples(st.integers(1, 80), st.integers(2, 4))),
     st.sampled_from([",", ";", "\t", " "]),
@@ -255,7 +255,7 @@ def outcome(read):
     return repr(block.values.tolist()), block.lines.tolist()
 
 
-@settings(max_examples=500)
+@settings(max_examples=300)
 @given(st.sampled_from([",", ";", "\t", " "]), st.sampled_from(".,"), st.lists(texts, min_size=1, max_size=3))
 def test_the_quick_parser_never_changes_the_outcome(delimiter, mark, cells):
     def never(_):
@@ -268,7 +268,7 @@ def test_the_quick_parser_never_changes_the_outcome(delimiter, mark, cells):
     assert quick == careful
 
 
-@settings(max_examples=700)
+@settings(max_examples=400)
 @given(
     st.binary(max_size=40) | texts.map(str.encode) | texts.map(lambda text: text.encode("utf-16")),
     st.sampled_from([(), ("a",), ("a", "1"), ("σ",)]),

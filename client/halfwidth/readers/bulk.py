@@ -20,6 +20,7 @@ def by_arrow(column: bytes) -> Array:
         csv.ReadOptions(column_names=["x"], use_threads=False),
         csv.ParseOptions(quote_char=False),
         csv.ConvertOptions(column_types={"x": pa.float64()}, null_values=[]),
+        memory_pool=pa.system_memory_pool(),
     )
     # `to_numpy` would import pandas, where that is installed.
     return np.concatenate([np.empty(0), *map(np.from_dlpack, table.column(0).chunks)])

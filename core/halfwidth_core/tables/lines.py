@@ -4,6 +4,8 @@ import codecs
 from collections.abc import Sequence
 from contextlib import suppress
 
+import numpy as np
+
 from halfwidth_core.errors import InputError
 from halfwidth_core.tables.cells import refusal
 
@@ -97,7 +99,7 @@ class Lines:
         end = data.rfind(b"\n") + 1
         whole = self.rest + memoryview(data)[:end] if end else b""
         self.rest = data[end:] if end else self.rest + data
-        self.count += whole.count(b"\n")
+        self.count += int(np.count_nonzero(np.frombuffer(whole, np.uint8) == ord("\n")))
         if len(self.rest) > _LONGEST_LINE:
             raise refusal(self.count + 1, f"is longer than {_LONGEST_LINE:,} bytes, so this isn't a table")
         if last:

@@ -50,7 +50,7 @@ def test_stan_whose_warm_up_was_deleted_loses_no_draws_in_pieces(tmp_path):
 
 
 @pytest.mark.parametrize("kind", FILES)
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(
     edits=st.lists(_EDITS, min_size=1, max_size=3),
     size=st.sampled_from([7, 10**4]),

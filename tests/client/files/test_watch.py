@@ -51,7 +51,7 @@ def test_it_ends_every_process_of_the_command_politely(cli, tmp_path):
 
 def test_a_stubborn_command_is_killed_after_the_grace(cli, tmp_path):
     path = tmp_path / "t.csv"
-    flags = ["--signal", "int", "--grace", 0.5, "--max-draws", 300]
+    flags = ["--signal", "int", "--grace", 0.5, "--max-draws", 300, "--relative", 1e-4]
     assert cli("watch", path, *flags, "--", *sampler(path, manner="stubborn")) == 3
     assert (is_gone(path), path.with_suffix(".signal").read_text()) == (True, "SIGINT")
     assert "was killed" in cli.err
@@ -232,7 +232,7 @@ class TestOnAService:
 
     def test_a_seeded_command_that_starts_again_is_replayed(self, cli, tmp_path, url, name, client):
         path = tmp_path / "t.csv"
-        flags = [path, "--url", url, "--run", name, "--max-draws", 500]
+        flags = [path, "--url", url, "--run", name, "--max-draws", 500, "--relative", 1e-4]
         cli.watch(*flags, "--", *sampler(path), code=3)
         client.run(name).set_rule(relative=0.03)
         decision = cli.watch(*flags, "--", *sampler(path))
