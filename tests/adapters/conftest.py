@@ -2,6 +2,8 @@ import os
 
 import pytest
 
+from halfwidth.adapters.referee import Referee
+
 os.environ["JAX_NUM_CPU_DEVICES"] = "2"  # For NumPyro's parallel chains.
 os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"  # Compiling these small models takes longer than sampling.
 
@@ -9,3 +11,16 @@ os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"  # Compiling these small mode
 @pytest.fixture
 def impatient(monkeypatch):
     monkeypatch.setattr("halfwidth.adapters.mirror.PATIENCE", 1.0)
+
+
+@pytest.fixture
+def ctrl_c_after_100(monkeypatch):
+    """It comes once each chain has handed over more than 100 draws."""
+    take = Referee.take
+
+    def interrupted(self, draws):
+        take(self, draws)
+        if self.rows[0] > 100:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Referee, "take", interrupted)

@@ -1,3 +1,4 @@
+import arviz as az
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
@@ -6,7 +7,6 @@ from numpyro.infer import AIES, MCMC, NUTS
 
 import halfwidth as hw
 from halfwidth.adapters.numpyro import sample
-from halfwidth.adapters.referee import Referee
 from tests.adapters.compiles import compiles_by_chunk
 from tests.adapters.posterior import COUNTS, Y, assert_describes, assert_mirrored, assert_precise, columns
 
@@ -55,6 +55,7 @@ def test_one_thinned_chain_on_a_service(url, client, name, capsys):
     assert_precise(result, drawn(result))
     assert_mirrored(result, client)
     assert mcmc.num_samples == 2 * result.summary.draws
+    assert hw.summarize(az.from_numpyro(mcmc, log_likelihood=False)).draws == result.summary.draws
     mcmc.print_summary()
     assert "theta[1]" in capsys.readouterr().out
 
@@ -72,16 +73,8 @@ def test_the_walkers_of_an_ensemble_kernel_are_one_chain():
     assert_precise(result, by_step, 0.1, ensemble=8)
 
 
-def test_ctrl_c_keeps_the_whole_chunks(monkeypatch):
+def test_ctrl_c_keeps_the_whole_chunks(ctrl_c_after_100):
     mcmc = nuts(1)
-    take = Referee.take
-
-    def interrupted(self, draws):
-        take(self, draws)
-        if self.rows[0] > 100:
-            raise KeyboardInterrupt
-
-    monkeypatch.setattr(Referee, "take", interrupted)
     result = sample(mcmc, Y, COUNTS, chunk=50, seed=1)
     assert (result.interrupted, result.decision.reason, result.summary.draws) == (True, "manual", 150)
     assert_describes(result, drawn(result))

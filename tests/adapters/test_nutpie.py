@@ -1,6 +1,7 @@
 import numpy as np
 import nutpie
 import pytest
+from nutpie.compiled_pyfunc import from_pyfunc
 
 import halfwidth as hw
 from halfwidth.adapters.nutpie import sample
@@ -42,20 +43,34 @@ def test_on_a_service(compiled, url, client):
     assert_mirrored(result, client)
 
 
-def test_ctrl_c_keeps_the_draws_without_the_padding(compiled, monkeypatch):
-    take = Referee.take
-
-    def interrupted(self, draws):
-        take(self, draws)
-        if self.rows[0] > 100:
-            raise KeyboardInterrupt
-
-    monkeypatch.setattr(Referee, "take", interrupted)
+def test_ctrl_c_keeps_the_draws_without_the_padding(compiled, ctrl_c_after_100):
     result = sample(compiled, relative=1e-4, seed=1)
     assert (result.interrupted, result.decision.reason) == (True, "manual")
     assert_describes(result, drawn(result))
     assert result.output.posterior.sizes["draw"] > 100
     assert np.all(result.output.sample_stats["n_steps"] > 0)
+
+
+def test_an_error_of_the_model_carries_the_draws_last_seen(monkeypatch):
+    offer, seen = Referee.offer, []
+
+    def noted(self, block):
+        offer(self, block)
+        seen.append(self.rows[0])
+
+    def log_density(x):
+        if any(seen):
+            raise ZeroDivisionError("the model's own")
+        return -float(x @ x) / 2, -x
+
+    monkeypatch.setattr(Referee, "offer", noted)
+    model = from_pyfunc(
+        1, lambda: log_density, lambda *_: lambda x: {"x": x}, [np.dtype(float)], [(1,)], ["x"]
+    )
+    with pytest.raises(hw.SamplerError, match="the model's own") as caught:
+        sample(model, chains=2, tune=50, relative=1e-4, seed=1)
+    result = caught.value.result
+    assert_describes(result, {"x[0]": result.output.posterior["x"].values[..., 0]})
 
 
 @pytest.mark.parametrize(

@@ -63,7 +63,15 @@ def test_the_draws_are_those_of_pymc_itself(model):
     options = {"discard_tuned_samples": False, "target_accept": 0.9}
     result = sample(model, chains=2, tune=50, max_draws=200, seed=2, options=options)
     plain = pm.sample(
-        100, tune=50, chains=2, cores=2, random_seed=2, model=model, nuts_sampler="pymc", **options
+        100,
+        tune=50,
+        chains=2,
+        cores=2,
+        random_seed=2,
+        model=model,
+        nuts_sampler="pymc",
+        progressbar=False,
+        **options,
     )
     assert result.decision.reason == "max_draws"
     assert result.output.posterior.equals(plain.posterior)
@@ -97,8 +105,8 @@ def test_no_chain_starves_when_recording_is_slow(model):
         seen[draw.chain] += 1
         time.sleep(0.003)
 
-    sample(model, tune=20, relative=2, min_draws=200, min_ess=None, max_rhat=None, max_draws=2000, seed=1,
-           options={"callback": slow})  # fmt: skip
+    loose = {"relative": 2, "min_draws": 200, "min_ess": None, "max_rhat": None}
+    sample(model, tune=20, max_draws=2000, seed=1, options={"callback": slow}, **loose)
     assert max(seen.values()) < 520
 
 

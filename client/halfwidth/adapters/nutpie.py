@@ -92,8 +92,8 @@ def _follow(sampler: Any, referee: Referee) -> Any:
         return data
     try:
         return sampler.abort()
-    except Exception:
-        return data  # A chain failed, which `wait` has reported.
+    except BaseException:
+        return data  # As when a chain has panicked, which `wait` reported.
 
 
 def _offer(data: Any, referee: Referee) -> None:

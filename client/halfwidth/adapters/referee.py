@@ -180,7 +180,9 @@ class Referee:
         """Holds back Ctrl-C and errors, so that the draws so far reach the user."""
         try:
             yield
-        except (KeyboardInterrupt, Exception) as cause:
+        except SystemExit:
+            raise
+        except BaseException as cause:  # A panic in Rust is no `Exception`.
             self._cause = cause
 
     def keep(self, draws: Sequence[Array]) -> tuple[list[int], int]:
@@ -226,9 +228,8 @@ class Referee:
             output=output, decision=decision, summary=summary, seed=seed, run=run, interrupted=interrupted
         )
         if self._cause and not interrupted:
-            detail = (
-                f"{type(self._cause).__name__}: {self._cause} (this error's `result` has the draws so far)"
-            )
+            cause = f"{type(self._cause).__name__}: {self._cause!s:.300}"
+            detail = f"{cause} (this error's `result` has the draws so far)"
             raise SamplerError("sampler_failed", detail, result) from self._cause
         if decision.reason and decision.reason != "tolerance_met":
             log.warning("returning the draws so far: %s", REASONS[decision.reason])
