@@ -34,9 +34,10 @@ def test_a_window_answers_as_the_whole_distribution_does(level):
         assert window.cdf(cut) == pytest.approx(whole.cdf(cut))
 
 
-def test_a_merge_takes_weighted_quantiles_of_the_union():
-    points = np.sort(np.random.default_rng(1).standard_normal((1, 3, 1, 32)))
-    weights, sizes = np.array([[2.0, 0.0, 5.0]]), np.array([32])
+@pytest.mark.parametrize("parts", [[2.0, 0.0, 5.0], [1.0, 3.0], [0.0, 3.0]])
+def test_a_merge_takes_weighted_quantiles_of_the_union(parts):
+    points = np.sort(np.random.default_rng(1).standard_normal((1, len(parts), 1, 32)))
+    weights, sizes = np.array([parts]), np.array([32])
     merged = sketch.merge(points, weights, sizes, np.array([20]), np.array([0.3]))
     edges = np.sin(np.pi / 2 * np.arange(21) / 20) ** 2
     mass = np.outer(weights, sketch.widths(sizes)).ravel()

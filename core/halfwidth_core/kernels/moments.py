@@ -9,7 +9,7 @@ from halfwidth_core.kernels.order import extent
 
 @compiled()
 def to_columns(rows: Array, columns: Array, low: Array, high: Array, broken: Array) -> None:
-    """From `(segments, draws, parameters)` to `(segments, parameters, draws)`, with 0 for NaN and infinity."""
+    """From `(segments, draws, parameters)` to `(segments, parameters, draws)`, with 0 for NaN and ±inf."""
     segments, width, draws = columns.shape
     for s in range(segments):
         for p in range(width):

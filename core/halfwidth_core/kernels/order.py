@@ -81,13 +81,16 @@ def extent(values: Array) -> tuple[float, float]:
 
 
 @compiled()
-def merge_sorted(points: Array, weights: Array, widths: Array, levels: Array, merged: Array) -> None:
-    """The weighted quantiles at `levels` of the union of sorted `(segments, parts, parameters, k)` points.
+def merge_sorted(
+    points: Array, weights: Array, widths: Array, starts: Array, spans: Array, offset: Array, merged: Array
+) -> None:
+    """Weighted quantiles of the union of sorted `(segments, parts, parameters, k)` points.
 
-    A point's weight is its part's in `weights` times its own in `widths`.
+    A point's weight is its part's in `weights` times its own in `widths`. The levels lie at a segment's
+    `offset` into the strata that `starts` and `spans` give.
     """
     segments, parts, parameters, k = points.shape
-    taken = np.empty(parts, np.int64)
+    taken, size = np.empty(parts, np.int64), merged.shape[2]
     for s in range(segments):
         total = 0.0
         for part in range(parts):
@@ -95,9 +98,23 @@ def merge_sorted(points: Array, weights: Array, widths: Array, levels: Array, me
         for p in range(parameters):
             for part in range(parts):
                 taken[part] = 0 if weights[s, part] > 0 else k
-            passed, value = 0.0, points[s, 0, p, k - 1]
-            for j in range(levels.shape[2]):
-                while passed <= levels[s, p, j] * total:
+            passed, value, j = 0.0, points[s, 0, p, k - 1], 0
+            level = (starts[p, 0] + offset[s] * spans[p, 0]) * total
+            if parts == 2:
+                # The usual case, with no branch that depends on the draws. It runs until a part is used up.
+                a, b, last = np.uint64(taken[0]), np.uint64(taken[1]), np.uint64(k)
+                while a < last and b < last and j < size:
+                    left = points[s, 0, p, a] <= points[s, 1, p, b]
+                    value = min(points[s, 0, p, a], points[s, 1, p, b])
+                    first, second = weights[s, 0] * widths[p, a], weights[s, 1] * widths[p, b]
+                    passed += first if left else second
+                    a, b = a + np.uint64(left), b + np.uint64(not left)
+                    while j < size and passed > level:
+                        merged[s, p, j], j = value, j + 1
+                        level = (starts[p, min(j, size - 1)] + offset[s] * spans[p, min(j, size - 1)]) * total
+                taken[0], taken[1] = a, b
+            for rest in range(j, size):
+                while passed <= (starts[p, rest] + offset[s] * spans[p, rest]) * total:
                     least, lowest = -1, np.inf
                     for part in range(parts):
                         head = points[s, part, p, taken[part]] if taken[part] < k else np.inf
@@ -107,4 +124,4 @@ def merge_sorted(points: Array, weights: Array, widths: Array, levels: Array, me
                     value = lowest
                     passed += weights[s, least] * widths[p, taken[least]]
                     taken[least] += 1
-                merged[s, p, j] = value
+                merged[s, p, rest] = value

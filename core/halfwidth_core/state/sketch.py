@@ -24,7 +24,7 @@ _LEVELS = (0.1, 0.5, 0.9)
 def _strata(sizes: tuple[int, ...]) -> tuple[Array, Array]:
     fraction = np.minimum(np.arange(max(sizes) + 1) / np.array(sizes)[:, None], 1)
     edges = np.sin(np.pi / 2 * fraction) ** 2
-    return edges[:, :-1], np.diff(edges)
+    return edges[:, :-1].copy(), np.diff(edges)
 
 
 def widths(sizes: Array) -> Array:
@@ -43,17 +43,12 @@ def offsets(start: int, steps: int, count: int) -> Array:
     return turn / 2.0**64
 
 
-def _levels(sizes: Array, offset: Array) -> Array:
-    starts, spans = _strata(tuple(sizes.tolist()))
-    levels: Array = starts + offset[:, None, None] * spans
-    return levels
-
-
 def sample(values: Array, weights: Array | None, sizes: Array, offset: Array) -> Array:
     """From `(segments, parameters, n)` values and `(segments, n)` weights to `(segments, parameters, k)`."""
     from halfwidth_core.kernels.order import order_statistics
 
-    levels, n = _levels(sizes, offset), values.shape[-1]
+    starts, spans = _strata(tuple(sizes.tolist()))
+    levels, n = starts + offset[:, None, None] * spans, values.shape[-1]
     rows = values.reshape(-1, n)
     if weights is None:
         ranks = np.minimum((levels * n).astype(np.int64), n - 1).reshape(len(rows), -1)
@@ -71,9 +66,9 @@ def merge(sketches: Array, weights: Array, sizes: Array, new_sizes: Array, offse
     """Merge `(segments, parts, parameters, k)` sketches, whose `(segments, parts)` weights are given."""
     from halfwidth_core.kernels.order import merge_sorted
 
-    levels = _levels(new_sizes, offset)
-    merged = np.empty_like(levels)
-    merge_sorted(np.ascontiguousarray(sketches), np.ascontiguousarray(weights), widths(sizes), levels, merged)
+    starts, spans = _strata(tuple(new_sizes.tolist()))
+    merged, points = np.empty((len(offset), *spans.shape)), np.ascontiguousarray(sketches)
+    merge_sorted(points, np.ascontiguousarray(weights), widths(sizes), starts, spans, offset, merged)
     return merged
 
 
@@ -101,7 +96,7 @@ def raised_sizes(sketches: Array, sizes: Array) -> Array:
     ess = np.zeros(len(sizes))
     for level in _LEVELS:
         own = later[:, np.arange(len(sizes)), (mass.cumsum(-1) < level).sum(-1)]
-        cdf = ((later <= np.sort(own, axis=0)[len(own) // 2, :, None]) * mass).sum(-1)
+        cdf = np.einsum("spk,pk->sp", later <= np.sort(own, axis=0)[len(own) // 2, :, None], mass)
         spread = cdf.mean(0) * (1 - cdf.mean(0))
         noise = np.maximum((np.diff(cdf, axis=0) ** 2).mean(0) / 2, 1e-18)
         ess = np.maximum(ess, np.where(spread > 1e-9, spread / noise, 0))
