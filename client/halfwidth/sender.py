@@ -48,6 +48,7 @@ class Sender:
         self.watching = False
         """Whether the thread will soon look at the backlog unasked. If not, whoever puts must set `wake`."""
         self._took_at, self._quiet = -math.inf, max(_POLL_SECONDS, claim.spec.chains / _POLLS_A_SECOND)
+        self._poll_at = self.heard_at + self._quiet
         self.finished = self._finishing = False
         self.wake, self._hurry, self._ended = threading.Event(), threading.Event(), threading.Event()
         self._changed = threading.Condition()
@@ -130,7 +131,7 @@ class Sender:
         dozing, idle = not self.watching, time.monotonic() - self._took_at > _WATCHED_SECONDS
         # One more look follows the end of watching, for a row that was put just then.
         self.watching = not idle
-        until_poll = self.heard_at + self._quiet - time.monotonic()
+        until_poll = self._poll_at - time.monotonic()
         self.wake.wait(max(until_poll, _GATHER_SECONDS) if dozing and idle else _GATHER_SECONDS)
         self.wake.clear()
 
@@ -144,7 +145,11 @@ class Sender:
                 push, self._took_at, self.watching = self.backlog.take(), now, True
                 ledger.due.append(Parcel(push, self._marker.marks(push.draws, self.claim.offset)))
             parcel = ledger.due[0] if ledger.due else None
-        if not (parcel or finishing or self.outage or now - self.heard_at > self._quiet):
+        needed = parcel or finishing or self.outage
+        if not needed and now < self._poll_at:
+            return False
+        self._poll_at = now + self._quiet
+        if not needed and not self._transport.may_poll():
             return False
         try:
             decision = self._transport.parse(Decision, self._ask(parcel, finishing))

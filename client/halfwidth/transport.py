@@ -1,5 +1,6 @@
 """HTTP to the service. Every foreign error is translated here."""
 
+import math
 import os
 import random
 import threading
@@ -19,6 +20,7 @@ _PASSING = (408, 429, 502, 503, 504)
 _REFUSED_INPUT = (400, 404, 409, 413, 415, 422)
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 10.0
 _CONNECTIONS = 16
+_POLLS_AT_ONCE, _POLL_PAUSE = 16, 0.25
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -76,6 +78,14 @@ class Transport:
             raise InputError("invalid_url", f"the service's URL must look like {DEFAULT_URL}") from None
         self.url = parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl().rstrip("/")
         self.patience, self._turns = patience, threading.Semaphore(_CONNECTIONS)
+        self._next_poll = -math.inf
+
+    def may_poll(self) -> bool:
+        """Idle writers share a small allowance, so that a thousand of them leave room for the pushes."""
+        if self._next_poll > (now := time.monotonic()):
+            return False
+        self._next_poll = max(self._next_poll, now - _POLLS_AT_ONCE * _POLL_PAUSE) + _POLL_PAUSE
+        return True
 
     def close(self) -> None:
         self._http.close()

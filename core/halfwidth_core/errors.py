@@ -55,7 +55,7 @@ class FormatError(HalfwidthError):
 def explain(error: ValidationError) -> str:
     """One clause for each refused field, led by the field's path."""
     clauses: dict[str, list[str]] = {}
-    for item in error.errors():
+    for item in error.errors(include_url=False, include_context=False, include_input=False)[:100]:
         # Pydantic puts the members of a union, such as `literal['auto']`, into the path.
         path = ".".join(str(part) for part in item["loc"] if "[" not in str(part) and "-" not in str(part))
         clauses.setdefault(path, []).append(item["msg"].removeprefix("Value error, "))

@@ -1,9 +1,15 @@
 """The limits that a service's settings put on requests, below those of the format."""
 
+from typing import Any, TypeVar
+
+from pydantic_core import from_json
+
 from halfwidth_core.errors import InputError
 from halfwidth_core.push import Push
-from halfwidth_core.spec import Query, Spec
+from halfwidth_core.spec import MAX_PARAMETERS, Query, Rule, Spec
 from halfwidth_service.settings import Settings
+
+Asked = TypeVar("Asked", Spec, Rule)
 
 
 def over(code: str, what: str, setting: str, limit: int) -> InputError:
@@ -16,6 +22,31 @@ def over(code: str, what: str, setting: str, limit: int) -> InputError:
 def _within(settings: Settings, setting: str, code: str, count: int, what: str) -> None:
     if count > (limit := getattr(settings, setting)):
         raise over(code, f"{what} {count:,}", setting, limit)
+
+
+def parse_request(settings: Settings, model: type[Asked], body: bytes) -> Asked:
+    """Validation takes time for each wrong entry and for each pattern, so those are counted first."""
+    try:
+        given = from_json(body)
+    except ValueError:
+        given = None
+    rule = given.get("rule") if model is Spec and isinstance(given, dict) else given
+    for part in (given, rule, given.get("controls") if isinstance(given, dict) else None):
+        for field, value in part.items() if isinstance(part, dict) else ():
+            if isinstance(value, list | dict) and len(value) > MAX_PARAMETERS:
+                detail = f"{field:.60} has {len(value):,} entries, and the limit is {MAX_PARAMETERS:,}"
+                raise InputError(f"invalid_{model.__name__.lower()}", detail)
+    if isinstance(rule, dict):
+        lists = [rule.get(field) for field in ("targets", "absolute")]
+        check_patterns(
+            settings, [name for names in lists if isinstance(names, list | dict) for name in names]
+        )
+    return model.parse(body)
+
+
+def check_patterns(settings: Settings, names: list[Any]) -> None:
+    patterns = sum(isinstance(name, str) and "*" in name for name in names)
+    _within(settings, "max_patterns", "too_many_patterns", patterns, "the names with a * are")
 
 
 def check_name(settings: Settings, kind: str, name: str) -> str:

@@ -79,6 +79,8 @@ class Settings(BaseSettings):
     max_quantiles: int = Field(200, ge=0, le=200)
     max_targets: int = Field(10**6, ge=1)
     """Means and quantiles in one summary."""
+    max_patterns: int = Field(256, ge=0)
+    """Each is matched against every parameter."""
     max_repeats: int = Field(MAX_REPEATS, ge=1, le=MAX_REPEATS)
     max_multivariate: int = Field(JOINT_PARAMETERS, ge=0, le=JOINT_PARAMETERS)
 

@@ -23,6 +23,7 @@ LIMITS = {
     "max_name_length": 20,
     "max_quantiles": 3,
     "max_targets": 12,
+    "max_patterns": 1,
     "max_repeats": 10,
     "max_multivariate": 2,
 }
@@ -44,6 +45,7 @@ def refusal(response):
     ("at", "past", "setting"),
     [
         ({"parameters": list("abcde")}, {"parameters": list("abcdef")}, "PARAMETERS"),
+        ({"rule": {"targets": ["a*"]}}, {"rule": {"targets": ["a*"], "absolute": {"*a": 1}}}, "PATTERNS"),
         ({"chains": 2}, {"chains": 3}, "CHAINS"),
         ({"parameters": ["x" * 20]}, {"parameters": ["x" * 21]}, "NAME_LENGTH"),
         (
@@ -155,6 +157,11 @@ def test_a_body_that_lies_is_refused_without_the_memory(kind, make, code):
     finally:
         tracemalloc.stop()
     assert (raised.value.code, peak < 2**20) == (code, True)
+
+
+def test_a_list_of_countless_mistakes_is_refused_by_its_length(http, name):
+    refused = http.put(f"/v1/runs/{name}", json={"parameters": ["x"], "rule": {"targets": [1] * 100_001}})
+    assert "targets has 100,001 entries" in refused.json()["detail"]
 
 
 def test_the_defaults_take_what_users_bring(http, name):

@@ -72,6 +72,7 @@ async def get_summary(request: Request, run: RunName, query: Annotated[SummaryQu
     standing = await engine.runs.read(decoded("run", run))
     names = standing.run.spec.parameters
     asked = query.asked(names)
+    limits.check_patterns(engine.settings, asked.parameters or [])
     selected = await asyncio.to_thread(select, asked.parameters, names) if asked.parameters else names
     limits.check_query(engine.settings, standing.run.spec, asked, len(selected))
 

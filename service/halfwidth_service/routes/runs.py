@@ -34,7 +34,9 @@ async def create_run(request: Request, run: RunName) -> Response:
     """Create a run. Every chain may call this: the spec that the run was created with gets 200."""
     engine, settings = engine_of(request), settings_of(request)
     name = limits.check_name(settings, "run", decoded("run", run))
-    spec = await asyncio.to_thread(Spec.parse, await read_body(request, settings.max_spec_bytes))
+    spec = await asyncio.to_thread(
+        limits.parse_request, settings, Spec, await read_body(request, settings.max_spec_bytes)
+    )
     created = await engine.runs.create(name, limits.check_spec(settings, spec))
     return answer(
         await listing.info(engine, name, settings_of(request).silent_seconds), 201 if created else 200
@@ -75,7 +77,12 @@ async def delete_run(request: Request, run: RunName) -> None:
 )
 async def replace_rule(request: Request, run: RunName) -> Response:
     """Replace the whole rule and check again, so that a stopped run can go on."""
-    rule = await asyncio.to_thread(Rule.parse, await read_body(request, settings_of(request).max_spec_bytes))
+    rule = await asyncio.to_thread(
+        limits.parse_request,
+        settings_of(request),
+        Rule,
+        await read_body(request, settings_of(request).max_spec_bytes),
+    )
     return answer((await engine_of(request).set_rule(decoded("run", run), rule)).decision())
 
 
