@@ -26,7 +26,7 @@ from halfwidth_core.reports import Estimate
 
 _ASCENT = _POWER = float(special.ndtri(0.75))
 _END = float(special.ndtri(0.95))
-_MOST_VALUES = 10**8
+_MOST_VALUES = 50_000_000
 _MOST_ITERATIONS = 500
 _MOST_NEWTON_STEPS = 12
 _FEWEST_FINAL_DRAWS = 20_000
