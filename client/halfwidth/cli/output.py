@@ -1,12 +1,13 @@
 """Summaries and decisions as plain text."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 
 from rich.cells import cell_len
 
 from halfwidth.cli import DONE, ENDED_EARLY
-from halfwidth.phrases import REASONS, UNKNOWN, printable, to_error
-from halfwidth_core.reports import Decision, Estimate, Note, ParameterSummary, Summary
+from halfwidth.phrases import REASONS, printable
+from halfwidth_core.display import table_rows
+from halfwidth_core.reports import Decision, Note, Summary
 
 
 def aligned(rows: Sequence[Sequence[str]], left: Collection[int] = (0,)) -> str:
@@ -21,29 +22,8 @@ def aligned(rows: Sequence[Sequence[str]], left: Collection[int] = (0,)) -> str:
     return "\n".join("  ".join(padded(i, cell) for i, cell in enumerate(row)).rstrip() for row in cells)
 
 
-def _targets(parameter: ParameterSummary) -> Iterator[tuple[str, Estimate]]:
-    yield "mean", parameter.mean
-    if parameter.controlled:
-        yield "controlled", parameter.controlled
-    for quantile in parameter.quantiles:
-        yield f"{100 * quantile.q:.10g}%", quantile
-
-
 def summary_table(summary: Summary) -> str:
-    interval = f"{100 * summary.confidence:.10g}% interval"
-    rows = [["parameter", "target", "estimate", "MCSE", interval, "ESS", "R-hat", ""]]
-    for parameter in summary.parameters:
-        for i, (target, found) in enumerate(_targets(parameter)):
-            estimate, mcse, lower, upper = (
-                to_error(x, found.mcse) for x in (found.estimate, found.mcse, found.lower, found.upper)
-            )
-            rhat = UNKNOWN if parameter.rhat is None else f"{parameter.rhat:.3f}"
-            status = "" if parameter.status == "ok" else parameter.status.replace("_", " ")
-            bounds = UNKNOWN if found.lower is None else f"[{lower}, {upper}]"
-            ess = UNKNOWN if found.ess is None else f"{found.ess:,.0f}"
-            name, rhat, status = ("", "", "") if i else (parameter.name, rhat, status)
-            rows.append([name, target, estimate, mcse, bounds, ess, rhat, status])
-    return aligned(rows, left=(0, 1, 7))
+    return aligned(list(table_rows(summary)), left=(0, 1, 7))
 
 
 def notes(label: str, found: Sequence[Note]) -> list[str]:

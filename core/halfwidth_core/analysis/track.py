@@ -46,7 +46,7 @@ class Stretch:
     def points(self) -> int:
         """About how many points of each parameter are sorted, or cost as much as that."""
         sizes = (len(s) * max(s.sketch.shape[-1] // 4, sketch.FIRST_SIZE) for s in self.stacks)
-        return self.values.shape[1] + sum(sizes)
+        return len(self.rows) + int(sum(sizes))
 
     def columns(self, which: slice) -> "Stretch":
         some = copy(self)

@@ -11,7 +11,8 @@ _SHORT = 16
 def order_statistics(values: Array, ranks: Array) -> Array:
     """Each row's values of its ranks, which ascend. `values` must be finite, and is shuffled within rows."""
     n, found = values.shape[1], np.empty(ranks.shape)
-    _select(values, ranks, found, np.empty(n), *np.empty((2, n + 1), np.uint32), np.empty((n, 4), np.int64))
+    keys, ends = np.empty((2, n), np.uint32)
+    _select(values, ranks, found, np.empty(n), keys, ends, np.empty((n, 4), np.int64))
     return found
 
 

@@ -141,7 +141,9 @@ def summarise_rows(rows: Rows, start: int, steps: int, ensemble: int, sizes: Arr
     count, width = len(rows) // draws, rows.values.shape[1]
     values, centred = np.empty((2, count, width, draws))
     low, high, broken, squares = np.empty((4, count, width))
-    to_columns(np.require(rows.values, None, "CWA").reshape(count, draws, width), values, low, high, broken)
+    to_columns(
+        np.require(rows.values, None, ["C", "W", "A"]).reshape(count, draws, width), values, low, high, broken
+    )
     log_scale, weights = np.zeros(count), np.ones((count, draws))
     if rows.log_weights is not None:
         logs = rows.log_weights.reshape(count, draws)
