@@ -1,4 +1,4 @@
-"""Reproduce the papers' tables, as Markdown. It takes about half an hour on one core."""
+"""Reproduce the papers' tables, as Markdown. It takes about 25 minutes on one core."""
 
 import argparse
 import sys

@@ -27,7 +27,7 @@ def tour_lengths(study: Study) -> str:
     found = walk.sample(walk.start(rng, 0), 1_000_000, rng)[0]
     monitor = Monitor(walk.parameters, rule={"estimator": "regenerative"})
     blocker = monitor.push(found.draws, regenerations=found.regenerations).blockers[0].code
-    said = f"{np.size(found.regenerations)} regenerations, and the blocker `{blocker}`"
+    said = f"regenerations: {np.size(found.regenerations)}; blocker: `{blocker}`"
     rows.append(["random walk", "1,000,000 draws", said, "500,000 or more"])
     return table("At β = 6.13 and σ² = 1.77.", ["sampler", "run", "mean tour length", "paper"], rows)
 
