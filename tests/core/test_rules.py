@@ -156,7 +156,7 @@ def test_dominant_weights_and_missing_tours_block(n):
     draws, logs = ar1(18, n, 0), np.zeros(n)
     logs[n // 3] = np.log(n)
     assert "dominant_weights" in blocked([draws], log_weights=[logs])
-    assert "no_regenerations" in blocked([draws], rule={"estimator": "regenerative"})
+    assert blocked([draws], rule={"estimator": "regenerative"}) == {"no_regenerations"}
     flags = [np.arange(n) % 10 == 0]
     assert blocked([draws], flags=flags, rule={"tours": n // 10}) == {"tours"}
     assert not blocked([draws], flags=flags, rule={"tours": n // 10 - 1})

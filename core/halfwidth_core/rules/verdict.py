@@ -113,6 +113,8 @@ def _shortfalls(spec: Spec, summary: Summary) -> Iterator[Shortfall]:
     watched = [summary.parameters[i] for i in spec.watched]
     yield from guards.run_guards(summary, watched, rule)
     yield from criteria.run_shortfalls(summary, rule)
+    if any(note.code == "no_regenerations" for note in summary.warnings) and rule.estimator == "regenerative":
+        return
     for parameter in watched:
         if parameter.status == "constant":
             continue
