@@ -117,7 +117,7 @@ class Faults:
         until(replica.is_primary)
 
     def failover_that_loses_writes(self):
-        """The replica is cut off, the primary takes more pushes and dies, and the cluster promotes the replica."""
+        """The replica is cut off, the primary takes more pushes and dies, and the replica is promoted."""
         name, primary, replica = self._shard()
         replica.redis.config_set("masterauth", "cut off")
         primary.redis.client_kill_filter(_type="replica")

@@ -65,7 +65,11 @@ class Proxy:
                     connection.request(*request)
                     response = connection.getresponse()
                     names = ("content-type", "retry-after")
-                    return response.status, {k: v for k, v in response.getheaders() if k in names}, response.read()
+                    return (
+                        response.status,
+                        {k: v for k, v in response.getheaders() if k in names},
+                        response.read(),
+                    )
                 except ConnectionRefusedError:
                     continue
                 except (OSError, HTTPException):

@@ -19,7 +19,7 @@ _given = set()
 
 
 def free_port():
-    """Below the ports that the system gives to clients, one of which could take it while its server is down."""
+    """Below the ports that the system gives to clients, who could take it while its server is down."""
     while True:
         port = random.SystemRandom().randrange(12_000, 30_000)
         with socket.socket() as probe:
@@ -42,7 +42,11 @@ class _Process:
     def start(self):
         with (self.folder / "log").open("ab") as log:
             self.process = subprocess.Popen(
-                list(map(str, self.command)), stdout=log, stderr=log, cwd=self.folder, env=os.environ | self.env
+                list(map(str, self.command)),
+                stdout=log,
+                stderr=log,
+                cwd=self.folder,
+                env=os.environ | self.env,
             )
         return self
 
@@ -69,7 +73,12 @@ class Node(_Process):
         self.env, self.address = {"LC_ALL": "C"}, f"127.0.0.1:{self.port}"
         self.url = f"redis://{self.address}"
         self.redis = redis.Redis(
-            "127.0.0.1", self.port, password=password, protocol=2, socket_timeout=30, retry=Retry(NoBackoff(), 0)
+            "127.0.0.1",
+            self.port,
+            password=password,
+            protocol=2,
+            socket_timeout=30,
+            retry=Retry(NoBackoff(), 0),
         )
 
     def start(self):
@@ -111,7 +120,9 @@ class Cluster:
     def __init__(self, folder, binary=None):
         lines = ("cluster-enabled yes", "cluster-node-timeout 2000", "cluster-replica-validity-factor 0")
         self._buses = [free_port() for _ in range(6)]
-        self.nodes = [Node(folder, *lines, *_QUICK_SYNC, f"cluster-port {bus}", binary=binary) for bus in self._buses]
+        self.nodes = [
+            Node(folder, *lines, *_QUICK_SYNC, f"cluster-port {bus}", binary=binary) for bus in self._buses
+        ]
         self.shards = list(zip(self.nodes[:3], self.nodes[3:], strict=True))
         self.url = "redis+cluster://" + ",".join(node.address for node in self.nodes)
 
@@ -120,7 +131,9 @@ class Cluster:
             for i, node in enumerate(self.nodes):
                 stack.enter_context(node).redis.execute_command("CLUSTER", "SET-CONFIG-EPOCH", i + 1)
             for i, (primary, _) in enumerate(self.shards):
-                primary.redis.execute_command("CLUSTER", "ADDSLOTSRANGE", i * 16384 // 3, (i + 1) * 16384 // 3 - 1)
+                primary.redis.execute_command(
+                    "CLUSTER", "ADDSLOTSRANGE", i * 16384 // 3, (i + 1) * 16384 // 3 - 1
+                )
             for node, bus in zip(self.nodes[1:], self._buses[1:], strict=True):
                 self.nodes[0].redis.execute_command("CLUSTER", "MEET", "127.0.0.1", node.port, bus)
             for primary, replica in self.shards:

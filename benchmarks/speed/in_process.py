@@ -36,7 +36,7 @@ def monitor(_):
 
 def sampler(bench):
     """A sampler in plain Python, which holds the interpreter's lock, with its work set to 20 µs a draw."""
-    rows = list(Autoregression().draws(50_000))
+    rows = list(Autoregression().draws(25_000))
 
     def sample(work, chain=None):
         for row in rows:

@@ -35,11 +35,11 @@ def _pushes(bench, rows, each, rounds, goal):
 
 
 def large_pushes(bench):
-    return _pushes(bench, 10_000, 200, 5, 0.33)
+    return _pushes(bench, 10_000, 100, 10, 0.33)
 
 
 def small_pushes(bench):
-    return _pushes(bench, 100, 1000, 8, 0.5)
+    return _pushes(bench, 100, 400, 10, 0.5)
 
 
 def _filled(bench):
@@ -53,7 +53,7 @@ def decisions(bench):
     ours, empty = in_turns(
         lambda: [bench.http.get(path).raise_for_status() for _ in range(500)],
         lambda: [bench.empty.get("/").raise_for_status() for _ in range(500)],
-        rounds=9,
+        rounds=5,
     )
     yield Row("`GET decision`", f"{500 / ours:,.0f} a second", f"{500 / empty:,.0f}", empty / ours, 0.7)
 

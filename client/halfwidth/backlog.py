@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 from collections import deque
+from typing import Any
 
 import numpy as np
 
@@ -87,6 +88,9 @@ class Backlog:
 
     def _from_memory(self) -> Push:
         items, most, parts, rows = self._items, self.most_rows, [], 0
+        if not self._pushes:
+            plain: list[Any] = [items.popleft() for _ in range(min(len(items), most))]
+            return Push(np.frombuffer(b"".join(plain)).reshape(-1, self._width))
         while items and rows < most:
             if isinstance(first := items.popleft(), bytes):
                 single = [first]

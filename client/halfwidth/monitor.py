@@ -20,7 +20,7 @@ from halfwidth_core.state.chain import Chain, ChainState, fold
 from halfwidth_core.state.layout import Layout
 from halfwidth_core.state.rows import Rows, join_rows
 
-_VALUES_BEFORE_FOLDING = 2**18
+_VALUES_BEFORE_FOLDING = 2**19
 
 
 class _KeptChain:

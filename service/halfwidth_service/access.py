@@ -1,6 +1,7 @@
 """Who may read, and who may write."""
 
 import hmac
+from functools import lru_cache
 from urllib.parse import urlsplit
 
 from pydantic import SecretStr
@@ -17,6 +18,16 @@ _PROBES = ("/healthz", "/readyz")
 
 def _matches(given: bytes, token: SecretStr | None) -> bool:
     return token is not None and hmac.compare_digest(given, token.get_secret_value().encode())
+
+
+@lru_cache(maxsize=64)
+def _host_name(host: str) -> tuple[str, bool]:
+    """Without its port, and whether it is loopback's."""
+    try:
+        name = urlsplit(f"//{host}").hostname or ""
+    except ValueError:
+        name = ""
+    return name, is_loopback(name)
 
 
 class Access:
@@ -53,11 +64,8 @@ class Access:
     def _by_site(self, headers: dict[bytes, bytes]) -> Response | None:
         host = headers.get(b"host", b"localhost").decode("latin-1").lower()
         origin = headers.get(b"origin", b"").decode("latin-1").lower()
-        try:
-            name = urlsplit(f"//{host}").hostname or ""
-        except ValueError:
-            name = ""
-        if not (self._any_host or name in self._hosts or is_loopback(name)):
+        name, local = _host_name(host)
+        if not (self._any_host or name in self._hosts or local):
             detail = (
                 f"the service doesn't answer to {name:.100}: set HALFWIDTH_TOKEN, or HALFWIDTH_ALLOWED_HOSTS"
             )

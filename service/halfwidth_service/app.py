@@ -45,6 +45,7 @@ def create_app(settings: Settings) -> FastAPI:
             async with upkeep(app.state.engine):
                 yield
         finally:
+            await app.state.engine.folding.caught_up()
             await connection.close()
 
     app = FastAPI(
@@ -56,6 +57,7 @@ def create_app(settings: Settings) -> FastAPI:
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
+    app.router.routes.extend([*chains.pushes.routes, *answers.decisions.routes])
     for module in (chains, answers, views, events, runs, transfer, health):
         app.include_router(module.router)
     app.state.metrics, app.state.open_streams = Metrics(), 0

@@ -7,6 +7,7 @@ import zipfile
 import zlib
 from collections.abc import Sequence
 from email.message import Message
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from halfwidth_core.tables import read_table
 NPY, NPZ, CSV, JSON = "application/x-npy", "application/x-npz", "text/csv", "application/json"
 FIELDS = ("draws", "regenerations", "repeats", "log_weights")
 _LARGEST_LISTING = 2**17
+_LONGEST_HEADER = 2**14
 _REPEATED = 4
 """How many times the limit a push may come to, once its repeats are written out."""
 
@@ -57,12 +59,20 @@ def parse_push(spec: Spec, body: bytes, content_type: str, limit: int) -> Push:
     return push
 
 
+@lru_cache(maxsize=256)
+def _npy_header(header: bytes) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    """Most pushes have the header of an earlier one, and parsing it takes longer than a small push's data."""
+    stream = io.BytesIO(header)
+    version = np.lib.format.read_magic(stream)  # type: ignore[no-untyped-call,unused-ignore]
+    read = np.lib.format.read_array_header_1_0 if version[0] == 1 else np.lib.format.read_array_header_2_0
+    return read(stream)
+
+
 def _npy(data: bytes, what: str, limit: int) -> Array:
-    stream = io.BytesIO(data)
+    before = 10 if data[6:7] == b"\x01" else 12
+    start = before + int.from_bytes(data[8:before], "little")
     try:
-        version = np.lib.format.read_magic(stream)  # type: ignore[no-untyped-call,unused-ignore]
-        read = np.lib.format.read_array_header_1_0 if version[0] == 1 else np.lib.format.read_array_header_2_0
-        shape, by_column, dtype = read(stream)
+        shape, by_column, dtype = _npy_header(data[: min(start, _LONGEST_HEADER)])
     except (
         ValueError,
         TypeError,
@@ -76,7 +86,7 @@ def _npy(data: bytes, what: str, limit: int) -> Array:
     if dtype.kind not in "fiub":
         found = "pickled objects" if dtype.hasobject else f"{dtype!s:.60}"
         raise InputError("invalid_push", f"{what} must hold real numbers, not {found}")
-    count, held = math.prod(shape), len(data) - stream.tell()
+    count, held = math.prod(shape), len(data) - start
     if count * dtype.itemsize != held or not all(0 <= side < 2**31 for side in shape) or len(shape) > 2:
         raise InputError(
             "invalid_body",
@@ -85,7 +95,7 @@ def _npy(data: bytes, what: str, limit: int) -> Array:
         )
     if count * 8 > _REPEATED * limit:
         raise too_large(f"{what}, as float64,", _REPEATED * limit)
-    return np.frombuffer(data, dtype, count, stream.tell()).reshape(shape, order="F" if by_column else "C")
+    return np.frombuffer(data, dtype, count, start).reshape(shape, order="F" if by_column else "C")
 
 
 class _ArchiveBytes(io.BytesIO):

@@ -91,6 +91,7 @@ class _Server:
         self._command = ["/bin/sh", "-c", _TIED, "halfwidth-valkey", str(get_binary_path())]
         self._command += ["--port", "0", "--unixsocket", str(socket_path), "--unixsocketperm", "600"]
         self._command += ["--appendonly", "yes", "--appendfsync", fsync, "--save", ""]
+        self._command += ["--auto-aof-rewrite-min-size", "256mb"]
         self._folder = folder
         self._process: subprocess.Popen[bytes] | None = None
         self._stopping = threading.Event()

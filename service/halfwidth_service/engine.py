@@ -16,6 +16,7 @@ from halfwidth_service.settings import Settings
 from halfwidth_service.shared_work import SharedWork
 from halfwidth_service.store.chains import Appended, Chains, Encoded
 from halfwidth_service.store.connection import REDIS_ERRORS, Connection
+from halfwidth_service.store.folding import Folding
 from halfwidth_service.store.history import history_fields
 from halfwidth_service.store.keys import Keys
 from halfwidth_service.store.records import Caller, Run, Standing
@@ -34,7 +35,8 @@ class Engine:
         self.connection, self.settings = connection, settings
         self.runs, self.chains = Runs(connection), Chains(connection, settings)
         self._parsing = asyncio.Semaphore(_LARGE_BODIES_AT_ONCE)
-        self.shared = SharedWork(self.chains)
+        self.folding = Folding(self.chains)
+        self.shared = SharedWork(self.chains, self.folding)
         self._checking: MutableMapping[str, asyncio.Lock] = WeakValueDictionary()
 
     async def push(
@@ -54,9 +56,8 @@ class Engine:
             appended = await self._append(run, caller, parse, small)
 
         standing = await self.runs.standing(name, appended.live)
+        await self.folding.after(run, caller.chain, appended)
         try:
-            if run.layout.worth_folding(appended.folded, appended.received):
-                await self.chains.fold(run, caller.chain, appended)
             standing = await self._settled(standing)
         except REDIS_ERRORS as error:
             # The draws are stored, so an error here would invite a second copy. The next push tries again.
@@ -127,6 +128,7 @@ class Engine:
         self, standing: Standing, new_spec: Spec | None, previous: Verdict, by_hand: bool = False
     ) -> Standing:
         began, run = time.monotonic(), standing.run
+        await self.folding.caught_up(run)
         spec, stored = new_spec or run.spec, await self.chains.load(run)
 
         def work() -> tuple[Verdict, list[str | bytes]]:

@@ -22,6 +22,7 @@ from halfwidth_service.embedded import embedded_redis
 from halfwidth_service.metrics import SHARED_FOLDER
 from halfwidth_service.settings import Settings, is_loopback
 from halfwidth_service.store.topology import clients_for
+from halfwidth_service.tuning import tune
 
 # An idle connection must be closed by the client or a proxy first, or a request may meet it closing.
 _OPTIONS: dict[str, Any] = {
@@ -39,7 +40,9 @@ def serve(settings: Settings, on_listening: Callable[[str], None]) -> None:
     with _prepared(settings) as (ready, listener, url):
         on_listening(url)
         if settings.workers == 1:
-            uvicorn.Server(uvicorn.Config(create_app(ready), **_OPTIONS)).run([listener])
+            app = create_app(ready)
+            tune()
+            uvicorn.Server(uvicorn.Config(app, **_OPTIONS)).run([listener])
             return
         with tempfile.TemporaryDirectory(prefix="halfwidth-metrics-") as counts:
             os.environ.update(ready.environment() | {SHARED_FOLDER: counts})
@@ -61,6 +64,7 @@ def worker_app() -> FastAPI:
             os.kill(os.getpid(), signal.SIGTERM)
 
     threading.Thread(target=follow, daemon=True).start()
+    tune()
     return create_app(Settings())
 
 

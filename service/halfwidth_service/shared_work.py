@@ -9,6 +9,7 @@ from cachetools import LRUCache
 
 from halfwidth_core.rules.check import Snapshot
 from halfwidth_service.store.chains import Chains
+from halfwidth_service.store.folding import Folding
 from halfwidth_service.store.records import Run, Standing
 
 _CACHED_TARGETS = 400_000
@@ -25,8 +26,8 @@ class _Computed(NamedTuple):
 
 
 class SharedWork:
-    def __init__(self, chains: Chains) -> None:
-        self._chains = chains
+    def __init__(self, chains: Chains, folding: Folding) -> None:
+        self._chains, self._folding = chains, folding
         self._cache: MutableMapping[Hashable, _Computed] = LRUCache(_CACHED_TARGETS, lambda c: c.targets)
 
     async def get(
@@ -56,5 +57,6 @@ class SharedWork:
         return answer
 
     async def _compute(self, run: Run, work: Callable[[Snapshot], Answer]) -> Answer:
+        await self._folding.caught_up(run)
         stored = await self._chains.load(run)
         return await asyncio.to_thread(lambda: work(stored.snapshot(run.spec, run.layout)))

@@ -10,44 +10,40 @@ _SHORT = 16
 
 def order_statistics(values: Array, ranks: Array) -> Array:
     """Each row's values of its ranks, which ascend. `values` must be finite, and is shuffled within rows."""
-    n, found = values.shape[1], np.empty(ranks.shape)
-    keys, ends = np.empty((2, n), np.uint32)
-    _select(values, ranks, found, np.empty(n), keys, ends, np.empty((n, 4), np.int64))
-    return found
+    n = values.shape[1]
+    old, (keys, ends), stack = np.empty(n), np.empty((2, n), np.uint32), np.empty((n, 4), np.int64)
+    for row, wanted in zip(values, ranks, strict=True):
+        select(row, wanted, old, keys, ends, stack)
+    return np.take_along_axis(values, ranks, -1)
 
 
 @compiled()
-def _select(
-    values: Array, ranks: Array, found: Array, old: Array, keys: Array, ends: Array, stack: Array
-) -> None:
-    for i in range(len(values)):
-        row, wanted = values[i], ranks[i]
-        # Each entry is a stretch of `row`, and the stretch of `wanted` that falls in it.
-        stack[0, 0], stack[0, 1], stack[0, 2], stack[0, 3] = 0, len(row), 0, len(wanted)
-        depth = 1
-        while depth:
-            depth -= 1
-            first, last, at, until = stack[depth, 0], stack[depth, 1], stack[depth, 2], stack[depth, 3]
-            low, high = extent(row[first:last])
-            if low == high:
+def select(row: Array, wanted: Array, old: Array, keys: Array, ends: Array, stack: Array) -> None:
+    """Move the values of the `wanted` ranks to those places in `row`. The rest are scratch, as long as it."""
+    # Each entry is a stretch of `row`, and the stretch of `wanted` that falls in it.
+    stack[0, 0], stack[0, 1], stack[0, 2], stack[0, 3] = 0, len(row), 0, len(wanted)
+    depth = 1
+    while depth:
+        depth -= 1
+        first, last, at, until = stack[depth, 0], stack[depth, 1], stack[depth, 2], stack[depth, 3]
+        low, high = extent(row[first:last])
+        if low == high:
+            continue
+        _into_buckets(row[first:last], low, high, old, keys, ends)
+        while at < until:
+            bucket, since = _bucket(row[wanted[at]], low, high, last - first), at
+            start, end = first + (ends[bucket - 1] if bucket else 0), first + ends[bucket]
+            while at < until and wanted[at] < end:
+                at += 1
+            if end - start > _SHORT:
+                stack[depth, 0], stack[depth, 1], stack[depth, 2], stack[depth, 3] = start, end, since, at
+                depth += 1
                 continue
-            _into_buckets(row[first:last], low, high, old, keys, ends)
-            while at < until:
-                bucket, since = _bucket(row[wanted[at]], low, high, last - first), at
-                start, end = first + (ends[bucket - 1] if bucket else 0), first + ends[bucket]
-                while at < until and wanted[at] < end:
-                    at += 1
-                if end - start > _SHORT:
-                    stack[depth, 0], stack[depth, 1], stack[depth, 2], stack[depth, 3] = start, end, since, at
-                    depth += 1
-                    continue
-                # An insertion sort without branches, which couldn't be predicted.
-                for j in range(start + 1, end):
-                    for to in range(j, start, -1):
-                        left, right = row[np.uint64(to - 1)], row[np.uint64(to)]
-                        row[np.uint64(to - 1)], row[np.uint64(to)] = min(left, right), max(left, right)
-        for j in range(len(wanted)):
-            found[i, j] = row[wanted[j]]
+            # An insertion sort without branches, which couldn't be predicted.
+            for j in range(start + 1, end):
+                for to in range(j, start, -1):
+                    left, right = row[np.uint64(to - 1)], row[np.uint64(to)]
+                    row[np.uint64(to - 1)], row[np.uint64(to)] = min(left, right), max(left, right)
 
 
 @compiled()

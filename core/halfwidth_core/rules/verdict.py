@@ -13,7 +13,7 @@ from halfwidth_core.rules.shortfall import Shortfall, targets_of
 from halfwidth_core.spec import Spec
 
 _MARKS = 6
-_LEAST_GROWTH, _NEAR_GROWTH, _FAR_GROWTH = 0.04, 0.25, 0.5
+_LEAST_GROWTH, _NEAR_GROWTH, _FAR_GROWTH, _MOST_GROWTH = 0.04, 0.25, 0.5, 2
 _SHORTEST_CHECKED = 50
 """Steps of each chain."""
 
@@ -131,6 +131,7 @@ def _next_check(spec: Spec, counts: Counts, draws: int, needed: int | None) -> i
     if needed is not None and draws:
         left = needed / draws - 1
         growth = max(_LEAST_GROWTH, min(left / 2, _NEAR_GROWTH), min(left / 4, _FAR_GROWTH))
+        growth = max(growth, min(left / 256, _MOST_GROWTH))
     step = spec.chains * spec.ensemble
     fewest = max(spec.rule.min_draws or 0, _SHORTEST_CHECKED * spec.ensemble)
     more = max(math.ceil(growth * draws), fewest - draws, 1)

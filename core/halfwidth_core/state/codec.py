@@ -5,8 +5,9 @@ Every value begins with the format's number. Numbers are little-endian, and noth
 
 import struct
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from math import prod
-from typing import overload
+from typing import Any, overload
 
 import numpy as np
 
@@ -41,7 +42,8 @@ def _floats(array: Array) -> bytes:
 
 
 def encode_rows(rows: Rows) -> bytes:
-    flags, parts = 0, [_floats(rows.values)]
+    flags = 0
+    parts: list[Any] = [np.ascontiguousarray(rows.values, "<f8")]
     if rows.log_weights is not None:
         flags |= _HAS_WEIGHTS
         parts.append(_floats(rows.log_weights))
@@ -59,11 +61,11 @@ def decode_rows(data: bytes, width: int) -> Rows:
     count, spare = divmod(len(data) - 2, 8 * (width + weighted) + toured)
     if spare or data[1] > _HAS_TOURS | _HAS_WEIGHTS:
         raise _damaged("tail")
-    numbers = np.frombuffer(data, "<f8", count * (width + weighted), 2).copy()
+    numbers = np.frombuffer(data, "<f8", count * (width + weighted), 2)
     return Rows(
         numbers[: count * width].reshape(count, width),
         np.frombuffer(data, np.uint8, count, len(data) - count) > 0 if toured else None,
-        numbers[count * width :] if weighted else None,
+        numbers[count * width :].copy() if weighted else None,
     )
 
 
@@ -71,7 +73,9 @@ def decode_tail(pieces: Sequence[bytes], width: int) -> Rows:
     parts = [decode_rows(piece, width) for piece in pieces]
     if len({part.log_weights is None for part in parts}) > 1:
         raise _damaged("tail")
-    return join_rows(parts, width)
+    # Joining copies the rows, which lie unaligned in their bytes.
+    rows = join_rows(parts, width)
+    return replace(rows, values=np.require(rows.values, None, "A"))
 
 
 def _sizes(data: bytes, width: int, at: int = 0) -> Array:

@@ -135,15 +135,10 @@ def join_segments(parts: Sequence[Segments]) -> Segments:
 
 def summarise_rows(rows: Rows, start: int, steps: int, ensemble: int, sizes: Array, joint: bool) -> Segments:
     """Cut `rows`, which hold a whole number of segments, into segments. `joint` keeps cross-moments."""
-    from halfwidth_core.kernels.moments import centre, to_columns
+    from halfwidth_core.kernels.moments import summarise_segments
 
     draws = steps * ensemble
     count, width = len(rows) // draws, rows.values.shape[1]
-    values, centred = np.empty((2, count, width, draws))
-    low, high, broken, squares = np.empty((4, count, width))
-    to_columns(
-        np.require(rows.values, None, ["C", "W", "A"]).reshape(count, draws, width), values, low, high, broken
-    )
     log_scale, weights = np.zeros(count), np.ones((count, draws))
     if rows.log_weights is not None:
         logs = rows.log_weights.reshape(count, draws)
@@ -151,20 +146,23 @@ def summarise_rows(rows: Rows, start: int, steps: int, ensemble: int, sizes: Arr
         weights = np.exp(logs - log_scale[:, None])
     mass = None if rows.log_weights is None else weights
 
-    frame, sums = Frame.spanning(low, high), np.empty((count, width, min(BATCHES, steps)))
-    centre(values, frame.centre, frame.unit, weights, sums, squares, centred)
-    weight = weights.reshape(count, sums.shape[-1], -1).sum(-1)
-    cross = (
-        (centred @ centred.swapaxes(1, 2))[:, *pairs(width)] if joint and width > 1 else np.empty((count, 0))
+    batches, sizes = min(BATCHES, steps), sketch.sizes_within(sizes, draws)
+    offset, cut = sketch.offsets(start, steps, count), rows.values.reshape(count, draws, width)
+    (low, high, broken, squares), sums, cross, points = summarise_segments(
+        cut, weights, batches, joint, *sketch.strata(sizes), offset
     )
+    weight = weights.reshape(count, batches, -1).sum(-1)
     moments = Moments(low, high, broken, log_scale, weight, (weights**2).sum(-1), sums, squares, cross)
-    sizes = sketch.sizes_within(sizes, draws)
-    offset = sketch.offsets(start, steps, count)
-    segments = Segments(start, steps, draws, moments, sizes, sketch.sample(values, mass, sizes, offset), None)
-    if rows.regenerations is None or not rows.regenerations.any():
+    segments = Segments(start, steps, draws, moments, sizes, points, None)
+    if mass is None and rows.regenerations is None:
         return segments
 
-    found, weighted_z = segments.all_tours(), frame.of(values) * weights[:, None]
+    values = np.ascontiguousarray(rows.by_parameter()[0].reshape(width, count, draws).swapaxes(0, 1))
+    if mass is not None:
+        segments = replace(segments, sketch=sketch.sample(values, mass, sizes, offset))
+    if rows.regenerations is None or not rows.regenerations.any():
+        return segments
+    found, weighted_z = segments.all_tours(), moments.frame.of(values) * weights[:, None]
     flags = rows.regenerations.reshape(count, draws)
     for i in np.flatnonzero(flags.any(-1)).tolist():
         edges = tours.mark(found, i, flags[i], weighted_z[i], weights[i])

@@ -27,9 +27,14 @@ def _strata(sizes: tuple[int, ...]) -> tuple[Array, Array]:
     return edges[:, :-1].copy(), np.diff(edges)
 
 
+def strata(sizes: Array) -> tuple[Array, Array]:
+    """Where each stratum begins, and its width, `(parameters, k)`."""
+    return _strata(tuple(sizes.tolist()))
+
+
 def widths(sizes: Array) -> Array:
     """The share of the weight that each point stands for, `(parameters, k)`."""
-    return _strata(tuple(sizes.tolist()))[1]
+    return strata(sizes)[1]
 
 
 def offsets(start: int, steps: int, count: int) -> Array:
@@ -47,7 +52,7 @@ def sample(values: Array, weights: Array | None, sizes: Array, offset: Array) ->
     """From `(segments, parameters, n)` values and `(segments, n)` weights to `(segments, parameters, k)`."""
     from halfwidth_core.kernels.order import order_statistics
 
-    starts, spans = _strata(tuple(sizes.tolist()))
+    starts, spans = strata(sizes)
     levels, n = starts + offset[:, None, None] * spans, values.shape[-1]
     rows = values.reshape(-1, n)
     if weights is None:
@@ -66,7 +71,7 @@ def merge(sketches: Array, weights: Array, sizes: Array, new_sizes: Array, offse
     """Merge `(segments, parts, parameters, k)` sketches, whose `(segments, parts)` weights are given."""
     from halfwidth_core.kernels.order import merge_sorted
 
-    starts, spans = _strata(tuple(new_sizes.tolist()))
+    starts, spans = strata(new_sizes)
     merged, points = np.empty((len(offset), *spans.shape)), np.ascontiguousarray(sketches)
     merge_sorted(points, np.ascontiguousarray(weights), widths(sizes), starts, spans, offset, merged)
     return merged

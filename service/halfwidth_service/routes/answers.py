@@ -3,6 +3,7 @@
 import asyncio
 from typing import Annotated, Any, Literal
 
+from cachetools import LRUCache
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -20,13 +21,17 @@ from halfwidth_service.routes.exchange import (
     decision_tag,
     decoded,
     engine_of,
-    is_unchanged,
 )
+from halfwidth_service.routes.shortcut import shortcut
 from halfwidth_service.spreadsheet import summary_csv
 
-router = APIRouter(
-    prefix="/v1/runs/{run}", tags=["answers"], responses=documented(401, 404, 422, 503) | UNCHANGED
-)
+_SHARED: dict[str, Any] = {
+    "prefix": "/v1/runs/{run}",
+    "tags": ["answers"],
+    "responses": documented(401, 404, 422, 503) | UNCHANGED,
+}
+decisions, router = APIRouter(route_class=shortcut(), **_SHARED), APIRouter(**_SHARED)
+_decisions: LRUCache[str, Tagged] = LRUCache(2**25, lambda known: 1000 + len(known.content))
 
 
 class SummaryQuery(BaseModel):
@@ -54,13 +59,16 @@ class SummaryQuery(BaseModel):
         return spec.Query.parse(fields)
 
 
-@router.get("/decision", response_model=Decision)
+@decisions.get("/decision", response_model=Decision)
 async def get_decision(request: Request, run: RunName) -> Response:
     """Stop now? This is cheap: the last check of the rule, with live counts."""
     standing = await engine_of(request).standing(decoded("run", run))
-    etag = f'"{decision_tag(standing)}"'
-    content = "" if is_unchanged(request, etag) else standing.decision().model_dump_json()
-    return Tagged(content.encode(), etag).to(request)
+    etag, known = f'"{decision_tag(standing)}"', _decisions.get(standing.run.uid)
+    if known is None or known.etag != etag:
+        known = Tagged(standing.decision().model_dump_json().encode(), etag)
+        if len(known.content) <= _decisions.maxsize // 4:
+            _decisions[standing.run.uid] = known
+    return known.to(request)
 
 
 @router.get(

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Query, Request, Response
 from halfwidth_core.listings import ChainPosition, PushAnswer
 from halfwidth_core.reports import Decision
 from halfwidth_service import limits, openapi
-from halfwidth_service.bodies import NPY, NPZ, parse_push
+from halfwidth_service.bodies import JSON, NPY, NPZ, parse_push
 from halfwidth_service.problems import documented
 from halfwidth_service.routes.exchange import (
     ChainName,
@@ -18,11 +18,17 @@ from halfwidth_service.routes.exchange import (
     read_body,
     settings_of,
 )
+from halfwidth_service.routes.shortcut import shortcut
 from halfwidth_service.store.records import Caller
 
-router = APIRouter(
-    prefix="/v1/runs/{run}/chains/{chain}", tags=["chains"], responses=documented(401, 404, 422, 503)
-)
+_MARKS, _NUMBER = "([0-9]{1,9}:[0-9a-f]{1,32},?){0,64}", "[0-9]{1,15}"
+_SHARED: dict[str, Any] = {
+    "prefix": "/v1/runs/{run}/chains/{chain}",
+    "tags": ["chains"],
+    "responses": documented(401, 404, 422, 503),
+}
+_USUAL = shortcut(offset=_NUMBER, writer=_NUMBER, after=_NUMBER, lost="[0-9]{1,12}", marks=_MARKS)
+pushes, router = APIRouter(route_class=_USUAL, **_SHARED), APIRouter(**_SHARED)
 
 
 def _whole(description: str, most: int = 2**53) -> Any:
@@ -36,14 +42,14 @@ Lost = Annotated[int, _whole("All the rows that this chain has lost so far. The 
 Marks = Annotated[
     str,
     Query(
-        pattern=r"^([0-9]{1,9}:[0-9a-f]{1,32},?){0,64}$",
+        pattern=f"^{_MARKS}$",
         description="Kept for a writer that resumes: `rows:hash,...`, with rows counted within this push.",
     ),
 ]
 _SMALL_TEXT, _SMALL_ARRAY = 2**13, 2**20
 
 
-@router.post(
+@pushes.post(
     "/draws",
     response_model=PushAnswer,
     responses=documented(400, 403, 409, 413, 415),
@@ -68,7 +74,8 @@ async def push(
     standing, next_offset = await engine_of(request).push(
         name, caller, lambda spec: limits.check_push(settings, parse_push(spec, body, kind, limit)), small
     )
-    return answer(PushAnswer(**vars(standing.decision()), next_offset=next_offset))
+    decision = standing.decision().model_dump_json()
+    return Response(f'{decision[:-1]},"next_offset":{next_offset}}}', media_type=JSON)
 
 
 @router.get("", response_model=ChainPosition)

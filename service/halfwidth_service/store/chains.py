@@ -43,7 +43,6 @@ class Appended(NamedTuple):
     rows: int
     received: int
     folded: int
-    pieces: int
     live: bytes
 
 
@@ -142,29 +141,34 @@ class Chains:
         live: bytes | None = reply[1]
         return live
 
-    async def fold(self, run: Run, chain: str, after: Appended) -> None:
-        """Fold what the chain had just `after` a push. Another process may safely get there first."""
+    async def fold(self, run: Run, chain: str) -> None:
+        """Fold what the chain has now. Another process may safely get there first."""
         own = run.keys.of_chain(chain)
-        rewrites, wanted = run.layout.rewrites(after.folded, after.received), codec.open_fields(run.layout)
-        async with self._redis.pipeline(transaction=False) as reads:
-            reads.lrange(own.tail, 0, after.pieces - 1)
-            reads.hgetall(own.state) if rewrites else reads.hmget(own.state, wanted)
-            # Read last: if nobody has folded yet, nobody had while the rest was read.
-            pieces, values, text, uid = (
-                await reads.hget(run.keys.chains, chain).hget(run.keys.run, "uid").execute()
-            )
+        received, folded, count = await self._connection.script("extent", [*run.keys.head, own.tail], chain)
+        if not run.layout.worth_folding(folded, received):
+            return
+        rewrites, wanted = run.layout.rewrites(folded, received), codec.open_fields(run.layout)
+        pieces, values, text, uid = await self._connection.read(
+            [
+                ("LRANGE", own.tail, 0, count - 1),
+                ("HGETALL", own.state) if rewrites else ("HMGET", own.state, *wanted),
+                # Read last: if nobody has folded yet, nobody had while the rest was read.
+                ("HGET", run.keys.chains, chain),
+                ("HGET", run.keys.run, "uid"),
+            ]
+        )
         record = ChainRecord.parse(text)
-        if uid != run.uid.encode() or record.folded != after.folded or record.received < after.received:
+        if uid != run.uid.encode() or record.folded != folded or record.received < received:
             return
         fields = _named(values) if rewrites else {k: v for k, v in zip(wanted, values, strict=True) if v}
-        stored = StoredChain(chain, record._replace(received=after.received), fields, pieces)
+        stored = StoredChain(chain, record._replace(received=received), fields, pieces)
 
         def work() -> list[str | bytes | int]:
             done = fold(run.layout, stored.decode(run.layout, whole=rewrites))
             rest = codec.encode_rows(done.tail) if len(done.tail) else b""
             pairs = (part for pair in codec.encode_state(done.state).items() for part in pair)
             last_piece = b"%d:%b" % (len(pieces[-1]), pieces[-1][-16:])
-            return [last_piece, rest, int(rewrites), after.folded, done.state.folded, after.received, *pairs]
+            return [last_piece, rest, int(rewrites), folded, done.state.folded, received, *pairs]
 
         arguments = (run.uid, chain, len(pieces), *await asyncio.to_thread(work))
         await self._connection.script("fold", [*run.keys.head, own.tail, own.state], *arguments)
@@ -187,12 +191,11 @@ class Chains:
 
     async def _read(self, run: Run, names: Sequence[str]) -> dict[str, StoredChain]:
         """Those chains whose record was the same before and after."""
-        async with self._redis.pipeline(transaction=False) as reads:
-            for name in names:
-                own = run.keys.of_chain(name)
-                reads.hget(run.keys.chains, name).hgetall(own.state).lrange(own.tail, 0, -1)
-                reads.hget(run.keys.chains, name)
-            values = await reads.execute()
+        commands: list[tuple[str | int, ...]] = []
+        for name in names:
+            own, record = run.keys.of_chain(name), ("HGET", run.keys.chains, name)
+            commands += [record, ("HGETALL", own.state), ("LRANGE", own.tail, 0, -1), record]
+        values = await self._connection.read(commands)
         return {
             name: StoredChain(name, ChainRecord.parse(before), _named(fields), pieces)
             for name, before, fields, pieces, after in zip(

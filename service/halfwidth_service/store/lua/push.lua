@@ -5,7 +5,7 @@ local rows, draws, remembered = tonumber(ARGV[6]), tonumber(ARGV[7]), tonumber(A
 local writer, after, most_chains = tonumber(ARGV[9]), tonumber(ARGV[10]), tonumber(ARGV[11])
 local lost, marks, quiet = tonumber(ARGV[12]), ARGV[13], tonumber(ARGV[14])
 
-local run = redis.call('HMGET', RUN, 'uid', 'weighted', 'burn_in', 'ensemble')
+local run = redis.call('HMGET', RUN, 'uid', 'weighted', 'burn_in', 'ensemble', 'pushes', 'usable', 'received')
 if run[1] ~= uid then
   return {'stale'}
 end
@@ -71,12 +71,10 @@ elseif rows > 0 then
   write_chain(name, chain)
   local usual_pause = (now - chain.first_push) / math.max(chain.pushes - 1, 1)
   redis.call('ZADD', DUE, whole(now + math.max(quiet, 5 * usual_pause)), name)
-  redis.call('HINCRBY', RUN, 'pushes', 1)
   if before == 0 and usable() > 0 then
     redis.call('HINCRBY', RUN, 'started', 1)
   end
-  redis.call('HINCRBY', RUN, 'usable', whole(usable() - before))
-  redis.call('HINCRBY', RUN, 'received', whole(draws))
-  redis.call('HSET', RUN, 'last_push', whole(now))
+  redis.call('HSET', RUN, 'pushes', whole(run[5] + 1), 'usable', whole(run[6] + usable() - before),
+    'received', whole(run[7] + draws), 'last_push', whole(now))
 end
-return {'ok', chain.rows, chain.received, chain.folded, redis.call('LLEN', TAIL), live(true)}
+return {'ok', chain.rows, chain.received, chain.folded, live(true)}

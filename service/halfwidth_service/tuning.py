@@ -1,0 +1,36 @@
+"""Settings of the interpreter and the allocator, for a process that does nothing but serve."""
+
+import ctypes
+import gc
+import sys
+import threading
+from contextlib import suppress
+
+import numpy as np
+
+from halfwidth_core.spec import Spec
+from halfwidth_core.state.chain import Chain, ChainState, fold
+from halfwidth_core.state.layout import Layout
+from halfwidth_core.state.rows import Rows
+
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
+
+
+def tune() -> None:
+    # A request takes the interpreter's lock many times, and must not wait 5 ms for it while a summary runs.
+    sys.setswitchinterval(0.0003)
+    # A wide summary makes 100,000 objects, and each full collection would stop every request.
+    gc.freeze()
+    gc.set_threshold(20_000, 10, 50)
+    # Otherwise glibc hands each push's buffers back to the kernel, and faults them in again for the next.
+    if sys.platform == "linux":
+        with suppress(AttributeError):
+            ctypes.CDLL(None).mallopt(_MMAP_THRESHOLD, 16 * 2**20)
+            ctypes.CDLL(None).mallopt(_TRIM_THRESHOLD, 64 * 2**20)
+    threading.Thread(target=_load_kernels, name="halfwidth-kernels", daemon=True).start()
+
+
+def _load_kernels() -> None:
+    """So that the first long chain doesn't wait for the compiler."""
+    draws = Rows(np.sin(np.arange(20_000.0))[:, None])
+    fold(Layout(Spec(parameters=["x"])), Chain("0", ChainState(), draws))
