@@ -221,9 +221,11 @@ class Spec(Request):
         if not isinstance(absolute, dict):
             return {self.parameters[i]: absolute for i in self.watched} if absolute else {}
         loosest_first = sorted(absolute.items(), key=lambda item: -item[1])
-        if set(absolute) <= set(self.parameters):
-            return dict(loosest_first)
-        return {self.parameters[i]: x for name, x in loosest_first for i in select([name], self.parameters)}
+        known, found = set(self.parameters), {}
+        for key, value in loosest_first:
+            names = [key] if key in known else [self.parameters[i] for i in select([key], self.parameters)]
+            found.update(dict.fromkeys(names, value))
+        return found
 
     @property
     def fixed_burn_in(self) -> int:

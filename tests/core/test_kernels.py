@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from halfwidth_core.analysis.points import Distribution, Points, Window
+from halfwidth_core.analysis.points import Distribution, Window, sketch_points, sketch_window
 from halfwidth_core.kernels.order import order_statistics
 from halfwidth_core.state import sketch
 
@@ -26,9 +26,11 @@ def test_order_statistics_over_every_magnitude():
 @pytest.mark.parametrize("level", [0.01, 0.45, 0.5, 0.99])
 def test_a_window_answers_as_the_whole_distribution_does(level):
     rng = np.random.default_rng(2)
-    values = np.vstack([rng.standard_normal(999), rng.integers(-3, 4, 999)])
-    whole = Distribution(Points(values, rng.random(values.shape), np.array([0, 999])))
-    window, expected = Window(whole, whole.quantile(0.4), whole.quantile(0.6)), whole.quantile(level)
+    sketches = np.sort(np.stack([rng.standard_normal((9, 96)), rng.integers(-3, 4, (9, 96))], axis=1))
+    parts = sketches, rng.random(9), sketch.widths(np.array([96, 64]))
+    whole = Distribution(sketch_points(*parts))
+    bounds, expected = (whole.quantile(0.4), whole.quantile(0.6)), whole.quantile(level)
+    window = Window(sketch_window(*parts, *bounds), *bounds, lambda: whole)
     assert (window.quantile(level) == expected).all()
     for cut in (expected, np.nextafter(expected, -np.inf)):
         assert window.cdf(cut) == pytest.approx(whole.cdf(cut))

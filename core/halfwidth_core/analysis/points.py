@@ -1,6 +1,6 @@
 """Weighted points that stand for draws, and the distribution that they make."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -55,6 +55,29 @@ def sketch_points(sketches: Array, weights: Array, widths: Array) -> Points:
     return Points(
         sketches.swapaxes(0, 1).reshape(width, -1), mass.reshape(width, -1), np.arange(nodes + 1) * k
     )
+
+
+def sketch_shares(widths: Array, counts: Array) -> Array:
+    """The share of a sketch's weight in its first points, for `(nodes, parameters)` counts."""
+    running = np.hstack([np.zeros((len(widths), 1)), widths.cumsum(-1)])
+    return np.asarray(running[np.arange(len(widths)), counts])
+
+
+def sketch_window(sketches: Array, weights: Array, widths: Array, low: Array, high: Array) -> Points:
+    """As `sketch_points`, with all that lies below `low` as one point at -inf, and above `high` at inf."""
+    first, last = (
+        np.count_nonzero(sketches < low[:, None], -1),
+        np.count_nonzero(sketches <= high[:, None], -1),
+    )
+    index = first[..., None] + np.arange((last - first).max())
+    inside, index = index < last[..., None], np.minimum(index, sketches.shape[-1] - 1)
+    mass = np.take_along_axis(widths[None], index, -1) * inside * weights[:, None, None]
+    ends = np.column_stack(
+        [weights @ sketch_shares(widths, first), weights @ (1 - sketch_shares(widths, last))]
+    )
+    values = np.take_along_axis(sketches, index, -1)
+    values = np.hstack([*values, np.tile([-np.inf, np.inf], (len(widths), 1))])
+    return Points(values, np.hstack([*mass, np.maximum(ends, 0)]), np.array([0, values.shape[1]]))
 
 
 def raw_points(values: Array, weights: Array | None, ensemble: int) -> Points:
@@ -120,25 +143,17 @@ class Distribution:
 
 
 class Window(Distribution):
-    """Sorts only the points from `low` to `high`. A question that reaches beyond goes to the `whole`."""
+    """Points that are right only from `low` to `high`. A question that reaches beyond goes to the `whole`."""
 
-    def __init__(self, whole: Distribution, low: Array, high: Array) -> None:
-        self._whole, self._low, self._high = whole, low, high
-        values = whole.points.values
-        mass = np.ones_like(values) if whole.points.mass is None else whole.points.mass
-        below, above = values < low[:, None], values > high[:, None]
-        inside = [np.flatnonzero(row) for row in ~(below | above)]
-        kept = np.zeros((2, len(values), 2 + max(map(len, inside))))
-        kept[0], kept[0, :, 0] = np.inf, -np.inf
-        kept[1, :, 0], kept[1, :, 1] = np.einsum("ij,ij->i", mass, below), np.einsum("ij,ij->i", mass, above)
-        for i, index in enumerate(inside):
-            kept[:, i, 2 : 2 + len(index)] = values[i, index], mass[i, index]
-        super().__init__(Points(kept[0], kept[1], np.array([0, kept.shape[-1]])))
+    def __init__(self, points: Points, low: Array, high: Array, whole: Callable[[], Distribution]) -> None:
+        super().__init__(points)
+        self._low, self._high, self._whole = low, high, whole
 
     def quantile(self, level: Array | float) -> Array:
         found = super().quantile(level)
-        return self._whole.quantile(level) if np.isinf(found).any() else found
+        beyond = (found < self._low) | (found > self._high) | np.isinf(found)
+        return self._whole().quantile(level) if beyond.any() else found
 
     def cdf(self, cut: Array) -> Array:
         beyond = (cut < np.nextafter(self._low, -np.inf)) | (cut > self._high)
-        return self._whole.cdf(cut) if beyond.any() else super().cdf(cut)
+        return self._whole().cdf(cut) if beyond.any() else super().cdf(cut)

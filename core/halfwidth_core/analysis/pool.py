@@ -67,19 +67,19 @@ class Pool:
 
     @cached_property
     def rough_distribution(self) -> Distribution:
-        if all(track.rough_points is track.points for track in self.tracks):
+        if not any(track.grown for track in self.tracks):
             return self.distribution
         return Distribution(join_points([track.rough_points for track in self.tracks]))
 
     def distribution_near(self, level: float) -> Distribution:
         """The same as `distribution`, and quicker for questions about this level."""
-        if self.rough_distribution is self.distribution:
+        if not any(track.grown for track in self.tracks):
             return self.distribution
         margin = _WINDOW * np.sqrt(level * (1 - level))
         low, high = (self.rough_distribution.quantile(level + side * margin) for side in (-1, 1))
-        return Window(
-            self.distribution, np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
-        )
+        low, high = np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
+        points = join_points([track.window(low, high) for track in self.tracks])
+        return Window(points, low, high, lambda: self.distribution)
 
     @cached_property
     def series(self) -> Series:
@@ -95,7 +95,7 @@ class Pool:
 
     def indicators(self, cut: Array, share: Array) -> Series:
         """The series of 1{x ≤ cut}, whose mean is `share`."""
-        residuals = [track.points.residuals(cut, share) for track in self.tracks]
+        residuals = [track.residuals(cut, share) for track in self.tracks]
         return self._series(residuals, [track.nodes for track in self.tracks], share * (1 - share))
 
     def _series(self, residuals: list[Array], timelines: list[Timeline], spread: Array) -> Series:

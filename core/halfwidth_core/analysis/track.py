@@ -6,7 +6,14 @@ from functools import cached_property
 
 import numpy as np
 
-from halfwidth_core.analysis.points import Points, join_points, raw_points, sketch_points
+from halfwidth_core.analysis.points import (
+    Points,
+    join_points,
+    raw_points,
+    sketch_points,
+    sketch_shares,
+    sketch_window,
+)
 from halfwidth_core.arrays import Array, ratio
 from halfwidth_core.state import sketch, tours
 from halfwidth_core.state.chain import Chain
@@ -155,10 +162,36 @@ class Track:
     def points(self) -> Points:
         return self._points([(stack.sketch, stack.sizes) for stack in self.stacks])
 
+    @property
+    def grown(self) -> bool:
+        """Whether some sketch has more than its first size."""
+        return any(stack.sizes.max() > sketch.FIRST_SIZE for stack in self.stacks)
+
+    def window(self, low: Array, high: Array) -> Points:
+        """Fewer points, with the same CDF from `low` to `high`."""
+        folded = [
+            sketch_window(s.sketch, s.moments.weight.sum(-1), sketch.widths(s.sizes), low, high)
+            for s in self.stacks
+        ]
+        return join_points([*folded, raw_points(self.values, self.weights, self.ensemble)])
+
+    def residuals(self, cut: Array, share: Array) -> Array:
+        """As `points.residuals`, from the sketches as they lie."""
+        parts = []
+        for stack in self.stacks:
+            below = sketch_shares(
+                sketch.widths(stack.sizes), np.count_nonzero(stack.sketch <= cut[:, None], -1)
+            )
+            parts.append((below - share).T * stack.moments.weight.sum(-1))
+        if not len(self.raw_weights):
+            return np.hstack(parts)
+        raw = raw_points(self.values, self.weights, self.ensemble).residuals(cut, share)
+        return np.hstack([*parts, raw]) if parts else raw
+
     @cached_property
     def rough_points(self) -> Points:
         """Enough for a diagnostic. Their number doesn't grow with the ESS."""
-        if all(stack.sizes.max() <= sketch.FIRST_SIZE for stack in self.stacks):
+        if not self.grown:
             return self.points
         return self._points(
             [sketch.thinned(s.sketch, s.sizes, sketch.offsets(s.start, s.steps, len(s))) for s in self.stacks]
