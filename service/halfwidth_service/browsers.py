@@ -14,7 +14,7 @@ _POLICY = (
     "default-src 'self'; img-src 'self' data: blob:; frame-ancestors 'none'; "
     "base-uri 'none'; form-action 'self'; object-src 'none'"
 )
-_NO_SNIFFING = (b"x-content-type-options", b"nosniff")
+_ALWAYS = [(b"x-content-type-options", b"nosniff"), (b"referrer-policy", b"no-referrer")]
 
 
 class Policy:
@@ -30,13 +30,9 @@ class Policy:
 
         async def with_policy(message: Message) -> None:
             if message["type"] == "http.response.start":
-                found = dict(headers := [*message.get("headers", ()), _NO_SNIFFING])
-                # JSON that may not be sniffed can't load or run anything.
-                if found.get(b"content-type") != b"application/json":
-                    headers.append((b"referrer-policy", b"no-referrer"))
-                    if _HEADER.encode() not in found:
-                        headers.append((_HEADER.encode(), _POLICY.encode()))
-                message["headers"] = headers
+                message["headers"] = headers = [*message.get("headers", ()), *_ALWAYS]
+                if _HEADER.encode() not in dict(headers):
+                    headers.append((_HEADER.encode(), _POLICY.encode()))
             await send(message)
 
         await self._app(scope, receive, with_policy)
