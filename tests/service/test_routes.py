@@ -120,6 +120,12 @@ def test_any_printable_name_is_kept_listed_and_deleted_whole(client, store, name
     assert store.keys(f"*{name}*") == []
 
 
+def test_a_large_push_is_folded_by_the_time_that_it_is_answered(http, store, run, name):
+    push(http, run, ar1(5, 100_000, width=2))
+    tail = sum(map(len, store.lrange(f"halfwidth:{{{name}}}:tail:0", 0, -1)))
+    assert 0 < tail <= 2048 * 2 * 8
+
+
 def test_the_list_comes_in_pages(client, http, name):
     for i in range(5):
         client.run(f"{name}-{i}", parameters=["x"])

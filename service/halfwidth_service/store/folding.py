@@ -13,6 +13,8 @@ log = logging.getLogger("halfwidth")
 _FEWEST_DRAWS = 4096
 _MOST_DRAWS, _MOST_VALUES = 2**16, 2**21
 """A push that leaves more than this in the tail waits for its fold, so that the tail stays bounded."""
+_LARGE_PUSH = 2**14
+"""So does one of about this many draws, so that they have left Redis's memory when it is answered."""
 
 
 class Folding:
@@ -27,10 +29,11 @@ class Folding:
         waiting, key = appended.received - appended.folded, (run.uid, chain)
         if waiting < _FEWEST_DRAWS or not run.layout.worth_folding(appended.folded, appended.received):
             return
+        most = _MOST_DRAWS if key in self._latest else _LARGE_PUSH
         if key not in self._queued:
             self._queued.add(key)
             self._latest[key] = asyncio.create_task(self._fold(run, chain, self._latest.get(key)))
-        if waiting > _MOST_DRAWS or waiting * run.layout.width > _MOST_VALUES:
+        if waiting > most or waiting * run.layout.width > _MOST_VALUES:
             await asyncio.wait([self._latest[key]])
 
     async def caught_up(self, run: Run | None = None) -> None:
