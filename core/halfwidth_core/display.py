@@ -9,7 +9,8 @@ if TYPE_CHECKING:
     from halfwidth_core.reports import Estimate, ParameterSummary, Summary
 
 UNKNOWN = "–"
-_FIGURES = ("estimate", "mcse", "lower", "upper", "half_width", "ess")
+FIGURES = ("estimate", "mcse", "lower", "upper", "half_width", "ess")
+"""The fields of an `Estimate` that every table of targets shows."""
 _MOST_SHOWN = 100
 """Parameters in a notebook's table."""
 
@@ -48,7 +49,7 @@ def table_rows(summary: "Summary", most: int | None = None) -> Iterator[list[str
         rhat = UNKNOWN if parameter.rhat is None else f"{parameter.rhat:.3f}"
         status = "" if parameter.status == "ok" else parameter.status.replace("_", " ")
         for target, found in _targets(parameter):
-            estimate, mcse, lower, upper = (to_error(getattr(found, x), found.mcse) for x in _FIGURES[:4])
+            estimate, mcse, lower, upper = (to_error(getattr(found, x), found.mcse) for x in FIGURES[:4])
             bounds = UNKNOWN if found.lower is None else f"[{lower}, {upper}]"
             ess = UNKNOWN if found.ess is None else f"{found.ess:,.0f}"
             yield [name, target, estimate, mcse, bounds, ess, rhat, status]
@@ -86,10 +87,10 @@ def to_frame(summary: "Summary") -> Any:
         raise
 
     rows = [
-        [each.name, target, *(getattr(found, x) for x in _FIGURES), each.sd, each.rhat, each.status]
+        [each.name, target, *(getattr(found, x) for x in FIGURES), each.sd, each.rhat, each.status]
         for each in summary.parameters
         for target, found in _targets(each)
     ]
-    numbers = [*_FIGURES, "sd", "rhat"]
+    numbers = [*FIGURES, "sd", "rhat"]
     frame = pandas.DataFrame(rows, columns=["parameter", "target", *numbers, "status"])
     return frame.astype(dict.fromkeys(numbers, float)).set_index(["parameter", "target"])

@@ -3,13 +3,12 @@
 import math
 from collections.abc import Iterator
 
+from halfwidth_core.display import FIGURES
 from halfwidth_core.reports import ParameterSummary, Summary
 from halfwidth_core.rules import criteria, guards
 from halfwidth_core.rules.shortfall import Shortfall, Target, every_target
 from halfwidth_core.spec import Spec
 from halfwidth_core.views import TargetRow
-
-_FIGURES = ("estimate", "mcse", "lower", "upper", "half_width", "ess")
 
 
 def target_rows(spec: Spec, summary: Summary) -> list[TargetRow]:
@@ -49,7 +48,7 @@ def _rows(spec: Spec, summary: Summary, parameter: ParameterSummary, watched: bo
             tolerance=tolerance,
             need=_need(target, tolerance, worst),
             blocker=worst.note if worst else None,
-            **{name: getattr(target.estimate, name) for name in _FIGURES},
+            **{name: getattr(target.estimate, name) for name in FIGURES},
         )
 
 
