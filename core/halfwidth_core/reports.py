@@ -1,5 +1,6 @@
 """What halfwidth answers. A figure that can't be known is `None`, never 0 or NaN."""
 
+from collections.abc import Iterable
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
@@ -7,7 +8,8 @@ from pydantic import BaseModel, ConfigDict
 from halfwidth_core import display
 from halfwidth_core.spec import Estimator
 
-Reason = Literal["tolerance_met", "max_draws", "max_seconds", "manual", "finished"]
+Reason = Literal["tolerance_met", "max_draws", "max_seconds", "max_divergences", "manual", "finished"]
+Health = Literal["ok", "doubtful"]
 Status = Literal["ok", "too_few_draws", "constant", "non_finite"]
 
 
@@ -23,6 +25,24 @@ class Note(Report):
     code: str
     parameter: str | None = None
     message: str
+    doubt: str | None = None
+    """If it makes the run doubtful, the reason in a few words, for a headline."""
+
+
+_MAX_DOUBTS_IN_HEADLINE = 3
+
+
+def headline_doubt(notes: Iterable[Note]) -> str | None:
+    """Join the notes' reasons for doubt, one for each code. Return `None` if they give none."""
+    by_code: dict[str, str] = {}
+    for note in notes:
+        if note.doubt:
+            by_code.setdefault(note.code, note.doubt)
+    reasons = list(by_code.values())
+    hidden = len(reasons) - _MAX_DOUBTS_IN_HEADLINE
+    if hidden > 0:
+        reasons[_MAX_DOUBTS_IN_HEADLINE:] = [f"and {hidden} more"]
+    return "; ".join(reasons) or None
 
 
 class Estimate(Report):
@@ -60,6 +80,8 @@ class Symptom(Report):
     code: str
     """`stuck_chain`, `chains_disagree`, `transient` or `biased_controls`."""
     chain: str | None = None
+    detail: dict[str, Any] = {}
+    """Figures for the wording of its message. They differ from code to code."""
 
 
 class ParameterSummary(Report):
@@ -73,6 +95,10 @@ class ParameterSummary(Report):
     brooks_gelman: float | None = None
     """The width of the pooled 80% interval over the mean width of the chains' own."""
     mean: Estimate = Estimate()
+    sd_error: Estimate | None = None
+    """The sd with its Monte Carlo error. Given when the rule has `sds`."""
+    pareto_k: float | None = None
+    """The shape of the heavier tail. From 0.5 up the variance is infinite, and from 1 up the mean."""
     quantiles: list[QuantileEstimate] = []
     controlled: ControlledEstimate | None = None
     symptoms: list[Symptom] = []
@@ -84,6 +110,10 @@ class ChainSummary(Report):
     burn_in: int
     """Iterations dropped from its start."""
     tours: int
+    divergences: int | None = None
+    """Divergent transitions past burn-in. Null if some draws were stored before they were counted."""
+    error: str | None = None
+    """What its sampler failed with, if it did."""
 
 
 class ToursSummary(Report):
@@ -157,6 +187,10 @@ class Decision(Report):
 
     stop: bool
     reason: Reason | None
+    health: Health = "ok"
+    """Whether to believe the estimates: `doubtful` when a warning or a blocker has a `doubt`."""
+    doubt: str | None = None
+    """Why the run is doubtful, in a few words."""
     draws: int
     """Draws that the estimates use: `received` less burn-in."""
     received: int

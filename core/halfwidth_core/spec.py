@@ -22,6 +22,7 @@ from halfwidth_core.names import check_name, select, suggestion
 DEFAULT_RELATIVE = 0.05
 CRITERIA = ("absolute", "relative", "mcse_fraction", "magnitude", "volume", "tours")
 MAX_PARAMETERS = 100_000
+MAX_FINGERPRINT_LENGTH = 4096
 JOINT_PARAMETERS = 64
 """Cross-moments grow as the square of the width, so only this many leading parameters keep them."""
 
@@ -99,6 +100,8 @@ class Rule(Request):
     """Levels that are targets, beside the mean."""
     means: bool = True
     """False leaves the means out of the targets, for heavy tails."""
+    sds: bool = False
+    """True makes each posterior sd a target."""
     targets: Annotated[list[str], Field(min_length=1)] | None = None
     """Names or `*` patterns of the parameters to watch. Null watches all."""
     confidence: Level = 0.95
@@ -121,6 +124,8 @@ class Rule(Request):
     """Stop once this many draws were received, burn-in included."""
     max_seconds: Positive | None = None
     """Stop this long after the first push."""
+    max_divergences: Whole | None = None
+    """Stop once more transitions than this have diverged past burn-in."""
 
     @classmethod
     def given(cls, rule: "Rule | Mapping[str, Any] | None", fields: Mapping[str, Any]) -> "Rule":
@@ -136,7 +141,7 @@ class Rule(Request):
 
     @model_validator(mode="after")
     def _has_a_criterion_and_a_target(self) -> Self:
-        if not self.means and not self.quantiles:
+        if not self.means and not self.sds and not self.quantiles:
             raise ValueError("with means false the rule has no target: give quantiles")
         if all(getattr(self, name) is None for name in CRITERIA):
             object.__setattr__(self, "relative", DEFAULT_RELATIVE)
@@ -176,6 +181,8 @@ class Spec(Request):
     non_finite: Literal["reject", "flag"] = "reject"
     """Whether a push with NaN or infinity is refused, or taken with that parameter marked."""
     controls: Controls | None = None
+    fingerprint: Annotated[str, Field(min_length=1, max_length=MAX_FINGERPRINT_LENGTH)] | None = None
+    """Any text that stands for the model and its data, such as a hash. A run can't be opened with another."""
     rule: Rule = Rule()
 
     @field_validator("parameters")

@@ -1,14 +1,19 @@
 """What dashboards draw: the targets against their tolerance, past checks, and each chain's course."""
 
+from typing import Literal
+
 from halfwidth_core.reports import Note, Reason, Report, Status
+
+Statistic = Literal["mean", "sd", "quantile"]
 
 
 class TargetRow(Report):
-    """One mean or quantile. Where a parameter has control variates, its mean is the controlled one."""
+    """One mean, sd or quantile. Where a parameter has control variates, its mean is the controlled one."""
 
     parameter: str
+    statistic: Statistic = "mean"
     q: float | None
-    """Null for a mean."""
+    """A quantile's level. Null for a mean or an sd."""
     status: Status
     watched: bool
     """Whether the rule waits for it."""
@@ -42,6 +47,7 @@ class TargetPage(Report):
 
 class PastTarget(Report):
     parameter: str
+    statistic: Statistic = "mean"
     q: float | None
     estimate: float | None
     lower: float | None

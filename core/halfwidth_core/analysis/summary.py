@@ -5,19 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from halfwidth_core.analysis import warnings
-from halfwidth_core.analysis.burn_in import steps_to_drop
+from halfwidth_core.analysis.chain_warnings import chain_summaries, chain_warnings, group_warnings
 from halfwidth_core.analysis.controls import controlled
 from halfwidth_core.analysis.intervals import Method, known
 from halfwidth_core.analysis.multivariate import multivariate
 from halfwidth_core.analysis.parameters import summarise_pool, without_errors
 from halfwidth_core.analysis.pool import Pool
 from halfwidth_core.analysis.regeneration import PooledTours, has_tours
+from halfwidth_core.analysis.run import Run
 from halfwidth_core.analysis.symptoms import identical_chains
-from halfwidth_core.analysis.track import Stretch
 from halfwidth_core.errors import InputError
-from halfwidth_core.names import natural_order, select
+from halfwidth_core.names import select
 from halfwidth_core.reports import (
-    ChainSummary,
     ControlledEstimate,
     MultivariateSummary,
     Note,
@@ -29,36 +28,6 @@ from halfwidth_core.reports import (
 from halfwidth_core.spec import Query, Spec
 from halfwidth_core.state.chain import Chain
 from halfwidth_core.state.layout import Layout
-
-
-class Run:
-    """The chains of a run, in a fixed order, less their burn-in."""
-
-    def __init__(self, spec: Spec, layout: Layout, chains: Sequence[Chain]) -> None:
-        self.spec, self.layout = spec, layout
-        self.chains = sorted(chains, key=lambda chain: natural_order(chain.name))
-        self.started = [chain for chain in self.chains if layout.position(chain.received)]
-        self.dropped = dict.fromkeys((chain.name for chain in self.chains), 0)
-        if spec.burn_in == "auto":
-            self._find_burn_in()
-
-    def groups(self, columns: Sequence[int]) -> list[int]:
-        """The groups that hold these columns."""
-        return sorted({column // self.layout.groups[0].width for column in columns})
-
-    def pool(self, group: int) -> Pool:
-        return Pool([Stretch(self.layout, chain, group, self.dropped[chain.name]) for chain in self.started])
-
-    def _find_burn_in(self) -> None:
-        watched = np.zeros(self.layout.width, bool)
-        watched[self.spec.watched] = True
-        tests = len(self.spec.watched) * len(self.started)
-        for group in self.groups(self.spec.watched):
-            for chain in self.started:
-                alone = Pool([Stretch(self.layout, chain, group)])
-                columns = watched[list(self.layout.groups[group].columns or ())] & ~alone.broken
-                steps = steps_to_drop(alone.tracks[0], columns, tests)
-                self.dropped[chain.name] = max(self.dropped[chain.name], steps)
 
 
 @np.errstate(all="ignore")
@@ -88,6 +57,7 @@ def summarise(spec: Spec, layout: Layout, chains: Sequence[Chain], query: Query,
             if not wanted.isdisjoint(some := span[which]):
                 found = summarise_pool(part, [spec.parameters[i] for i in some], levels, method, layout.width)
                 summary.parameters += [each for i, each in zip(some, found, strict=True) if i in wanted]
+        summary.warnings += group_warnings(pool, [spec.parameters[i] for i in span])
         if group == groups[0]:
             _add_run_figures(summary, pool, weighted)
         if group == 0 and summary.multivariate:
@@ -97,6 +67,7 @@ def summarise(spec: Spec, layout: Layout, chains: Sequence[Chain], query: Query,
     sizes = {parameter.mean.batch_size for parameter in summary.parameters if parameter.status == "ok"}
     summary.batch_size = sizes.pop() if len(sizes) == 1 else None
     notes = [
+        *chain_warnings(run, summary),
         *summary.warnings,
         *warnings.run_warnings(summary, method.estimator == "regenerative" or bool(rule.tours)),
     ]
@@ -120,20 +91,11 @@ def _joint_columns(spec: Spec, layout: Layout, query: Query, columns: Sequence[i
 
 
 def _counts(run: Run, method: Method) -> Summary:
-    spec = run.spec
-    chains = [
-        ChainSummary(
-            name=chain.name,
-            draws=spec.usable(chain.received) - run.dropped[chain.name] * spec.ensemble,
-            burn_in=min(spec.fixed_burn_in, chain.received // spec.ensemble) + run.dropped[chain.name],
-            tours=0,
-        )
-        for chain in run.chains
-    ]
+    chains = chain_summaries(run)
     return Summary(
         draws=sum(chain.draws for chain in chains),
         estimator=method.estimator,
-        confidence=spec.rule.confidence,
+        confidence=run.spec.rule.confidence,
         interval_confidence=method.confidence,
         parameters=[],
         chains=chains,

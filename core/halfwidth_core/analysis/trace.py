@@ -9,7 +9,7 @@ import numpy as np
 from halfwidth_core.analysis.intervals import known
 from halfwidth_core.analysis.points import Distribution, Points, join_points
 from halfwidth_core.analysis.pool import Pool
-from halfwidth_core.analysis.summary import Run
+from halfwidth_core.analysis.run import Run
 from halfwidth_core.analysis.track import Stretch, Track
 from halfwidth_core.arrays import Array
 from halfwidth_core.views import Band, ChainTrace, ParameterTrace, Trace

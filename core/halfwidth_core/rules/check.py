@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halfwidth_core.analysis.summary import Run, summarise
+from halfwidth_core.analysis.run import Run
+from halfwidth_core.analysis.summary import summarise
 from halfwidth_core.analysis.trace import trace
 from halfwidth_core.reports import Summary
 from halfwidth_core.spec import Query, Spec

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from halfwidth_core.reports import Estimate, Note, ParameterSummary
 from halfwidth_core.spec import Rule
+from halfwidth_core.views import Statistic
 
 
 class Shortfall(NamedTuple):
@@ -20,22 +21,33 @@ class Shortfall(NamedTuple):
 class Target(NamedTuple):
     parameter: ParameterSummary
     estimate: Estimate
-    level: float | None
-    """`None` for a mean."""
+    statistic: Statistic
+    level: float | None = None
+    """A quantile's level."""
 
     def __str__(self) -> str:
-        kind = "controlled mean" if self.parameter.controlled else "mean"
-        return f"the {kind if self.level is None else f'{self.level:g} quantile'} of {self.parameter.name!r}"
+        kind: str = self.statistic
+        if self.statistic == "quantile":
+            kind = f"{self.level:g} quantile"
+        elif self.estimate is self.parameter.controlled:
+            kind = "controlled mean"
+        return f"the {kind} of {self.parameter.name!r}"
+
+    def counts_for(self, rule: Rule) -> bool:
+        """Whether the rule waits for this kind of target."""
+        return rule.means or self.statistic != "mean"
 
     def falls_short(self, code: str, message: str, factor: float | None) -> Shortfall:
         return Shortfall(Note(code=code, parameter=self.parameter.name, message=message), factor)
 
 
 def every_target(parameter: ParameterSummary) -> list[Target]:
-    """The mean, and then the quantiles."""
-    mean = Target(parameter, parameter.controlled or parameter.mean, None)
-    return [mean, *(Target(parameter, quantile, quantile.q) for quantile in parameter.quantiles)]
+    """The mean, the sd if it has an error, and then the quantiles."""
+    targets = [Target(parameter, parameter.controlled or parameter.mean, "mean")]
+    if parameter.sd_error is not None:
+        targets.append(Target(parameter, parameter.sd_error, "sd"))
+    return targets + [Target(parameter, quantile, "quantile", quantile.q) for quantile in parameter.quantiles]
 
 
 def targets_of(parameter: ParameterSummary, rule: Rule) -> list[Target]:
-    return every_target(parameter)[0 if rule.means else 1 :]
+    return [target for target in every_target(parameter) if target.counts_for(rule)]

@@ -30,7 +30,7 @@ def _rows(spec: Spec, summary: Summary, parameter: ParameterSummary, watched: bo
     judged = watched and parameter.status != "constant"
     shared = list(guards.parameter_guards(parameter, rule, len(summary.chains))) if judged else []
     for target in every_target(parameter):
-        counts = watched and (rule.means or target.level is not None)
+        counts = watched and target.counts_for(rule)
         found, tolerance = [], None
         if judged and counts:
             found = [*shared, *guards.target_guards(target, rule)]
@@ -39,6 +39,7 @@ def _rows(spec: Spec, summary: Summary, parameter: ParameterSummary, watched: bo
         worst = max(found, key=lambda shortfall: shortfall.size, default=None)
         yield TargetRow(
             parameter=parameter.name,
+            statistic=target.statistic,
             q=target.level,
             status=parameter.status,
             watched=counts,

@@ -1,15 +1,14 @@
 """One check of the rule: what blocks a stop, how many draws would do, and when to check again."""
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from pydantic import BaseModel
 
 from halfwidth_core.analysis.warnings import shortened
 from halfwidth_core.reports import Note, Reason, Summary
-from halfwidth_core.rules import criteria, guards
-from halfwidth_core.rules.shortfall import Shortfall, targets_of
+from halfwidth_core.rules import guards
+from halfwidth_core.rules.blockers import find_blockers
 from halfwidth_core.spec import Spec
 
 _MARKS = 6
@@ -83,7 +82,7 @@ def is_due(spec: Spec, verdict: Verdict, counts: Counts) -> bool:
 
 def judge(spec: Spec, summary: Summary, counts: Counts, previous: Verdict, by_hand: bool = False) -> Verdict:
     """`summary` is the rule's own, of exactly the draws in `counts`."""
-    found = list(_shortfalls(spec, summary))
+    found = list(find_blockers(spec, summary))
     counted = list(guards.count_guards(spec, summary.draws, counts.started))
     factors = [shortfall.factor for shortfall in found + counted]
     needed = None
@@ -103,26 +102,6 @@ def judge(spec: Spec, summary: Summary, counts: Counts, previous: Verdict, by_ha
         marks=[*previous.marks, (counts.last_push, counts.received)][-_MARKS:] if counts.received else [],
         summary=summary if reason or all_finished(spec, counts) else None,
     )
-
-
-def _shortfalls(spec: Spec, summary: Summary) -> Iterator[Shortfall]:
-    rule = spec.rule
-    if not summary.draws:
-        yield Shortfall(Note(code="too_few_draws", message="there are no draws past burn-in yet"), None)
-        return
-    watched = [summary.parameters[i] for i in spec.watched]
-    yield from guards.run_guards(summary, watched, rule)
-    yield from criteria.run_shortfalls(summary, rule)
-    if any(note.code == "no_regenerations" for note in summary.warnings) and rule.estimator == "regenerative":
-        return
-    for parameter in watched:
-        if parameter.status == "constant":
-            continue
-        yield from guards.parameter_guards(parameter, rule, len(summary.chains))
-        for target in targets_of(parameter, rule) if parameter.status != "non_finite" else ():
-            yield from guards.target_guards(target, rule)
-            absolute = spec.tolerances.get(parameter.name)
-            yield from criteria.target_shortfalls(target, rule, absolute, summary.interval_confidence)
 
 
 def _next_check(spec: Spec, counts: Counts, draws: int, needed: int | None) -> int:

@@ -7,19 +7,22 @@ import numpy as np
 from pydantic import ValidationError
 
 from halfwidth_core.analysis.intervals import known
+from halfwidth_core.arrays import Array
 from halfwidth_core.errors import FormatError
 from halfwidth_core.reports import Summary
 from halfwidth_core.rules.criteria import tolerance
 from halfwidth_core.rules.shortfall import every_target
 from halfwidth_core.rules.verdict import Verdict
 from halfwidth_core.spec import Spec
-from halfwidth_core.views import History, PastCheck, PastTarget
+from halfwidth_core.views import History, PastCheck, PastTarget, Statistic
 from halfwidth_service.store.connection import Connection
 from halfwidth_service.store.records import Run
 
 _SLOTS_IN_A_DOUBLING = 12
 _PARAMETERS_IN_A_FIELD = 256
 _FIGURES = ("q", "estimate", "lower", "upper", "half_width", "tolerance", "ess")
+_SD_LEVEL = -1.0
+"""The stored `q` of an sd. That of a mean is NaN."""
 
 
 def history_fields(spec: Spec, summary: Summary, verdict: Verdict) -> list[str | bytes]:
@@ -38,11 +41,12 @@ def history_fields(spec: Spec, summary: Summary, verdict: Verdict) -> list[str |
     rule, watched, rows = spec.rule, set(spec.watched), []
     for i, parameter in enumerate(summary.parameters):
         for target in every_target(parameter):
-            counts = i in watched and (rule.means or target.level is not None)
+            counts = i in watched and target.counts_for(rule)
             allowed = tolerance(target, rule, spec.tolerances.get(parameter.name)) if counts else None
             found = target.estimate
+            level = _SD_LEVEL if target.statistic == "sd" else target.level
             rows.append(
-                (target.level, found.estimate, found.lower, found.upper, found.half_width, allowed, found.ess)
+                (level, found.estimate, found.lower, found.upper, found.half_width, allowed, found.ess)
             )
     table = np.array(rows, "<f8").reshape(len(summary.parameters), -1)
     slot = int(_SLOTS_IN_A_DOUBLING * math.log2(verdict.received))
@@ -77,12 +81,15 @@ def _history(
                 part, row = divmod(column, _PARAMETERS_IN_A_FIELD)
                 count = min(_PARAMETERS_IN_A_FIELD, len(spec.parameters) - part * _PARAMETERS_IN_A_FIELD)
                 table = np.frombuffer(stored[f"{slot}:{part}"], "<f8").reshape(count, -1, len(_FIGURES))
-                check.targets += [
-                    PastTarget(
-                        parameter=spec.parameters[column], **dict(zip(_FIGURES, known(x), strict=True))
-                    )
-                    for x in table[row]
-                ]
+                check.targets += [_past_target(spec.parameters[column], figures) for figures in table[row]]
     except (ValidationError, ValueError, TypeError, KeyError):
         raise FormatError("damaged_state", "the stored history is damaged: restore a backup") from None
     return History(checks=checks)
+
+
+def _past_target(parameter: str, stored: Array) -> PastTarget:
+    figures = dict(zip(_FIGURES, known(stored), strict=True))
+    if figures["q"] == _SD_LEVEL:
+        return PastTarget(parameter=parameter, statistic="sd", **{**figures, "q": None})
+    statistic: Statistic = "mean" if figures["q"] is None else "quantile"
+    return PastTarget(parameter=parameter, statistic=statistic, **figures)

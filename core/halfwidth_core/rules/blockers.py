@@ -1,0 +1,29 @@
+"""Everything in a summary that stands in the way of a stop."""
+
+from collections.abc import Iterator
+
+from halfwidth_core.reports import Note, Summary
+from halfwidth_core.rules import criteria, guards
+from halfwidth_core.rules.shortfall import Shortfall, targets_of
+from halfwidth_core.spec import Spec
+
+
+def find_blockers(spec: Spec, summary: Summary) -> Iterator[Shortfall]:
+    """Yield each criterion that the summary misses, and each guard that objects."""
+    rule = spec.rule
+    if not summary.draws:
+        yield Shortfall(Note(code="too_few_draws", message="there are no draws past burn-in yet"), None)
+        return
+    watched = [summary.parameters[i] for i in spec.watched]
+    yield from guards.run_guards(summary, watched, rule)
+    yield from criteria.run_shortfalls(summary, rule)
+    if any(note.code == "no_regenerations" for note in summary.warnings) and rule.estimator == "regenerative":
+        return
+    for parameter in watched:
+        if parameter.status == "constant":
+            continue
+        yield from guards.parameter_guards(parameter, rule, len(summary.chains))
+        for target in targets_of(parameter, rule) if parameter.status != "non_finite" else ():
+            yield from guards.target_guards(target, rule)
+            absolute = spec.tolerances.get(parameter.name)
+            yield from criteria.target_shortfalls(target, rule, absolute, summary.interval_confidence)
