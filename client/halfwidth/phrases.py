@@ -4,15 +4,31 @@ import math
 
 from halfwidth_core.display import UNKNOWN as UNKNOWN
 from halfwidth_core.display import to_error as to_error
-from halfwidth_core.reports import Reason
+from halfwidth_core.display import to_html
+from halfwidth_core.reports import Decision, Reason, Summary, headline_doubt
 
 REASONS: dict[Reason, str] = {
     "tolerance_met": "the tolerance is met",
     "max_draws": "the budget of draws was spent before the tolerance was met",
     "max_seconds": "the budget of time was spent before the tolerance was met",
+    "max_divergences": "more transitions diverged than the rule allows",
     "manual": "it was stopped by hand before the tolerance was met",
     "finished": "the chains ended before the tolerance was met",
 }
+
+
+def result_html(decision: Decision, summary: Summary) -> str:
+    """A finished run for a notebook: why it stopped, whether to believe it, and its table."""
+    statement = f"Stopped: {REASONS[decision.reason]}." if decision.reason else "The rule doesn't hold yet."
+    # A decision has warnings that its summary lacks, such as that of lost draws.
+    codes = {note.code for note in summary.warnings}
+    warnings = summary.warnings + [note for note in decision.warnings if note.code not in codes]
+    return to_html(
+        summary.model_copy(update={"warnings": warnings}),
+        doubt=headline_doubt([*warnings, *decision.blockers]),
+        statement=statement,
+        blockers=decision.blockers,
+    )
 
 
 def printable(text: str) -> str:

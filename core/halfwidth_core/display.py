@@ -1,18 +1,19 @@
 """A summary as a table: in words for people, in HTML for a notebook, and as a pandas frame."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from html import escape
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from halfwidth_core.reports import Estimate, ParameterSummary, Summary
+    from halfwidth_core.reports import Estimate, Note, ParameterSummary, Summary
 
 UNKNOWN = "–"
 FIGURES = ("estimate", "mcse", "lower", "upper", "half_width", "ess")
 """The fields of an `Estimate` that every table of targets shows."""
-_MOST_SHOWN = 100
-"""Parameters in a notebook's table."""
+_MAX_NOTEBOOK_PARAMETERS = 100
+_DOUBT_STYLE = "border-left: 4px solid #d98e00; background: rgba(217, 142, 0, 0.15); padding: 6px 10px"
+"""Translucent amber, which suits a light notebook and a dark one."""
 
 
 def to_error(value: float | None, mcse: float | None) -> str:
@@ -30,21 +31,42 @@ def to_error(value: float | None, mcse: float | None) -> str:
     return f"{value:.{min(max(first - last, 0), 16)}e}"
 
 
+def with_doubt(statement: str, doubt: str | None) -> str:
+    """Put the reason to doubt a run, if there is one, before `statement`.
+
+    It comes first so that it survives a line that is cut short, and a reader who goes no further.
+    """
+    return f"Doubtful: {doubt}. {statement}".rstrip() if doubt else statement
+
+
+def draws_in_chains(summary: "Summary") -> str:
+    """Such as "4,000 draws in 4 chains"."""
+    chains = len(summary.chains)
+    return f"{summary.draws:,} draws in {chains} chain{'s' * (chains != 1)}"
+
+
+def percentage(level: float) -> str:
+    """A quantile's level or a confidence, such as "2.5%"."""
+    return f"{100 * level:.10g}%"
+
+
 def _targets(parameter: "ParameterSummary") -> Iterator[tuple[str, "Estimate"]]:
     yield "mean", parameter.mean
     if parameter.controlled:
         yield "controlled", parameter.controlled
+    if parameter.sd_error:
+        yield "sd", parameter.sd_error
     for quantile in parameter.quantiles:
-        yield f"{100 * quantile.q:.10g}%", quantile
+        yield percentage(quantile.q), quantile
 
 
-def table_rows(summary: "Summary", most: int | None = None) -> Iterator[list[str]]:
-    """A header, then a row for each target of the first `most` parameters."""
-    level = f"{100 * summary.confidence:.10g}%" + " simultaneous" * (
-        summary.interval_confidence != summary.confidence
-    )
+def table_rows(summary: "Summary", limit: int | None = None) -> Iterator[list[str]]:
+    """A header, then a row for each target of the first `limit` parameters."""
+    level = percentage(summary.confidence)
+    if summary.interval_confidence != summary.confidence:
+        level += " simultaneous"
     yield ["parameter", "target", "estimate", "MCSE", f"{level} interval", "ESS", "R-hat", ""]
-    for parameter in summary.parameters[:most]:
+    for parameter in summary.parameters[:limit]:
         name = parameter.name
         rhat = UNKNOWN if parameter.rhat is None else f"{parameter.rhat:.3f}"
         status = "" if parameter.status == "ok" else parameter.status.replace("_", " ")
@@ -56,8 +78,16 @@ def table_rows(summary: "Summary", most: int | None = None) -> Iterator[list[str
             name = rhat = status = ""
 
 
-def paragraphs(lines: Iterable[str]) -> str:
-    return "".join(_element("p", line) for line in lines)
+def troubled_chain_rows(summary: "Summary") -> list[list[str]]:
+    """A header, then each chain's divergences and error. Empty if no chain diverged or failed."""
+    if not any(chain.divergences or chain.error is not None for chain in summary.chains):
+        return []
+    rows = [["chain", "draws", "divergences", ""]]
+    for chain in summary.chains:
+        divergences = UNKNOWN if chain.divergences is None else f"{chain.divergences:,}"
+        failure = "" if chain.error is None else f"failed: {chain.error}"
+        rows.append([chain.name, f"{chain.draws:,}", divergences, failure])
+    return rows
 
 
 def _element(tag: str, text: str) -> str:
@@ -65,18 +95,35 @@ def _element(tag: str, text: str) -> str:
     return f'<{tag} class="tex2jax_ignore mathjax_ignore">{escape(text)}</{tag}>'
 
 
-def to_html(summary: "Summary") -> str:
-    header, *rows = table_rows(summary, _MOST_SHOWN)
+def _html_table(header: Sequence[str], *rows: Sequence[str]) -> str:
     head = "".join(_element("th", cell) for cell in header)
     body = "".join(f"<tr>{''.join(_element('td', cell) for cell in row)}</tr>" for row in rows)
-    chains, hidden = len(summary.chains), len(summary.parameters) - _MOST_SHOWN
-    lines = [f"{hidden:,} more parameters are in to_frame()."] if hidden > 0 else []
-    lines.append(
-        f"{summary.draws:,} draws in {chains} chain{'s' * (chains != 1)}. "
-        "Each interval is for the Monte Carlo error, and is not a credible interval."
-    )
-    lines += [f"Warning: {note.message}" for note in summary.warnings]
-    return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{paragraphs(lines)}"
+    return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+
+
+def to_html(
+    summary: "Summary", doubt: str | None = None, statement: str = "", blockers: Sequence["Note"] = ()
+) -> str:
+    """A summary for a notebook. Above its table stand the `doubt`, the `statement` and the `blockers`."""
+    parts = []
+    headline = with_doubt(statement, doubt)
+    if doubt:
+        parts.append(f'<p style="{_DOUBT_STYLE}">{_element("strong", headline)}</p>')
+    elif headline:
+        parts.append(_element("p", headline))
+    parts += [_element("p", f"Not met: {note.message}") for note in blockers]
+
+    parts.append(_html_table(*table_rows(summary, _MAX_NOTEBOOK_PARAMETERS)))
+    hidden = len(summary.parameters) - _MAX_NOTEBOOK_PARAMETERS
+    if hidden > 0:
+        parts.append(_element("p", f"{hidden:,} more parameters are in to_frame()."))
+    caveat = "Each interval is for the Monte Carlo error, and is not a credible interval."
+    parts.append(_element("p", f"{draws_in_chains(summary)}. {caveat}"))
+
+    if chains := troubled_chain_rows(summary):
+        parts.append(_html_table(*chains))
+    parts += [_element("p", f"Warning: {note.message}") for note in summary.warnings]
+    return "".join(parts)
 
 
 def to_frame(summary: "Summary") -> Any:

@@ -3,8 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
-from halfwidth.phrases import REASONS
-from halfwidth_core.display import paragraphs, to_html
+from halfwidth.phrases import result_html
 from halfwidth_core.reports import Decision, Summary
 
 Output = TypeVar("Output", covariant=True)
@@ -26,7 +25,4 @@ class Sampled(Generic[Output]):
     """Whether Ctrl-C ended it."""
 
     def _repr_html_(self) -> str:
-        reason = self.decision.reason
-        lines = [f"Stopped: {REASONS[reason]}."] if reason else []
-        lines += [f"Not met: {note.message}" for note in self.decision.blockers]
-        return paragraphs(lines) + to_html(self.summary)
+        return result_html(self.decision, self.summary)

@@ -17,7 +17,8 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="halfwidth",
         description="Tells MCMC samplers when to stop. To see it work: halfwidth demo",
-        epilog="Exit codes: 0 done, 1 failed, 2 bad usage or input, 3 ended before the tolerance was met.",
+        epilog="Exit codes: 0 done, 1 failed, 2 bad usage or input, "
+        "3 ended before the tolerance was met or, with --strict, doubtful.",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"halfwidth {__version__}")

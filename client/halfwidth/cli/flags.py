@@ -46,6 +46,7 @@ _FLAGS: dict[str, tuple[Callable[[str], Any] | None, str, str]] = {
     "tours": (_number, "N", "at least this many regeneration tours"),
     "quantiles": (_numbers, "Q,Q", "levels that are targets, beside the mean"),
     "means": (None, "", "whether the means are targets"),
+    "sds": (None, "", "whether the posterior sds are targets"),
     "targets": (_names, "NAME,NAME", "names or * patterns of the parameters to watch"),
     "confidence": (_number, "X", "of each interval"),
     "simultaneous": (None, "", "whether the confidence holds for all targets at once"),
@@ -58,6 +59,8 @@ _FLAGS: dict[str, tuple[Callable[[str], Any] | None, str, str]] = {
     "max_rhat": (_number_or_none, "X", "no stop with a higher R-hat, or none"),
     "max_draws": (_number, "N", "stop at this many draws, whatever else holds"),
     "max_seconds": (_number, "X", "stop after this long, whatever else holds"),
+    "max_divergences": (_number, "N", "stop once more transitions than this have diverged"),
+    "fingerprint": (str, "TEXT", "stands for the model and its data: a run can't be joined with another"),
 }
 
 
@@ -72,8 +75,15 @@ def add_rule_flags(parser: ArgumentParser) -> None:
 
 
 def rule_fields(arguments: Namespace) -> dict[str, Any]:
-    """The flags that were given, as keywords: the rule's fields, and `burn_in`."""
+    """The flags that were given, as keywords: the rule's fields, `burn_in` and `fingerprint`."""
     return {field: value for field, value in vars(arguments).items() if field in _FLAGS}
+
+
+def add_strict_flag(parser: ArgumentParser) -> None:
+    """Add `--strict`, whose value goes to `output.exit_code`."""
+    parser.add_argument(
+        "--strict", action="store_true", help="exit 3 unless the rule holds and the run isn't doubtful"
+    )
 
 
 def add_url_flag(parser: ArgumentParser, about: str) -> None:

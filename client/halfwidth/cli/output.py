@@ -6,7 +6,7 @@ from rich.cells import cell_len
 
 from halfwidth.cli import DONE, ENDED_EARLY
 from halfwidth.phrases import REASONS, printable
-from halfwidth_core.display import table_rows
+from halfwidth_core.display import draws_in_chains, table_rows, troubled_chain_rows, with_doubt
 from halfwidth_core.reports import Decision, Note, Summary
 
 
@@ -23,25 +23,44 @@ def aligned(rows: Sequence[Sequence[str]], left: Collection[int] = (0,)) -> str:
 
 
 def summary_table(summary: Summary) -> str:
-    return aligned(list(table_rows(summary)), left=(0, 1, 7))
+    """The table of targets and, if a chain diverged or failed, the table of chains."""
+    tables = [aligned(list(table_rows(summary)), left=(0, 1, 7))]
+    if chains := troubled_chain_rows(summary):
+        tables.append(aligned(chains, left=(0, 3)))
+    return "\n\n".join(tables)
 
 
 def notes(label: str, found: Sequence[Note]) -> list[str]:
+    """A line for each note, after `label`."""
     return [f"{label}: {printable(note.message)}" for note in found]
 
 
 def size_of(summary: Summary) -> str:
-    chains = len(summary.chains)
-    size = f"{summary.draws:,} draws in {chains} chain{'s' * (chains != 1)}"
-    return size + (f" and {summary.tours.count:,} tours" if summary.tours else "")
+    """Such as "4,000 draws in 4 chains"."""
+    size = draws_in_chains(summary)
+    return f"{size} and {summary.tours.count:,} tours" if summary.tours else size
+
+
+def headline(decision: Decision, statement: str) -> str:
+    """The line that gives a verdict: `statement`, after the reason to doubt it if there is one."""
+    return printable(with_doubt(statement, decision.doubt))
 
 
 def outcome(decision: Decision, summary: Summary) -> str:
-    """The table, and why the run stopped."""
+    """The table, why the run stopped, and whether to believe it."""
     why = REASONS[decision.reason] if decision.reason else "the rule doesn't hold yet"
-    lines = [summary_table(summary), "", f"Stopped at {size_of(summary)}: {why}."]
-    return "\n".join(lines + notes("Not met", decision.blockers) + notes("Warning", decision.warnings))
+    lines = [
+        summary_table(summary),
+        "",
+        headline(decision, f"Stopped at {size_of(summary)}: {why}."),
+        *notes("Not met", decision.blockers),
+        *notes("Warning", decision.warnings),
+    ]
+    return "\n".join(lines)
 
 
-def exit_code(decision: Decision) -> int:
+def exit_code(decision: Decision, strict: bool = False) -> int:
+    """0 if the rule holds, and otherwise 3. With `strict`, a doubtful run gives 3 too."""
+    if strict and decision.health != "ok":
+        return ENDED_EARLY
     return DONE if decision.reason == "tolerance_met" else ENDED_EARLY

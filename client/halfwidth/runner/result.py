@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from halfwidth.phrases import result_html
 from halfwidth_core.arrays import Array
 from halfwidth_core.errors import HalfwidthError
 from halfwidth_core.reports import Decision, Summary
@@ -28,6 +29,9 @@ class Result:
     """The run's name on the service, if there was one."""
     interrupted: bool = False
     """Whether Ctrl-C ended it."""
+
+    def _repr_html_(self) -> str:
+        return result_html(self.decision, self.summary)
 
 
 class SamplerError(HalfwidthError, RuntimeError):

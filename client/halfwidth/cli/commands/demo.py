@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from halfwidth.cli.flags import add_rule_flags, add_url_flag, rule_fields
+from halfwidth.cli.flags import add_rule_flags, add_strict_flag, add_url_flag, rule_fields
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -21,6 +21,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_url_flag(parser, "a service to push to")
     parser.add_argument("--run", metavar="NAME", help="the run's name there (default: a new one)")
     parser.add_argument("--json", action="store_true", help="print the decision as JSON")
+    add_strict_flag(parser)
     add_rule_flags(parser)
 
 
@@ -76,4 +77,4 @@ def main(arguments: Namespace) -> int:
         print(f"\n{output.outcome(result.decision, result.summary)}\nSeed: {result.seed}")
         if demo.exact:
             print(f"Exact: {demo.exact}.")
-    return output.exit_code(result.decision)
+    return output.exit_code(result.decision, arguments.strict)

@@ -1,12 +1,12 @@
 """Show runs and their progress.
 
 With RUN: its verdict, its worst targets and its chains. With RUN and --follow, it ends when the run stops,
-with exit code 0 if the tolerance was met and 3 if not.
+with exit code 0 if the tolerance was met and 3 if not. With --strict, a doubtful run gives 3 too.
 """
 
 from argparse import ArgumentParser, Namespace
 
-from halfwidth.cli.flags import add_url_flag
+from halfwidth.cli.flags import add_strict_flag, add_url_flag
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -14,6 +14,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_url_flag(parser, "the service")
     parser.add_argument("--follow", action="store_true", help="keep the view up to date")
     parser.add_argument("--json", action="store_true", help="print JSON; with --follow, when the run stops")
+    add_strict_flag(parser)
 
 
 def main(arguments: Namespace) -> int:
@@ -24,6 +25,8 @@ def main(arguments: Namespace) -> int:
 
     if arguments.run is None and arguments.follow and arguments.json:
         raise InputError("invalid_usage", "--json with --follow prints when a run stops, so name the RUN")
+    if arguments.run is None and arguments.strict:
+        raise InputError("invalid_usage", "--strict judges one run, so name the RUN")
     with reader(arguments.url) as client:
         if arguments.run is None:
             if arguments.follow:
@@ -37,4 +40,6 @@ def main(arguments: Namespace) -> int:
             print(info.model_dump_json())
         else:
             print(status_text.run_view(info, run.targets(limit=status_text.WORST)))
-    return output.exit_code(info.decision) if arguments.follow else DONE
+    if arguments.follow or arguments.strict:
+        return output.exit_code(info.decision, arguments.strict)
+    return DONE
