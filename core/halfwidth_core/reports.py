@@ -179,7 +179,7 @@ class Summary(Report):
         return display.to_frame(self)
 
     def _repr_html_(self) -> str:
-        return display.to_html(self)
+        return display.to_html(self, doubt=headline_doubt(self.warnings))
 
 
 class Decision(Report):
