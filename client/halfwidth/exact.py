@@ -26,6 +26,7 @@ def summarize(
     estimator: Estimator = "auto",
     batch_size: BatchSize = "auto",
     quantiles: Sequence[float] = (),
+    sds: bool = False,
     confidence: float = 0.95,
     simultaneous: bool = False,
     multivariate: bool = False,
@@ -36,18 +37,30 @@ def summarize(
     regenerations: ArrayLike | Sequence[ArrayLike] | None = None,
     repeats: ArrayLike | Sequence[ArrayLike] | None = None,
     log_weights: ArrayLike | Sequence[ArrayLike] | None = None,
+    divergences: ArrayLike | Sequence[ArrayLike] | None = None,
 ) -> Summary:
     """Estimates and their Monte Carlo errors, for one `(draws, parameters)` array or a list of such chains.
 
     It also takes a `(chains, draws, parameters)` array, a pandas frame or a list of them, and ArviZ's
     InferenceData or DataTree. `parameters` names an array's columns, which are otherwise `x0`, `x1` and so
-    on; among columns that have names it selects. With several chains, `regenerations`, `repeats` and
-    `log_weights` are lists too. The rest is as in a run's spec and rule.
+    on; among columns that have names it selects. With several chains, `regenerations`, `repeats`,
+    `log_weights` and `divergences` are lists too. Unless `divergences` is given, it is read from ArviZ's
+    `sample_stats.diverging` or a frame's `divergent__`. The rest is as in a run's spec and rule.
     """
     notes = _axis_warnings(draws)
-    in_rows = regenerations is not None or repeats is not None or log_weights is not None
+    extras = {
+        "regenerations": regenerations,
+        "repeats": repeats,
+        "log_weights": log_weights,
+        "divergences": divergences,
+    }
+    in_rows = any(value is not None for value in extras.values())
     if labelled := read_labelled(draws, parameters, in_rows):
-        draws, parameters, notes = labelled.draws, labelled.parameters, labelled.warnings
+        draws = labelled.draws
+        parameters = labelled.parameters
+        notes = labelled.warnings
+        if divergences is None:
+            extras["divergences"] = labelled.divergences
         ensemble = labelled.walkers or ensemble
     several = _is_several(draws, parameters)
     arrays = list(draws) if several else [draws]
@@ -57,6 +70,7 @@ def summarize(
         "estimator": estimator,
         "batch_size": batch_size,
         "quantiles": quantiles,
+        "sds": sds,
         "confidence": confidence,
         "simultaneous": simultaneous,
     }
@@ -70,7 +84,6 @@ def summarize(
             "rule": rule,
         }
     )
-    extras = {"regenerations": regenerations, "repeats": repeats, "log_weights": log_weights}
     columns = [
         _for_each_chain(name, value, len(arrays)) if several else [value] for name, value in extras.items()
     ]

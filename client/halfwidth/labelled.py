@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from halfwidth.variables import arviz_warnings, divergence_warnings, from_dataset
+from halfwidth.variables import from_dataset
+from halfwidth_core.analysis.chain_warnings import divergence_notes
 from halfwidth_core.arrays import Array
 from halfwidth_core.errors import InputError
 from halfwidth_core.names import select
@@ -20,6 +21,8 @@ class Labelled(NamedTuple):
     parameters: list[str]
     draws: Array | list[Array]
     """One chain, or a list of them."""
+    divergences: Array | list[Array] | None
+    """The rows that diverged, for one chain or for each, like `draws`."""
     warnings: list[Note]
     walkers: int | None = None
 
@@ -36,13 +39,14 @@ def read_labelled(data: Any, wanted: Sequence[str] | None, keep_order: bool) -> 
     if _is(data, "xarray", "DataArray"):
         data = data.to_dataset(name=data.name or "x")
     if _is(data, "xarray", "Dataset"):
-        return _from_posterior(data, wanted, [])
+        return _from_posterior(data, wanted, None)
     if not (_is(data, "xarray", "DataTree") or _is(data, "arviz", "InferenceData")):
         return None
     posterior = data if getattr(data, "data_vars", None) else getattr(data, "posterior", None)
     if posterior is None:
         raise InputError("invalid_push", "there is no 'posterior' group: pass the group that holds the draws")
-    return _from_posterior(posterior, wanted, arviz_warnings(data))
+    stats = getattr(data, "sample_stats", None)
+    return _from_posterior(posterior, wanted, None if stats is None else stats.get("diverging"))
 
 
 def _is(data: object, library: str, kind: str) -> bool:
@@ -63,29 +67,62 @@ def _chosen(wanted: Sequence[str] | None, names: list[str]) -> list[int]:
     return select([wanted] if isinstance(wanted, str) else wanted, names)
 
 
-def _from_posterior(posterior: Any, wanted: Sequence[str] | None, warnings: list[Note]) -> Labelled:
+def _from_posterior(posterior: Any, wanted: Sequence[str] | None, diverging: Any) -> Labelled:
     names, draws = from_dataset(posterior.data_vars)
     if wanted is not None:
         columns = _chosen(wanted, names)
         names, draws = [names[i] for i in columns], draws[..., columns]
     if posterior.attrs.get("inference_library") == "emcee":
         # ArviZ files the walkers as chains, but they aren't independent.
-        return Labelled(names, draws.swapaxes(0, 1).reshape(-1, len(names)), warnings, len(draws))
-    return Labelled(names, list(draws), warnings)
+        return Labelled(names, draws.swapaxes(0, 1).reshape(-1, len(names)), None, [], len(draws))
+    if diverging is None:
+        return Labelled(names, list(draws), None, [])
+    flags = _flags_of_draws(diverging, posterior)
+    if flags is None or flags.shape != draws.shape[:2]:
+        # They can't be placed in the chains, but they must not go unsaid.
+        return Labelled(names, list(draws), None, divergence_notes(len(_flagged(diverging))))
+    return Labelled(names, list(draws), [_flagged(chain) for chain in flags], [])
+
+
+def _flags_of_draws(diverging: Any, posterior: Any) -> Array | None:
+    """Line ArviZ's flags up with the posterior, which may have been cut or thinned: `(chains, draws)`."""
+    try:
+        labels = {dim: posterior[dim].values for dim in ("chain", "draw") if dim in diverging.dims}
+        if not all(np.array_equal(diverging[dim].values, wanted) for dim, wanted in labels.items()):
+            diverging = diverging.sel(labels)
+        if "chain" not in diverging.dims:
+            diverging = diverging.expand_dims("chain")
+        flags = np.asarray(diverging.transpose("chain", "draw", ...))
+    except (KeyError, ValueError):
+        return None
+    # PyMC has a flag for each of a draw's step methods.
+    return np.asarray((flags > 0).any(axis=tuple(range(2, flags.ndim))))
+
+
+def _flagged(flags: Any) -> Array:
+    """The positions of the flags that are set. A missing flag isn't."""
+    return np.flatnonzero(np.asarray(flags, float) > 0)
 
 
 def _from_frames(frames: Sequence[Any], wanted: Sequence[str] | None, keep_order: bool) -> Labelled:
     if not all(map(_has_names, frames)):
         raise InputError("invalid_push", "some chains are frames with named columns and some aren't")
     parts = [_from_frame(frame, wanted, keep_order) for frame in frames]
-    names, chains = parts[0].parameters, []
+    names = parts[0].parameters
+    chains: list[Array] = []
+    divergences: list[Array] = []
     for i, part in enumerate(parts):
         if odd := set(names) ^ set(part.parameters):
             raise InputError("invalid_push", f"only one of the frames 0 and {i} has a column {min(odd)!r}")
         position = {name: at for at, name in enumerate(part.parameters)}
         order = [position[name] for name in names]
-        chains += [x[:, order] for x in (part.draws if isinstance(part.draws, list) else [part.draws])]
-    return Labelled(names, chains, [note for part in parts for note in part.warnings])
+        chains += [draws[:, order] for draws in _as_list(part.draws)]
+        divergences += _as_list(part.divergences)
+    return Labelled(names, chains, divergences, [])
+
+
+def _as_list(chains: Any) -> list[Array]:
+    return chains if isinstance(chains, list) else [chains]
 
 
 def _from_frame(frame: Any, wanted: Sequence[str] | None, keep_order: bool) -> Labelled:
@@ -111,17 +148,27 @@ def _from_frame(frame: Any, wanted: Sequence[str] | None, keep_order: bool) -> L
                 "drop it, or select the others with `parameters`",
             )
 
-    def rows(part: Any) -> Array:
-        if counters:
-            part = _in_order(part, counters[0], keep_order)
-        return np.asarray(part[names].to_numpy(float, na_value=np.nan))
-
-    warnings = divergence_warnings(frame.get("divergent__"))
-    if chain is None:
-        return Labelled(names, rows(frame), warnings)
-    if frame[chain].isna().any():
+    if chain is not None and frame[chain].isna().any():
         raise InputError("invalid_push", f"the column {chain!r} has gaps: give every row its chain")
-    return Labelled(names, [rows(part) for _, part in frame.groupby(chain, observed=True)], warnings)
+    parts = [frame] if chain is None else [part for _, part in frame.groupby(chain, observed=True)]
+    if counters:
+        parts = [_in_order(part, counters[0], keep_order) for part in parts]
+    draws = [np.asarray(part[names].to_numpy(float, na_value=np.nan)) for part in parts]
+    divergences = [_divergent_rows(part) for part in parts]
+    if chain is None:
+        return Labelled(names, draws[0], divergences[0], [])
+    return Labelled(names, draws, divergences, [])
+
+
+def _divergent_rows(chain: Any) -> Array:
+    if "divergent__" not in chain:
+        return np.empty(0, int)
+    flags = chain["divergent__"]
+    try:
+        return _flagged(flags.to_numpy(float, na_value=np.nan))
+    except (TypeError, ValueError):
+        message = f"the column 'divergent__' holds {flags.dtype}: make it 0 or 1, or drop it"
+        raise InputError("invalid_push", message) from None
 
 
 def _is_label(column: Any) -> bool:

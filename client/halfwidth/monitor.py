@@ -9,11 +9,12 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from halfwidth_core.errors import wrong_offset
-from halfwidth_core.names import chain_name
+from halfwidth_core.names import chain_name, natural_order
 from halfwidth_core.push import REMEMBERED_PUSHES, Push, check_push, mixed_weights
-from halfwidth_core.reports import Decision, Summary
+from halfwidth_core.reports import Decision, Note, Summary
 from halfwidth_core.rules.check import Snapshot
 from halfwidth_core.rules.decision import decide
+from halfwidth_core.rules.health import error_text
 from halfwidth_core.rules.verdict import Counts, Verdict, is_due, judge
 from halfwidth_core.spec import Query, Rule, Spec
 from halfwidth_core.state.chain import Chain, ChainState, fold
@@ -30,6 +31,7 @@ class _KeptChain:
         self._tail: list[Rows] = []
         self.rows = self.received = 0
         self.finished = False
+        self.error: str | None = None
         self.recent: deque[tuple[int, str]] = deque(maxlen=REMEMBERED_PUSHES)
 
     def append(self, push: Push) -> None:
@@ -44,7 +46,8 @@ class _KeptChain:
         self.rows += len(push)
 
     def folded(self) -> Chain:
-        chain = fold(self._layout, Chain(self._name, self._state, join_rows(self._tail, self._layout.width)))
+        tail = join_rows(self._tail, self._layout.width)
+        chain = fold(self._layout, Chain(self._name, self._state, tail, self.error))
         self._state, self._tail = chain.state, [chain.tail]
         return chain
 
@@ -76,11 +79,25 @@ class Monitor:
         regenerations: ArrayLike | None = None,
         repeats: ArrayLike | None = None,
         log_weights: ArrayLike | None = None,
+        divergences: ArrayLike | None = None,
         offset: int | None = None,
     ) -> Decision:
-        """Add one row, or `(draws, parameters)`, to a chain. With `offset`, a repeat changes nothing."""
+        """Add one row, or `(draws, parameters)`, to a chain, and return the decision.
+
+        Args:
+            draws: The rows. An ensemble's come step by step.
+            chain: The chain's name.
+            regenerations: The rows of this push that begin a tour, by number.
+            repeats: For each row, how many iterations the chain stayed on it.
+            log_weights: For each row, its log importance weight.
+            divergences: The rows of this push that diverged, by number.
+            offset: How many rows the chain had before. With it, a repeated push changes nothing.
+
+        Raises:
+            InputError: The push doesn't fit the run, or `offset` is wrong. Nothing was added.
+        """
         name = chain_name(chain)
-        push = check_push(self._spec, draws, regenerations, repeats, log_weights)
+        push = check_push(self._spec, draws, regenerations, repeats, log_weights, divergences)
         with self._lock:
             kept = self._chains.get(name) or _KeptChain(name, self._layout)
             mark = None if offset is None else (offset, push.digest())
@@ -92,15 +109,32 @@ class Monitor:
                 kept.recent.extend([mark] if mark else [])
             return self._decide()
 
-    def finish(self, chain: str | int = "0") -> Decision:
-        """Say that a chain has ended, and check the rule now. A later push reopens the chain."""
+    def finish(self, chain: str | int = "0", error: str | BaseException | None = None) -> Decision:
+        """Say that a chain has ended, and check the rule now.
+
+        `error` says that its sampler failed, and why. The run is then doubtful. A later push reopens the
+        chain and clears its error, because the sampler has evidently been restarted.
+        """
         name = chain_name(chain)
         with self._lock:
             kept = self._chains.setdefault(name, _KeptChain(name, self._layout))
             finished = self._counts.finished + (not kept.finished)
             kept.finished = True
             self._counts = self._counts._replace(chains=len(self._chains), finished=finished)
-            return self._decide(now=self._verdict.received != self._counts.received)
+            if error is not None:
+                self._set_error(kept, error_text(error))
+            return self._decide(now=error is not None or self._verdict.received != self._counts.received)
+
+    def warn(self, note: Note) -> Decision:
+        """Attach a lasting warning about what the draws can't show, such as rows missing from a log.
+
+        It appears in every later decision and summary, and makes the run doubtful if it has a `doubt`.
+        It replaces an earlier one with the same code and parameter.
+        """
+        with self._lock:
+            notes = {(each.code, each.parameter): each for each in (*self._counts.notes, note)}
+            self._counts = self._counts._replace(notes=tuple(notes.values()))
+            return self._decide()
 
     def decision(self) -> Decision:
         """Stop now? This is the last check of the rule, with live counts."""
@@ -136,22 +170,36 @@ class Monitor:
             self._weighted, self._began = weighted, time.monotonic()
         elif weighted != self._weighted:
             raise mixed_weights(self._weighted)
-        before, was_finished = self._spec.usable(kept.received), kept.finished
+        before = self._spec.usable(kept.received)
+        divergences = counts.divergences
+        if push.divergences is not None:
+            positions = kept.received + push.divergent_draws()
+            divergences += int((positions >= self._layout.burn_in).sum())
         kept.append(push)
-        kept.finished, self._chains[name] = False, kept
+        self._chains[name] = kept
         after = self._spec.usable(kept.received)
-        self._counts = Counts(
-            counts.received + push.received,
-            counts.usable + after - before,
-            len(self._chains),
-            counts.started + (after > 0 == before),
-            counts.finished - was_finished,
-            time.monotonic() - self._began,
+        self._counts = counts._replace(
+            received=counts.received + push.received,
+            usable=counts.usable + after - before,
+            chains=len(self._chains),
+            started=counts.started + (after > 0 == before),
+            finished=counts.finished - kept.finished,
+            last_push=time.monotonic() - self._began,
+            divergences=divergences,
         )
+        kept.finished = False
+        if kept.error is not None:
+            self._set_error(kept, None)
+
+    def _set_error(self, kept: _KeptChain, error: str | None) -> None:
+        kept.error = error
+        failures = [(name, each.error) for name, each in self._chains.items() if each.error is not None]
+        failures.sort(key=lambda failure: natural_order(failure[0]))
+        self._counts = self._counts._replace(failed=len(failures), failures=tuple(failures))
 
     def _snapshot(self) -> Snapshot:
         chains = [kept.folded() for kept in self._chains.values()]
-        return Snapshot(self._spec, self._layout, chains, self._weighted)
+        return Snapshot(self._spec, self._layout, chains, self._weighted, self._counts.notes)
 
     def _decide(self, now: bool = False, by_hand: bool = False) -> Decision:
         counts = self._counts._replace(now=time.monotonic() - self._began)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from halfwidth_core.arrays import Array
 from halfwidth_core.errors import InputError
 from halfwidth_core.spec import Spec
-from halfwidth_core.state.rows import Rows
+from halfwidth_core.state.rows import Rows, join_optional
 
 MAX_REPEATS = 10**9
 REMEMBERED_PUSHES = 64
@@ -21,18 +21,19 @@ _VALUES_IN_A_PIECE = 2**20
 
 @dataclass(frozen=True, slots=True)
 class Push:
-    """Consecutive rows of one chain. `regenerations` is a flag for each row."""
+    """Consecutive rows of one chain. `regenerations` and `divergences` have a flag for each row."""
 
     draws: Array
     regenerations: Array | None = None
     repeats: Array | None = None
     log_weights: Array | None = None
+    divergences: Array | None = None
 
     def __len__(self) -> int:
         return len(self.draws)
 
     def __getitem__(self, rows: slice) -> "Push":
-        fields = (self.regenerations, self.repeats, self.log_weights)
+        fields = (self.regenerations, self.repeats, self.log_weights, self.divergences)
         return Push(self.draws[rows], *(None if field is None else field[rows] for field in fields))
 
     @property
@@ -40,14 +41,27 @@ class Push:
         """Draws, with a row counted `repeats` times."""
         return len(self.draws) if self.repeats is None else int(self.repeats.sum())
 
+    def divergent_draws(self) -> Array:
+        """The positions, among this push's draws, of those that diverged: each such row's first copy."""
+        if self.divergences is None:
+            return np.empty(0, np.int64)
+        if self.repeats is None:
+            return np.flatnonzero(self.divergences)
+        starts: Array = self.repeats.cumsum() - self.repeats
+        return np.asarray(starts[self.divergences])
+
     def fields(self) -> dict[str, Array]:
         """The arrays as a push's body names them."""
         starts = None if self.regenerations is None else np.flatnonzero(self.regenerations)
+        diverged = None
+        if self.divergences is not None and self.divergences.any():
+            diverged = np.flatnonzero(self.divergences)
         named = {
             "draws": self.draws,
             "regenerations": starts,
             "repeats": self.repeats,
             "log_weights": self.log_weights,
+            "divergences": diverged,
         }
         return {name: array for name, array in named.items() if array is not None}
 
@@ -60,22 +74,27 @@ class Push:
         return state.hexdigest()
 
     def pieces(self) -> Iterator[Rows]:
-        """One row for each draw, a few megabytes at a time. A tour begins at a row's first copy."""
-        total, size = self.received, max(1, _VALUES_IN_A_PIECE // self.draws.shape[1])
+        """One row for each draw, a few megabytes at a time.
+
+        Of a row with `repeats`, only the first copy begins a tour or is a divergence.
+        """
+        total = self.received
+        size = max(1, _VALUES_IN_A_PIECE // self.draws.shape[1])
+        diverged = None if self.divergences is None else self.divergences.astype(np.int8)
         if self.repeats is None:
-            rows = Rows(self.draws, self.regenerations, self.log_weights)
+            rows = Rows(self.draws, self.regenerations, self.log_weights, diverged)
             yield from [rows] if 0 < total <= size else (rows[i : i + size] for i in range(0, total, size))
             return
         starts = self.repeats.cumsum() - self.repeats
         for first in range(0, total, size):
             draws = np.arange(first, min(first + size, total))
             source = starts.searchsorted(draws, "right") - 1
+            is_first_copy = starts[source] == draws
             yield Rows(
                 self.draws[source],
-                None
-                if self.regenerations is None
-                else self.regenerations[source] & (starts[source] == draws),
+                None if self.regenerations is None else self.regenerations[source] & is_first_copy,
                 None if self.log_weights is None else self.log_weights[source],
+                None if diverged is None else diverged[source] * is_first_copy,
             )
 
 
@@ -83,20 +102,14 @@ def join_pushes(pushes: Sequence[Push]) -> Push:
     """Consecutive pushes of one chain as one. All of them have weights, or none."""
     if len(pushes) == 1:
         return pushes[0]
-
-    def joined(field: str, default: bool | int) -> Array | None:
-        parts = [getattr(push, field) for push in pushes]
-        if all(part is None for part in parts):
-            return None
-        return np.concatenate(
-            [
-                np.full(len(push), default) if part is None else part
-                for push, part in zip(pushes, parts, strict=True)
-            ]
-        )
-
-    draws = np.concatenate([push.draws for push in pushes])
-    return Push(draws, joined("regenerations", False), joined("repeats", 1), joined("log_weights", 0))
+    lengths = [len(push) for push in pushes]
+    return Push(
+        np.concatenate([push.draws for push in pushes]),
+        join_optional([push.regenerations for push in pushes], lengths, False),
+        join_optional([push.repeats for push in pushes], lengths, 1),
+        join_optional([push.log_weights for push in pushes], lengths, 0),
+        join_optional([push.divergences for push in pushes], lengths, False),
+    )
 
 
 def check_push(
@@ -105,16 +118,18 @@ def check_push(
     regenerations: ArrayLike | None = None,
     repeats: ArrayLike | None = None,
     log_weights: ArrayLike | None = None,
+    divergences: ArrayLike | None = None,
 ) -> Push:
     """Copy a push into canonical arrays, or raise `InputError`. A 1-D `draws` is one row, or one column."""
     values = _draws(spec, draws)
-    if regenerations is None and repeats is None and log_weights is None:
+    if regenerations is None and repeats is None and log_weights is None and divergences is None:
         return Push(values)
     push = Push(
         values,
-        None if regenerations is None else _regenerations(regenerations, len(values)),
+        None if regenerations is None else _flags("regenerations", regenerations, len(values)),
         None if repeats is None else _repeats(repeats, len(values)),
         None if log_weights is None else _log_weights(log_weights, len(values)),
+        None if divergences is None else _flags("divergences", divergences, len(values)),
     )
     if spec.ensemble > 1 and (push.regenerations is not None or push.repeats is not None):
         raise InputError("invalid_push", "an ensemble takes no repeats or regenerations: send every step")
@@ -196,17 +211,18 @@ def _refuse(wrong: Array, field: str, values: Array, wanted: str) -> None:
         raise InputError("invalid_push", f"{field}[{i}] is {values[i]:g}, but must be {wanted}")
 
 
-def _regenerations(data: ArrayLike, rows: int) -> Array | None:
-    starts = np.atleast_1d(_real("regenerations", data))
-    if starts.ndim > 1 or (starts.size and np.asarray(data).dtype == bool):
-        raise InputError("invalid_push", "regenerations must list row numbers, as numpy.flatnonzero gives")
-    inside = (starts >= 0) & (starts < rows) & (starts == np.floor(starts))
-    _refuse(~inside, "regenerations", starts, f"a row of this push, from 0 to {rows - 1}")
+def _flags(field: str, data: ArrayLike, rows: int) -> Array | None:
+    """Turn a list of row numbers into a flag for each row, or `None` if it is empty."""
+    listed = np.atleast_1d(_real(field, data))
+    if listed.ndim > 1 or (listed.size and np.asarray(data).dtype == bool):
+        raise InputError("invalid_push", f"{field} must list row numbers, as numpy.flatnonzero gives")
+    inside = (listed >= 0) & (listed < rows) & (listed == np.floor(listed))
+    _refuse(~inside, field, listed, f"a row of this push, from 0 to {rows - 1}")
     flags = np.zeros(rows, bool)
-    flags[starts.astype(int)] = True
-    if flags.sum() < len(starts):
-        raise InputError("invalid_push", "regenerations lists a row twice: give row numbers, not 0/1 flags")
-    return flags if len(starts) else None
+    flags[listed.astype(int)] = True
+    if flags.sum() < len(listed):
+        raise InputError("invalid_push", f"{field} lists a row twice: give row numbers, not 0/1 flags")
+    return flags if len(listed) else None
 
 
 def _repeats(data: ArrayLike, rows: int) -> Array | None:

@@ -8,7 +8,7 @@ import numpy as np
 from halfwidth_core.analysis.run import Run
 from halfwidth_core.analysis.summary import summarise
 from halfwidth_core.analysis.trace import trace
-from halfwidth_core.reports import Summary
+from halfwidth_core.reports import Note, Summary
 from halfwidth_core.spec import Query, Spec
 from halfwidth_core.state.chain import Chain, fold
 from halfwidth_core.state.layout import Layout
@@ -22,9 +22,13 @@ class Snapshot(NamedTuple):
     layout: Layout
     chains: Sequence[Chain]
     weighted: bool
+    notes: Sequence[Note] = ()
+    """Warnings from the keeper of the run, about things that the draws can't show."""
 
     def summary(self, query: Query) -> Summary:
-        return summarise(self.spec, self.layout, self._folded(), query, self.weighted)
+        summary = summarise(self.spec, self.layout, self._folded(), query, self.weighted)
+        summary.warnings += self.notes
+        return summary
 
     @np.errstate(all="ignore")
     def trace(self, columns: Sequence[int]) -> Trace:

@@ -1,6 +1,7 @@
 """The answer to "stop now?": the last verdict, brought up to date with live counts."""
 
-from halfwidth_core.reports import Decision
+from halfwidth_core.analysis.chain_warnings import divergence_notes, failure_notes
+from halfwidth_core.reports import Decision, Note, headline_doubt
 from halfwidth_core.rules.guards import count_guards
 from halfwidth_core.rules.verdict import Counts, Verdict, all_finished
 from halfwidth_core.spec import Spec
@@ -31,19 +32,34 @@ def decide(spec: Spec, verdict: Verdict, counts: Counts) -> Decision:
         if verdict.needed is not None:
             remaining = max(verdict.needed - draws, 0 if reason else verdict.next_check - counts.received, 0)
             progress = min(draws / max(draws + remaining, 1), _ALMOST)
+    warnings = _live_warnings(verdict, counts)
+    doubt = headline_doubt([*warnings, *blockers])
     return Decision(
         stop=reason is not None,
         reason=reason,
+        health="doubtful" if doubt else "ok",
+        doubt=doubt,
         draws=draws,
         received=counts.received,
         progress=progress,
         draws_remaining=remaining,
         eta_seconds=0.0 if reason else _seconds_left(spec, verdict, counts, remaining),
         blockers=blockers,
-        warnings=verdict.warnings,
+        warnings=warnings,
         next_check=None if verdict.reason else verdict.next_check,
         summary=verdict.summary if reason else None,
     )
+
+
+def _live_warnings(verdict: Verdict, counts: Counts) -> list[Note]:
+    """The last check's warnings, with those that need no check brought up to date."""
+    live = [
+        *failure_notes(counts.failures, counts.failed),
+        *divergence_notes(counts.divergences - verdict.dropped_divergences),
+        *counts.notes,
+    ]
+    outdated = {"chain_failed", "divergences", *(note.code for note in counts.notes)}
+    return live + [note for note in verdict.warnings if note.code not in outdated]
 
 
 def draws_per_second(verdict: Verdict, counts: Counts) -> float | None:

@@ -1,15 +1,17 @@
 """One check of the rule: what blocks a stop, how many draws would do, and when to check again."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
-from pydantic import BaseModel
+from pydantic import BaseModel, model_validator
 
 from halfwidth_core.analysis.warnings import shortened
 from halfwidth_core.reports import Note, Reason, Summary
 from halfwidth_core.rules import guards
 from halfwidth_core.rules.blockers import find_blockers
+from halfwidth_core.rules.health import with_format_1_doubts
 from halfwidth_core.spec import Spec
+from halfwidth_core.state.codec import FORMAT
 
 _MARKS = 6
 _LEAST_GROWTH, _NEAR_GROWTH, _FAR_GROWTH, _MOST_GROWTH = 0.04, 0.25, 0.5, 2
@@ -29,16 +31,28 @@ class Counts(NamedTuple):
     finished: int = 0
     last_push: float = 0
     now: float = 0
+    divergences: int = 0
+    """Past the fixed burn-in."""
+    failed: int = 0
+    """Chains whose sampler has failed."""
+    failures: tuple[tuple[str, str], ...] = ()
+    """The name and error of those chains, or of the first ten."""
+    notes: tuple[Note, ...] = ()
+    """Warnings from the keeper of the run, about things that the draws can't show."""
 
 
 class Verdict(BaseModel):
     """The outcome of a check. The service stores it as JSON, so its fields are part of the stored format."""
 
+    format: int = 1
+    """The format of the release that made the check. Format 1 didn't store this field."""
     reason: Reason | None = None
     received: int = 0
     started: int = 0
     dropped: int = 0
     """Draws that the automatic burn-in took."""
+    dropped_divergences: int = 0
+    """The divergences among those draws."""
     needed: int | None = None
     """The forecast of the draws at which the rule holds."""
     next_check: int = 1
@@ -49,6 +63,15 @@ class Verdict(BaseModel):
     """The time and `received` of recent checks, for the rate of draws."""
     summary: Summary | None = None
     """Kept when the run stops."""
+
+    @model_validator(mode="after")
+    def _restore_doubts(self) -> Self:
+        if self.format == 1:
+            self.blockers = with_format_1_doubts(self.blockers)
+            self.warnings = with_format_1_doubts(self.warnings)
+            if self.summary:
+                self.summary.warnings = with_format_1_doubts(self.summary.warnings)
+        return self
 
 
 def all_finished(spec: Spec, counts: Counts) -> bool:
@@ -64,11 +87,16 @@ def spent_budget(spec: Spec, counts: Counts) -> Reason | None:
     return None
 
 
+def too_many_divergences(spec: Spec, divergences: int) -> bool:
+    return spec.rule.max_divergences is not None and divergences > spec.rule.max_divergences
+
+
 def is_urgent(spec: Spec, verdict: Verdict, counts: Counts) -> bool:
     """Whether something has happened that can't wait for the next scheduled check."""
     return verdict.reason is None and (
         verdict.started < spec.min_chains <= counts.started
         or spent_budget(spec, counts) is not None
+        or too_many_divergences(spec, counts.divergences - verdict.dropped_divergences)
         or (all_finished(spec, counts) and (verdict.summary is None or verdict.received != counts.received))
     )
 
@@ -88,13 +116,24 @@ def judge(spec: Spec, summary: Summary, counts: Counts, previous: Verdict, by_ha
     needed = None
     if None not in factors:
         needed = math.ceil(summary.draws * min(max([1.0, *filter(None, factors)]), 1e12))
-    reason = "manual" if by_hand else "tolerance_met" if not factors else spent_budget(spec, counts)
+    dropped_divergences = _dropped_divergences(summary, counts)
+    reason: Reason | None
+    if by_hand:
+        reason = "manual"
+    elif too_many_divergences(spec, counts.divergences - dropped_divergences):
+        reason = "max_divergences"
+    elif not factors:
+        reason = "tolerance_met"
+    else:
+        reason = spent_budget(spec, counts)
     found.sort(key=lambda shortfall: -shortfall.size)
     return Verdict(
+        format=FORMAT,
         reason=reason,
         received=counts.received,
         started=counts.started,
         dropped=counts.usable - summary.draws,
+        dropped_divergences=dropped_divergences,
         needed=needed,
         next_check=_next_check(spec, counts, summary.draws, needed),
         blockers=shortened([shortfall.note for shortfall in found]),
@@ -102,6 +141,14 @@ def judge(spec: Spec, summary: Summary, counts: Counts, previous: Verdict, by_ha
         marks=[*previous.marks, (counts.last_push, counts.received)][-_MARKS:] if counts.received else [],
         summary=summary if reason or all_finished(spec, counts) else None,
     )
+
+
+def _dropped_divergences(summary: Summary, counts: Counts) -> int:
+    """How many the automatic burn-in took. While some chain's count is unknown, none are let off."""
+    kept = [chain.divergences for chain in summary.chains]
+    if None in kept:
+        return 0
+    return max(0, counts.divergences - sum(filter(None, kept)))
 
 
 def _next_check(spec: Spec, counts: Counts, draws: int, needed: int | None) -> int:

@@ -6,12 +6,13 @@ pairs. So neither the cutting of pushes nor the timing of folds can show in a su
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from halfwidth_core.arrays import Array
 from halfwidth_core.state import sketch
+from halfwidth_core.state.divergences import Divergences, count_divergences, extend_tally
 from halfwidth_core.state.layout import MOST_SEGMENTS, Group, Layout
 from halfwidth_core.state.rows import Rows
 from halfwidth_core.state.segments import Segments, join_segments, merge_pairs, summarise_rows
@@ -35,6 +36,8 @@ class ChainState:
     """Draws that have left the tail, burn-in included."""
     groups: Sequence[GroupState] = ()
     last_pg: Array | None = None
+    divergences: Array | None = None
+    """The tally that `state/divergences.py` describes, or `None` if it is all zeros."""
 
 
 @dataclass(frozen=True)
@@ -44,10 +47,20 @@ class Chain:
     name: str
     state: ChainState
     tail: Rows
+    error: str | None = None
+    """What its sampler failed with, if it did."""
 
     @property
     def received(self) -> int:
         return self.state.folded + len(self.tail)
+
+    def divergences(self, layout: Layout, dropped: int = 0) -> Divergences:
+        """Count those past the fixed burn-in and `dropped` more steps: whole segments, if it is folded."""
+        tally = self.state.divergences
+        if tally is not None:
+            tally = tally[dropped // layout.segment(layout.position(self.state.folded)) :]
+        first_kept = layout.burn_in + dropped * layout.ensemble
+        return count_divergences(tally, self.tail[max(0, first_kept - self.state.folded) :])
 
 
 @np.errstate(all="ignore")
@@ -59,18 +72,20 @@ def fold(layout: Layout, chain: Chain) -> Chain:
     rows = chain.tail[max(0, layout.burn_in - state.folded) : target - state.folded]
     rest = chain.tail[target - state.folded :]
     if not len(rows):
-        return Chain(chain.name, ChainState(target), rest)
+        return replace(chain, state=ChainState(target), tail=rest)
+    position = layout.position(state.folded)
     groups = [
         _fold_group(
             layout,
             group,
             state.groups[i] if state.groups else _first_state(group),
-            layout.position(state.folded),
+            position,
             layout.rows_of(group, rows, state.last_pg),
         )
         for i, group in enumerate(layout.groups)
     ]
-    return Chain(chain.name, ChainState(target, groups, layout.last_pg(rows)), rest)
+    divergences = extend_tally(layout, state.divergences, position, rows)
+    return replace(chain, state=ChainState(target, groups, layout.last_pg(rows), divergences), tail=rest)
 
 
 def _first_state(group: Group) -> GroupState:

@@ -15,21 +15,27 @@ from halfwidth_core.arrays import Array
 from halfwidth_core.errors import FormatError
 from halfwidth_core.state import tours
 from halfwidth_core.state.chain import ChainState, GroupState
+from halfwidth_core.state.divergences import tally_shape, unknown_tally
 from halfwidth_core.state.layout import Group, Layout
-from halfwidth_core.state.rows import Rows, join_rows
+from halfwidth_core.state.rows import UNKNOWN, Rows, join_rows
 from halfwidth_core.state.segments import BATCHES, Moments, Segments
 
-FORMAT = 1
-_HAS_TOURS, _HAS_WEIGHTS = 1, 2
+FORMAT = 2
+"""The format that is written. Every earlier one is read too."""
+_HAS_TOURS = 1
+_HAS_WEIGHTS = 2
+_HAS_DIVERGENCES = 4
 _SEGMENT = struct.Struct("<B7xQQ")
 _LARGEST_SKETCH = 2**26
 
 
 def check_format(number: int) -> None:
-    if number != FORMAT:
+    """Raise `FormatError` unless this release can read that format."""
+    if not 1 <= number <= FORMAT:
         raise FormatError(
             "unknown_format",
-            f"the stored data has format {number}, and this release reads format {FORMAT}: upgrade halfwidth",
+            f"the stored data has format {number}, and this release reads formats 1 to {FORMAT}: "
+            "upgrade halfwidth",
         )
 
 
@@ -50,6 +56,9 @@ def encode_rows(rows: Rows) -> bytes:
     if rows.regenerations is not None and rows.regenerations.any():
         flags |= _HAS_TOURS
         parts.append(rows.regenerations.tobytes())
+    if rows.divergences is not None and rows.divergences.any():
+        flags |= _HAS_DIVERGENCES
+        parts.append(rows.divergences.astype(np.int8, copy=False).tobytes())
     return b"".join([bytes([FORMAT, flags]), *parts])
 
 
@@ -57,15 +66,22 @@ def decode_rows(data: bytes, width: int) -> Rows:
     if len(data) < 2:
         raise _damaged("tail")
     check_format(data[0])
-    weighted, toured = bool(data[1] & _HAS_WEIGHTS), bool(data[1] & _HAS_TOURS)
-    count, spare = divmod(len(data) - 2, 8 * (width + weighted) + toured)
-    if spare or data[1] > _HAS_TOURS | _HAS_WEIGHTS:
+    weighted = bool(data[1] & _HAS_WEIGHTS)
+    toured = bool(data[1] & _HAS_TOURS)
+    diverged = bool(data[1] & _HAS_DIVERGENCES)
+    count, spare = divmod(len(data) - 2, 8 * (width + weighted) + toured + diverged)
+    if spare or data[1] > _HAS_TOURS | _HAS_WEIGHTS | _HAS_DIVERGENCES:
         raise _damaged("tail")
     numbers = np.frombuffer(data, "<f8", count * (width + weighted), 2)
+    flags = np.frombuffer(data, np.int8, offset=2 + numbers.nbytes)
+    divergences = np.sign(flags[len(flags) - count :]) if diverged else None
+    if data[0] == 1:
+        divergences = np.full(count, UNKNOWN, np.int8)
     return Rows(
         numbers[: count * width].reshape(count, width),
-        np.frombuffer(data, np.uint8, count, len(data) - count) > 0 if toured else None,
+        flags[:count] != 0 if toured else None,
         numbers[count * width :].copy() if weighted else None,
+        divergences,
     )
 
 
@@ -167,12 +183,17 @@ def _unpack(data: bytes) -> list[bytes]:
 
 def open_fields(layout: Layout) -> list[str]:
     """The fields that every fold needs. The others hold closed segments."""
-    return ["lag", *(f"{i}:open" for i in range(len(layout.groups)))]
+    return ["lag", "divergences", *(f"{i}:open" for i in range(len(layout.groups)))]
 
 
 def encode_state(state: ChainState) -> dict[str, bytes]:
     """The state as named values, with one for each closed segment that it holds."""
-    fields = {} if state.last_pg is None else {"lag": _pack([_floats(state.last_pg)])}
+    if state.last_pg is None:
+        return {}
+    fields = {
+        "lag": _pack([_floats(state.last_pg)]),
+        "divergences": _pack([] if state.divergences is None else [_floats(state.divergences)]),
+    }
     for i, group in enumerate(state.groups):
         parts = [blob for part in group.open for blob in _encode_segments(part)]
         fields[f"{i}:open"] = _pack([_floats(group.sizes), *parts])
@@ -223,6 +244,16 @@ class _StoredGroups(Sequence[GroupState]):
         return closed + [(self._position - rest % (2 * steps), steps) for steps in bits]
 
 
+def _decode_tally(data: bytes, shape: tuple[int, int]) -> Array | None:
+    parts = _unpack(data)
+    if not parts:
+        return None
+    tally = np.frombuffer(parts[0], "<f8").reshape(shape)
+    if not ((tally >= 0) & (tally < 2**53)).all():
+        raise ValueError("a count of divergences is impossible")
+    return tally.astype(np.int64)
+
+
 def decode_state(layout: Layout, folded: int, fields: Mapping[str, bytes], whole: bool) -> ChainState:
     """The state after `folded` draws. Unless it is `whole`, `fields` needs only the `open_fields`."""
     position = layout.position(folded)
@@ -232,8 +263,12 @@ def decode_state(layout: Layout, folded: int, fields: Mapping[str, bytes], whole
         return ChainState(folded)
     try:
         last_pg = np.frombuffer(_unpack(fields["lag"])[0], "<f8").reshape(layout.ensemble, -1)
+        if fields["lag"][0] == 1:
+            divergences: Array | None = unknown_tally(layout, position)
+        else:
+            divergences = _decode_tally(fields["divergences"], tally_shape(layout, position))
     except (LookupError, ValueError) as error:
         raise _damaged("chain state") from error
     if last_pg.shape != layout.last_pg(Rows(np.empty((layout.ensemble, layout.width)))).shape:
         raise _damaged("chain state")
-    return ChainState(folded, _StoredGroups(layout, fields, position, whole), last_pg)
+    return ChainState(folded, _StoredGroups(layout, fields, position, whole), last_pg, divergences)
