@@ -20,6 +20,6 @@ USER 10001
 VOLUME /data
 EXPOSE 8000
 HEALTHCHECK --interval=10s --timeout=5s --start-period=60s \
-    CMD ["python", "-c", "import http.client as h, os; c = h.HTTPConnection('127.0.0.1', int(os.environ['HALFWIDTH_PORT'])); c.request('GET', '/readyz'); raise SystemExit(c.getresponse().status != 200)"]
+    CMD ["python", "-c", "import http.client as h, os; c = h.HTTPConnection('127.0.0.1', int(os.environ['HALFWIDTH_PORT'])); c.request('GET', '/readyz?allow_full=true'); raise SystemExit(c.getresponse().status != 200)"]
 ENTRYPOINT ["halfwidth"]
 CMD ["serve"]

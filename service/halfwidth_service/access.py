@@ -11,7 +11,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from halfwidth_service.problems import problem
 from halfwidth_service.settings import Settings, is_loopback
 
-_READS = ("GET", "HEAD", "OPTIONS")
+_READS = ("GET", "OPTIONS")
 _GUARDED = ("/v1", "/metrics")
 _PROBES = ("/healthz", "/readyz")
 
@@ -71,7 +71,6 @@ class Access:
             )
             return problem(403, "foreign_host", detail)
         if origin and not self._origins & {origin, "*"} and origin.partition("://")[2] != host:
-            return problem(
-                403, "foreign_origin", f"pages of {origin:.100} may not use a service that has no token"
-            )
+            detail = f"pages of {origin:.100} may not use this service: add that to HALFWIDTH_CORS_ORIGINS"
+            return problem(403, "foreign_origin", detail)
         return None

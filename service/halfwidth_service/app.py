@@ -1,5 +1,6 @@
 """The FastAPI app."""
 
+import threading
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.metadata import version
@@ -11,9 +12,11 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from halfwidth_service import browsers, dashboard, openapi, problems
 from halfwidth_service.access import Access
 from halfwidth_service.engine import Engine
+from halfwidth_service.methods import HeadAsGet
 from halfwidth_service.metrics import Counting, Metrics
 from halfwidth_service.routes import answers, chains, events, health, runs, transfer, views
 from halfwidth_service.settings import Settings
+from halfwidth_service.shutdown import set_on_exit_signal
 from halfwidth_service.store.connection import Connection
 from halfwidth_service.upkeep import upkeep
 
@@ -42,8 +45,9 @@ def create_app(settings: Settings) -> FastAPI:
         app.state.settings, app.state.engine = settings, Engine(connection, settings)
         await connection.warn_of_configuration()
         try:
-            async with upkeep(app.state.engine):
-                yield
+            with set_on_exit_signal(app.state.closing):
+                async with upkeep(app.state.engine):
+                    yield
         finally:
             await app.state.engine.folding.caught_up()
             await connection.close()
@@ -60,7 +64,9 @@ def create_app(settings: Settings) -> FastAPI:
     app.router.routes.extend([*chains.pushes.routes, *answers.decisions.routes])
     for module in (chains, answers, views, events, runs, transfer, health):
         app.include_router(module.router)
-    app.state.metrics, app.state.open_streams = Metrics(), 0
+    app.state.metrics = Metrics()
+    app.state.open_streams = 0
+    app.state.closing = threading.Event()
     dashboard.install(app)
     browsers.install_docs(app)
     problems.install(app)
@@ -70,11 +76,12 @@ def create_app(settings: Settings) -> FastAPI:
         app.add_middleware(
             CORSMiddleware,
             allow_origins=[origin.lower().rstrip("/") for origin in settings.cors_origins],
-            allow_methods=["GET", "PUT", "POST", "DELETE"],
+            allow_methods=["GET", "HEAD", "PUT", "POST", "DELETE"],
             allow_headers=["Authorization", "If-None-Match", "Last-Event-ID"],
             expose_headers=["ETag", "Retry-After"],
         )
     app.add_middleware(browsers.Policy)
     app.add_middleware(Counting, metrics=app.state.metrics)
+    app.add_middleware(HeadAsGet)
     app.add_middleware(_EncodedPaths)
     return app

@@ -24,7 +24,7 @@ class Policy:
         self._app = app
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope.get("method") not in ("GET", "HEAD"):
+        if scope.get("method") != "GET":
             await self._app(scope, receive, send)
             return
 
@@ -50,6 +50,6 @@ def install_docs(app: FastAPI) -> None:
     styles = re.findall(r'rel="stylesheet" href="([^"]+)"', page)
     policy = f"{_POLICY}; script-src {' '.join(scripts)}; style-src 'unsafe-inline' {' '.join(styles)}"
 
-    @app.api_route("/docs", methods=["GET", "HEAD"], include_in_schema=False)
+    @app.get("/docs", include_in_schema=False)
     async def docs() -> Response:
         return HTMLResponse(page, headers={_HEADER: policy})

@@ -77,4 +77,5 @@ class FrameReader:
 
 def check_size(size: int, limit: int) -> None:
     if size > limit:
-        raise over("too_large", f"the file has {size:,} bytes or more", "max_import_bytes", limit)
+        what = f"the file has {size:,} bytes or more"
+        raise over("too_large", what, "max_import_bytes", limit, "import it elsewhere")

@@ -12,16 +12,19 @@ from halfwidth_service.settings import Settings
 Asked = TypeVar("Asked", Spec, Rule)
 
 
-def over(code: str, what: str, setting: str, limit: int) -> InputError:
-    return InputError(
-        code,
-        f"{what}, and this service's limit is {limit:,}: send fewer, or raise HALFWIDTH_{setting.upper()}",
-    )
+def over(code: str, what: str, setting: str, limit: int, remedy: str = "send fewer") -> InputError:
+    """The error for passing a setting's limit. It advises raising the setting only if that can be done."""
+    bounds = Settings.model_fields[setting].metadata
+    if not any(getattr(bound, "le", None) == limit for bound in bounds):
+        remedy += f", or raise HALFWIDTH_{setting.upper()}"
+    return InputError(code, f"{what}, and this service's limit is {limit:,}: {remedy}")
 
 
-def _within(settings: Settings, setting: str, code: str, count: int, what: str) -> None:
+def _within(
+    settings: Settings, setting: str, code: str, count: int, what: str, remedy: str = "send fewer"
+) -> None:
     if count > (limit := getattr(settings, setting)):
-        raise over(code, f"{what} {count:,}", setting, limit)
+        raise over(code, f"{what} {count:,}", setting, limit, remedy)
 
 
 def parse_request(settings: Settings, model: type[Asked], body: bytes) -> Asked:
@@ -50,7 +53,8 @@ def check_patterns(settings: Settings, names: list[Any]) -> None:
 
 
 def check_name(settings: Settings, kind: str, name: str) -> str:
-    _within(settings, "max_name_length", "invalid_name", len(name), f"the characters of a {kind}'s name are")
+    what = f"the characters of a {kind}'s name are"
+    _within(settings, "max_name_length", "invalid_name", len(name), what, "shorten it")
     return name
 
 
@@ -66,16 +70,18 @@ def check_query(settings: Settings, spec: Spec, query: Query, selected: int) -> 
     """`selected` counts the parameters that the query asks for."""
     levels = len(spec.rule.quantiles if query.quantiles is None else query.quantiles)
     _within(settings, "max_quantiles", "too_many_quantiles", levels, "the quantile levels are")
-    _within(
-        settings, "max_targets", "too_many_targets", selected * (1 + levels), "the means and quantiles are"
-    )
+    targets = selected * (1 + spec.rule.sds + levels)
+    what = "the means, sds and quantiles are" if spec.rule.sds else "the means and quantiles are"
+    _within(settings, "max_targets", "too_many_targets", targets, what)
     if query.multivariate:
         joint = selected if query.parameters else len(spec.watched)
         what = "the parameters of the multivariate analysis are"
-        _within(settings, "max_multivariate", "too_many_parameters", joint, what)
+        remedy = "name fewer in the query's `parameters` or the rule's `targets`"
+        _within(settings, "max_multivariate", "too_many_parameters", joint, what, remedy)
 
 
 def check_push(settings: Settings, push: Push) -> Push:
     if push.repeats is not None:
-        _within(settings, "max_repeats", "invalid_push", int(push.repeats.max()), "a row's repeats are")
+        most = int(push.repeats.max())
+        _within(settings, "max_repeats", "invalid_push", most, "a row's repeats are", "split the row")
     return push

@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, Metric, generate_latest
 from prometheus_client.core import GaugeMetricFamily
@@ -26,6 +27,14 @@ _GAUGES = {
     "draws_per_second": "Over the last few checks.",
     "last_push_timestamp_seconds": "When draws last came.",
 }
+
+
+class Stored(NamedTuple):
+    """What Redis says at a scrape."""
+
+    runs: int
+    shown: Sequence[RunEntry]
+    is_full: bool
 
 
 class _Fixed(Collector):
@@ -59,23 +68,24 @@ class Metrics:
         found[0].inc()
         found[1].observe(seconds)
 
-    def text(self, runs: int | None, shown: Sequence[RunEntry]) -> bytes:
-        """`runs` is `None` if Redis didn't answer."""
+    def text(self, stored: Stored | None) -> bytes:
+        """`stored` is `None` if Redis didn't answer."""
         own = MultiProcessCollector(None) if os.environ.get(SHARED_FOLDER) else self._registry  # type: ignore[no-untyped-call]
-        return generate_latest(_Fixed([*own.collect(), *_of_runs(runs, shown)]))
+        return generate_latest(_Fixed([*own.collect(), *_of_runs(stored)]))
 
 
-def _of_runs(runs: int | None, shown: Sequence[RunEntry]) -> Iterator[Metric]:
-    yield GaugeMetricFamily("halfwidth_redis_up", "1 if Redis answers.", runs is not None)
-    if runs is None:
+def _of_runs(stored: Stored | None) -> Iterator[Metric]:
+    yield GaugeMetricFamily("halfwidth_redis_up", "1 if Redis answers.", stored is not None)
+    if stored is None:
         return
-    yield GaugeMetricFamily("halfwidth_runs", "Runs stored.", runs)
+    yield GaugeMetricFamily("halfwidth_redis_full", "Whether Redis lacks room for draws.", stored.is_full)
+    yield GaugeMetricFamily("halfwidth_runs", "Runs stored.", stored.runs)
     state = GaugeMetricFamily("halfwidth_run_state", "1 for the run's state.", labels=["run", "state"])
     gauges = {
         key: GaugeMetricFamily(f"halfwidth_run_{key}", about, labels=["run"])
         for key, about in _GAUGES.items()
     }
-    for entry in shown:
+    for entry in stored.shown:
         state.add_metric([entry.name, entry.state], 1)
         figures = vars(entry.decision) | vars(entry) | {"last_push_timestamp_seconds": entry.last_push_at}
         for key, gauge in gauges.items():

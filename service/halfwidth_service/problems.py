@@ -9,11 +9,14 @@ from cachetools import TTLCache
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, ConfigDict
-from redis.exceptions import OutOfMemoryError, RedisClusterException, RedisError
+from redis.exceptions import RedisClusterException, RedisError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from halfwidth_core.errors import HalfwidthError, InputError, OffsetError
+from halfwidth_core.reports import Reason
+from halfwidth_service.methods import allowed_methods
+from halfwidth_service.store.faults import Fault, diagnose
 
 log = logging.getLogger("halfwidth")
 
@@ -46,20 +49,23 @@ class Problem(BaseModel):
     """The cause, and what to do about it."""
     next_offset: int | None = None
     """With `wrong_offset` and `two_writers`: where the chain's next push must begin."""
+    stop: bool | None = None
+    """With `redis_full` on a push: the decision's `stop`, so that the sampler still hears of it."""
+    reason: Reason | None = None
+    """With `stop`: why."""
 
 
 def problem(
-    status: int,
-    code: str,
-    detail: str,
-    headers: Mapping[str, str] | None = None,
-    next_offset: int | None = None,
+    status: int, code: str, detail: str, headers: Mapping[str, str] | None = None, **members: Any
 ) -> Response:
+    """An error's response. `members` are the optional fields of `Problem`."""
     detail = detail.encode(errors="replace").decode()
-    body = Problem(
-        title=HTTPStatus(status).phrase, status=status, code=code, detail=detail, next_offset=next_offset
-    )
+    body = Problem(title=HTTPStatus(status).phrase, status=status, code=code, detail=detail, **members)
     return Response(body.model_dump_json(exclude_none=True), status, headers, MEDIA_TYPE)
+
+
+def redis_problem(fault: Fault, **members: Any) -> Response:
+    return problem(503, fault.code, fault.detail, {"Retry-After": str(fault.retry_seconds)}, **members)
 
 
 def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
@@ -76,7 +82,7 @@ def install(app: FastAPI) -> None:
         status = _STATUS.get(error.code, 422 if isinstance(error, InputError) else 500)
         next_offset = error.next_offset if isinstance(error, OffsetError) else None
         headers = {"Retry-After": "1"} if status == 503 else None
-        return problem(status, error.code, error.detail, headers, next_offset)
+        return problem(status, error.code, error.detail, headers, next_offset=next_offset)
 
     @app.exception_handler(RequestValidationError)
     async def malformed(_: Request, error: RequestValidationError) -> Response:
@@ -85,9 +91,11 @@ def install(app: FastAPI) -> None:
     @app.exception_handler(HTTPException)
     async def unrouted(request: Request, error: HTTPException) -> Response:
         code = HTTPStatus(error.status_code).name.lower()
-        detail = (
-            f"{error.detail}: {request.method} {request.scope['path']:.200}. The routes are listed at /docs"
-        )
+        asked = f"{request.method} {request.scope['path']:.200}"
+        if error.status_code == HTTPStatus.METHOD_NOT_ALLOWED:
+            allowed = ", ".join(allowed_methods(request))
+            return problem(405, code, f"{error.detail}: {asked}. Use one of {allowed}", {"Allow": allowed})
+        detail = f"{error.detail}: {asked}. The routes are listed at /docs"
         return problem(error.status_code, code, detail, error.headers)
 
     @app.exception_handler(ClientDisconnect)
@@ -101,11 +109,7 @@ def install(app: FastAPI) -> None:
         if (kind := type(error).__name__) not in logged:
             logged[kind] = True
             log.warning("Redis: %s: %.200s", kind, error)
-        if isinstance(error, OutOfMemoryError):
-            detail = "Redis is full: delete old runs or raise its maxmemory, and then retry"
-            return problem(503, "redis_full", detail, {"Retry-After": "5"})
-        detail = "Redis isn't answering: retry, and give each push an offset so that it counts once"
-        return problem(503, "redis_unavailable", detail, {"Retry-After": "1"})
+        return redis_problem(diagnose(error))
 
     @app.exception_handler(Exception)
     async def unexpected(_: Request, __: Exception) -> Response:

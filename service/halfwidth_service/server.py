@@ -72,7 +72,8 @@ def worker_app() -> FastAPI:
 def running(settings: Settings) -> Iterator[str]:
     """Serve from a background thread, and yield the URL."""
     with _prepared(settings) as (ready, listener, url):
-        server = uvicorn.Server(uvicorn.Config(create_app(ready), **_OPTIONS))
+        app = create_app(ready)
+        server = uvicorn.Server(uvicorn.Config(app, **_OPTIONS))
         thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
         thread.start()
         try:
@@ -82,6 +83,7 @@ def running(settings: Settings) -> Iterator[str]:
                 time.sleep(0.005)
             yield url
         finally:
+            app.state.closing.set()
             server.should_exit = True
             thread.join()
 

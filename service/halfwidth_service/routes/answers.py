@@ -4,7 +4,7 @@ import asyncio
 from typing import Annotated, Any, Literal
 
 from cachetools import LRUCache
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Depends, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 
 from halfwidth_core import spec
@@ -22,12 +22,14 @@ from halfwidth_service.routes.exchange import (
     decoded,
     engine_of,
 )
+from halfwidth_service.routes.queries import check_query_names
 from halfwidth_service.routes.shortcut import shortcut
 from halfwidth_service.spreadsheet import summary_csv
 
 _SHARED: dict[str, Any] = {
     "prefix": "/v1/runs/{run}",
     "tags": ["answers"],
+    "dependencies": [Depends(check_query_names)],
     "responses": documented(401, 404, 422, 503) | UNCHANGED,
 }
 decisions, router = APIRouter(route_class=shortcut(), **_SHARED), APIRouter(**_SHARED)
@@ -35,7 +37,7 @@ _decisions: LRUCache[str, Tagged] = LRUCache(2**25, lambda known: 1000 + len(kno
 
 
 class SummaryQuery(BaseModel):
-    model_config = ConfigDict(use_attribute_docstrings=True, extra="forbid")
+    model_config = ConfigDict(use_attribute_docstrings=True)
 
     estimator: spec.Estimator | None = None
     """By default the rule's."""

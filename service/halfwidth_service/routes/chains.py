@@ -2,13 +2,14 @@
 
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Depends, Query, Request, Response
+from redis.exceptions import OutOfMemoryError
 
 from halfwidth_core.listings import ChainPosition, PushAnswer
 from halfwidth_core.reports import Decision
 from halfwidth_service import limits, openapi
 from halfwidth_service.bodies import JSON, NPY, NPZ, parse_push
-from halfwidth_service.problems import documented
+from halfwidth_service.problems import documented, redis_problem
 from halfwidth_service.routes.exchange import (
     ChainName,
     RunName,
@@ -18,13 +19,16 @@ from halfwidth_service.routes.exchange import (
     read_body,
     settings_of,
 )
+from halfwidth_service.routes.queries import check_query_names
 from halfwidth_service.routes.shortcut import shortcut
+from halfwidth_service.store.faults import FULL
 from halfwidth_service.store.records import Caller
 
 _MARKS, _NUMBER = "([0-9]{1,9}:[0-9a-f]{1,32},?){0,64}", "[0-9]{1,15}"
 _SHARED: dict[str, Any] = {
     "prefix": "/v1/runs/{run}/chains/{chain}",
     "tags": ["chains"],
+    "dependencies": [Depends(check_query_names)],
     "responses": documented(401, 404, 422, 503),
 }
 _USUAL = shortcut(offset=_NUMBER, writer=_NUMBER, after=_NUMBER, lost="[0-9]{1,12}", marks=_MARKS)
@@ -69,11 +73,16 @@ async def push(
     settings = settings_of(request)
     name, limit = decoded("run", run), settings.max_push_bytes
     caller = Caller(_chain_name(request, chain), offset, writer, after, lost, marks)
-    body, kind = await read_body(request, limit), request.headers.get("content-type", "")
+    body, kind = await read_body(request, "max_push_bytes"), request.headers.get("content-type", "")
     small = len(body) < (_SMALL_ARRAY if kind == NPY else _SMALL_TEXT) and NPZ not in kind.lower()
-    standing, next_offset = await engine_of(request).push(
-        name, caller, lambda spec: limits.check_push(settings, parse_push(spec, body, kind, limit)), small
-    )
+    engine = engine_of(request)
+    try:
+        standing, next_offset = await engine.push(
+            name, caller, lambda spec: limits.check_push(settings, parse_push(spec, body, kind, limit)), small
+        )
+    except OutOfMemoryError:
+        present = (await engine.standing(name)).decision()
+        return redis_problem(FULL, stop=present.stop, reason=present.reason)
     decision = standing.decision().model_dump_json()
     return Response(f'{decision[:-1]},"next_offset":{next_offset}}}', media_type=JSON)
 

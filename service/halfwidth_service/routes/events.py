@@ -1,6 +1,7 @@
 """A run's decision as server-sent events."""
 
 import asyncio
+import threading
 import time
 from collections.abc import AsyncIterator
 
@@ -10,6 +11,7 @@ from starlette.types import Receive, Scope, Send
 
 from halfwidth_core.errors import HalfwidthError
 from halfwidth_service.engine import Engine
+from halfwidth_service.methods import is_head
 from halfwidth_service.problems import documented, problem
 from halfwidth_service.routes.exchange import RunName, decision_tag, decoded, engine_of
 from halfwidth_service.store.connection import REDIS_ERRORS
@@ -36,11 +38,11 @@ class _Stream(StreamingResponse):
             state.open_streams -= 1
 
 
-async def _events(engine: Engine, name: str) -> AsyncIterator[str]:
-    """It ends if Redis fails, and a browser then connects again by itself."""
+async def _events(engine: Engine, name: str, closing: threading.Event) -> AsyncIterator[str]:
+    """It ends if Redis fails or the server shuts down, and a browser then connects again by itself."""
     sent, spoke = None, time.monotonic()
     try:
-        while True:
+        while not closing.is_set():
             standing = await engine.standing(name)
             if (tag := decision_tag(standing)) != sent:
                 yield f"event: decision\nid: {tag}\ndata: {standing.decision().model_dump_json()}\n\n"
@@ -66,4 +68,5 @@ async def get_events(request: Request, run: RunName) -> Response:
     engine, name = engine_of(request), decoded("run", run)
     await engine.runs.read(name)
     headers = {"Cache-Control": "no-cache", "X-Accel-Buffering": "no"}
-    return _Stream(_events(engine, name), headers=headers, media_type=_MEDIA_TYPE)
+    events = () if is_head(request) else _events(engine, name, request.app.state.closing)
+    return _Stream(events, headers=headers, media_type=_MEDIA_TYPE)

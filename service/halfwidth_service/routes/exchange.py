@@ -1,6 +1,6 @@
 """Reading requests and writing responses."""
 
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 from urllib.parse import unquote
 
 import xxhash
@@ -9,8 +9,9 @@ from pydantic import BaseModel
 
 from halfwidth_core.errors import InputError
 from halfwidth_core.names import check_name
-from halfwidth_service.bodies import JSON, too_large
+from halfwidth_service.bodies import JSON
 from halfwidth_service.engine import Engine
+from halfwidth_service.limits import over
 from halfwidth_service.settings import Settings
 from halfwidth_service.store.records import Standing
 
@@ -41,9 +42,16 @@ def declared_length(request: Request) -> int:
     return int(declared) if declared.isdecimal() else 0
 
 
-async def read_body(request: Request, limit: int) -> bytes:
+async def read_body(request: Request, setting: Literal["max_push_bytes", "max_spec_bytes"]) -> bytes:
+    """The whole body. Raises `InputError` if it has more bytes than `setting` allows."""
+    limit = getattr(settings_of(request), setting)
+
+    def too_large(size: int) -> InputError:
+        remedy = "send it in smaller parts" if setting == "max_push_bytes" else "shorten it"
+        return over("too_large", f"the body has {size:,} bytes or more", setting, limit, remedy)
+
     if declared_length(request) > limit:
-        raise too_large("the body", limit)
+        raise too_large(declared_length(request))
     if request.headers.get("content-encoding", "identity") != "identity":
         raise InputError("unsupported_media_type", "Content-Encoding isn't supported: to compress, send .npz")
     parts, size = [], 0
@@ -51,7 +59,7 @@ async def read_body(request: Request, limit: int) -> bytes:
         parts.append(part)
         size += len(part)
         if size > limit:
-            raise too_large("the body", limit)
+            raise too_large(size)
     return b"".join(parts)
 
 

@@ -1,12 +1,18 @@
 """For process managers, load balancers and Prometheus."""
 
-from fastapi import APIRouter, Request, Response
-from fastapi.responses import PlainTextResponse
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+from fastapi.responses import JSONResponse, PlainTextResponse
+from redis.exceptions import ResponseError
 
 from halfwidth_service import listing
-from halfwidth_service.problems import documented
+from halfwidth_service.engine import Engine
+from halfwidth_service.metrics import Stored
+from halfwidth_service.problems import documented, redis_problem
 from halfwidth_service.routes.exchange import engine_of, settings_of
 from halfwidth_service.store.connection import REDIS_ERRORS
+from halfwidth_service.store.faults import FULL
 
 router = APIRouter(tags=["health"])
 
@@ -17,11 +23,21 @@ async def alive() -> dict[str, str]:
     return {"status": "ok"}
 
 
-@router.get("/readyz", responses=documented(503))
-async def ready(request: Request) -> dict[str, str]:
-    """Redis answers."""
-    await engine_of(request).connection.probe()
-    return {"status": "ok"}
+@router.get("/readyz", response_model=dict[str, str], responses=documented(422, 503))
+async def ready(
+    request: Request,
+    allow_full: Annotated[bool, Query(description="Answer 200 although Redis is full.")] = False,
+) -> Response:
+    """Redis answers, and has room for draws.
+
+    A load balancer should ask with `allow_full=true`. All replicas share one Redis, so it would otherwise
+    drop them all, and nobody could stop a run or delete one to make room.
+    """
+    connection = engine_of(request).connection
+    await connection.probe()
+    if not await connection.is_full():
+        return JSONResponse({"status": "ok"})
+    return JSONResponse({"status": FULL.code}) if allow_full else redis_problem(FULL)
 
 
 @router.get("/metrics", response_class=PlainTextResponse, responses=documented(401))
@@ -31,8 +47,15 @@ async def metrics(request: Request) -> Response:
     try:
         count, names = await engine.runs.most_recent(settings.max_metric_runs)
         shown = await listing.entries(engine, names, settings.silent_seconds)
+        stored = Stored(count, shown, await _is_full(engine))
     except REDIS_ERRORS:
-        count, shown = None, []
-    return PlainTextResponse(
-        request.app.state.metrics.text(count, shown), media_type="text/plain; version=0.0.4"
-    )
+        stored = None
+    return PlainTextResponse(request.app.state.metrics.text(stored), media_type="text/plain; version=0.0.4")
+
+
+async def _is_full(engine: Engine) -> bool:
+    """A Redis that refuses writes for another reason can still be read, so its runs are shown."""
+    try:
+        return await engine.connection.is_full()
+    except ResponseError:
+        return False

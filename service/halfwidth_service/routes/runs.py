@@ -3,7 +3,7 @@
 import asyncio
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Depends, Query, Request, Response
 
 from halfwidth_core.listings import RunInfo, RunPage
 from halfwidth_core.reports import Decision
@@ -18,8 +18,14 @@ from halfwidth_service.routes.exchange import (
     read_body,
     settings_of,
 )
+from halfwidth_service.routes.queries import check_query_names
 
-router = APIRouter(prefix="/v1/runs", tags=["runs"], responses=documented(401, 422, 503))
+router = APIRouter(
+    prefix="/v1/runs",
+    tags=["runs"],
+    responses=documented(401, 422, 503),
+    dependencies=[Depends(check_query_names)],
+)
 
 _CREATED: dict[int | str, dict[str, Any]] = {201: {"model": RunInfo, "description": "Created."}}
 
@@ -31,11 +37,15 @@ _CREATED: dict[int | str, dict[str, Any]] = {201: {"model": RunInfo, "descriptio
     openapi_extra=openapi.SPEC_BODY,
 )
 async def create_run(request: Request, run: RunName) -> Response:
-    """Create a run. Every chain may call this: the spec that the run was created with gets 200."""
+    """Create a run. Every chain may call this.
+
+    The run's own spec gets 200, with its first rule or its present one. Any other spec gets 409. So does
+    another `fingerprint`, also where only one of the two has any.
+    """
     engine, settings = engine_of(request), settings_of(request)
     name = limits.check_name(settings, "run", decoded("run", run))
     spec = await asyncio.to_thread(
-        limits.parse_request, settings, Spec, await read_body(request, settings.max_spec_bytes)
+        limits.parse_request, settings, Spec, await read_body(request, "max_spec_bytes")
     )
     created = await engine.runs.create(name, limits.check_spec(settings, spec))
     return answer(
@@ -81,7 +91,7 @@ async def replace_rule(request: Request, run: RunName) -> Response:
         limits.parse_request,
         settings_of(request),
         Rule,
-        await read_body(request, settings_of(request).max_spec_bytes),
+        await read_body(request, "max_spec_bytes"),
     )
     return answer((await engine_of(request).set_rule(decoded("run", run), rule)).decision())
 

@@ -25,7 +25,7 @@ def shortcut(**patterns: str) -> type[APIRoute]:
                 given, query = dict(request.scope["path_params"]), request.scope["query_string"]
                 for pair in query.decode("latin-1").split("&") if query else ():
                     name, _, value = pair.replace("%3A", ":").replace("%2C", ",").partition("=")
-                    if name not in forms or not forms[name].fullmatch(value):
+                    if name not in forms or name in given or not forms[name].fullmatch(value):
                         return await usual(request)
                     given[name] = int(value) if value.isdecimal() else value
                 response: Response = await endpoint(request, **given)

@@ -3,17 +3,24 @@
 from collections.abc import AsyncIterator
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
 from halfwidth_core.listings import RunInfo
 from halfwidth_service import frames, listing
+from halfwidth_service.methods import is_head
 from halfwidth_service.problems import documented
 from halfwidth_service.routes.exchange import RunName, answer, declared_length, decoded, engine_of
+from halfwidth_service.routes.queries import check_query_names
 from halfwidth_service.store.exporting import export_run
 from halfwidth_service.store.importing import import_run
 
-router = APIRouter(prefix="/v1", tags=["runs"], responses=documented(401, 422, 503))
+router = APIRouter(
+    prefix="/v1",
+    tags=["runs"],
+    responses=documented(401, 422, 503),
+    dependencies=[Depends(check_query_names)],
+)
 
 _MEDIA_TYPE = "application/octet-stream"
 _FILE = {_MEDIA_TYPE: {"schema": {"type": "string", "format": "binary"}}}
@@ -35,7 +42,8 @@ async def get_export(request: Request, run: RunName) -> Response:
         async for part in parts:
             yield part
 
-    return StreamingResponse(whole(), media_type=_MEDIA_TYPE, headers={"Content-Disposition": "attachment"})
+    content = () if is_head(request) else whole()
+    return StreamingResponse(content, media_type=_MEDIA_TYPE, headers={"Content-Disposition": "attachment"})
 
 
 @router.post(

@@ -3,7 +3,7 @@
 import asyncio
 from typing import Annotated, Literal
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Depends, Query, Request, Response
 
 from halfwidth_core import spec
 from halfwidth_core.errors import InputError
@@ -13,10 +13,14 @@ from halfwidth_core.rules.targets import target_rows
 from halfwidth_core.views import History, TargetPage, TargetRow, Trace
 from halfwidth_service.problems import documented
 from halfwidth_service.routes.exchange import UNCHANGED, RunName, Tagged, decoded, engine_of
+from halfwidth_service.routes.queries import check_query_names
 from halfwidth_service.store.history import read_history
 
 router = APIRouter(
-    prefix="/v1/runs/{run}", tags=["views"], responses=documented(401, 404, 422, 503) | UNCHANGED
+    prefix="/v1/runs/{run}",
+    tags=["views"],
+    responses=documented(401, 404, 422, 503) | UNCHANGED,
+    dependencies=[Depends(check_query_names)],
 )
 
 _MOST_PARAMETERS, _DEFAULT_PARAMETERS = 32, 4

@@ -3,6 +3,8 @@
 import asyncio
 import hashlib
 import logging
+import math
+import time
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
@@ -10,11 +12,12 @@ from importlib.resources import files
 from typing import Any
 
 from redis.asyncio.cluster import RedisCluster
-from redis.exceptions import NoScriptError, RedisClusterException, RedisError
+from redis.exceptions import NoScriptError, OutOfMemoryError, RedisClusterException, RedisError
 from redis.exceptions import TimeoutError as RedisTimeoutError
 
 from halfwidth_service.store.channel import Channel
-from halfwidth_service.store.keys import INDEX
+from halfwidth_service.store.faults import UNAVAILABLE, diagnose
+from halfwidth_service.store.keys import INDEX, probe_key
 from halfwidth_service.store.topology import clients_for
 
 log = logging.getLogger("halfwidth")
@@ -22,6 +25,12 @@ log = logging.getLogger("halfwidth")
 REDIS_ERRORS = (RedisError, RedisClusterException)
 _PROBE_SECONDS = 3
 _FREQUENT = {"push", "live", "extent", "fold"}
+_REFUSAL_SECONDS = 30
+"""How long a refused write counts. It is longer than a writer's pause between attempts."""
+_PROBE_MARGIN_BYTES = 2**17
+"""Redis's own buffers make its memory vary by about this much."""
+_MAX_PROBE_BYTES = 2**24
+_KEYS_TRIED_FOR_SHARDS = 2**14
 
 
 @cache
@@ -38,8 +47,21 @@ class Connection:
         self.redis: Any = self._clients[0]
         # Two, so that no decision waits in line behind a wide run's draws.
         self._channel, self._bulk = Channel.beside(self.redis), Channel.beside(self.redis)
+        self._refused_bytes = 0
+        self._refused_at = -math.inf
 
     async def script(self, name: str, keys: Sequence[str], *arguments: str | bytes | float) -> Any:
+        """Run the script `lua/NAME.lua`, and return its reply."""
+        try:
+            return await self._evaluate(name, keys, arguments)
+        except OutOfMemoryError:
+            self._refused_bytes = sum(len(value) for value in arguments if isinstance(value, str | bytes))
+            self._refused_at = time.monotonic()
+            raise
+
+    async def _evaluate(
+        self, name: str, keys: Sequence[str], arguments: Sequence[str | bytes | float]
+    ) -> Any:
         source, digest = _script(name)
         try:
             if self._channel and name in _FREQUENT:
@@ -68,7 +90,45 @@ class Connection:
         except TimeoutError:
             raise RedisTimeoutError(f"no answer in {_PROBE_SECONDS} s") from None
 
+    async def is_full(self) -> bool:
+        """Whether Redis, or any shard of it, refuses writes for lack of memory.
+
+        The test is a write that changes nothing. A nearly full Redis takes small writes and refuses pushes,
+        so after a refusal the test is made larger than what was refused.
+        """
+        size = 0
+        if time.monotonic() - self._refused_at < _REFUSAL_SECONDS:
+            size = min(2 * self._refused_bytes + _PROBE_MARGIN_BYTES, _MAX_PROBE_BYTES)
+        try:
+            async with asyncio.timeout(_PROBE_SECONDS):
+                for key in self._probe_keys():
+                    await self.redis.set(key, bytes(size), xx=True)
+        except OutOfMemoryError:
+            return True
+        except TimeoutError:
+            raise RedisTimeoutError(f"no answer in {_PROBE_SECONDS} s") from None
+        return False
+
+    def _probe_keys(self) -> list[str]:
+        """A key that never exists, on each shard."""
+        if not isinstance(self.redis, RedisCluster):
+            return [probe_key(0)]
+        shards = len(self.redis.get_primaries())
+        by_shard: dict[str, str] = {}
+        for key in map(probe_key, range(_KEYS_TRIED_FOR_SHARDS)):
+            if node := self.redis.get_node_from_key(key):
+                by_shard[node.name] = key
+            if len(by_shard) >= shards:
+                break
+        return list(by_shard.values())
+
     async def warn_of_configuration(self) -> None:
+        try:
+            await self.probe()
+        except REDIS_ERRORS as error:
+            if (fault := diagnose(error)) is not UNAVAILABLE:
+                log.warning("WARNING: %s", fault.detail)
+            return
         with suppress(*REDIS_ERRORS, TimeoutError):
             info = await asyncio.wait_for(self.redis.info(), _PROBE_SECONDS)
             if info.get("maxmemory") and str(info.get("maxmemory_policy")).startswith("allkeys"):

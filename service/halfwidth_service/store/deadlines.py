@@ -10,10 +10,12 @@ _AT_ONCE = 100
 
 class Deadlines:
     def __init__(self, connection: Connection) -> None:
+        self._connection = connection
         self._redis = connection.redis
 
     async def look_in(self, name: str, seconds: float) -> None:
-        await self._redis.zadd(DEADLINES, {name: time.time() + seconds})
+        """This works on a full Redis too, where a budget of time must still run out."""
+        await self._connection.script("deadline", [DEADLINES], name, time.time() + seconds)
 
     async def forget(self, name: str) -> None:
         await self._redis.zrem(DEADLINES, name)

@@ -7,6 +7,11 @@ INDEX = "halfwidth:runs"
 DEADLINES = "halfwidth:deadlines"
 
 
+def probe_key(number: int) -> str:
+    """A key that is never stored, for testing whether Redis takes writes."""
+    return f"halfwidth:probe:{number}"
+
+
 class ChainKeys(NamedTuple):
     tail: str
     state: str

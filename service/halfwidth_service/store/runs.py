@@ -4,19 +4,18 @@ import asyncio
 import secrets
 import time
 from collections.abc import AsyncIterator, MutableMapping, Sequence
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 
 from cachetools import LRUCache
-from redis.exceptions import OutOfMemoryError
 
-from halfwidth_core.errors import InputError
 from halfwidth_core.rules.verdict import Verdict
 from halfwidth_core.spec import Spec
-from halfwidth_core.state.codec import FORMAT, check_format
+from halfwidth_core.state.codec import check_format
 from halfwidth_core.state.layout import Layout
 from halfwidth_service.store.connection import Connection
 from halfwidth_service.store.deadlines import Deadlines
 from halfwidth_service.store.keys import INDEX, Keys
+from halfwidth_service.store.opening import check_opening
 from halfwidth_service.store.records import Live, Run, Standing, unknown_run
 
 _CACHED_PARAMETERS = 200_000
@@ -38,21 +37,14 @@ class Runs:
         text, verdict = spec.model_dump_json(), Verdict().model_dump_json()
         arguments = (secrets.token_hex(8), text, spec.fixed_burn_in, spec.ensemble, verdict)
         async with self.listing(name, spec):
-            number, first = await self._connection.script("create", Keys(name).head, *arguments) or (
-                FORMAT,
-                None,
-            )
+            found = await self._connection.script("create", Keys(name).head, *arguments)
+        if found is None:
+            return True
+        number, first, present = found
         check_format(int(number))
-        if first is not None and first != text.encode():
-            ours, theirs = spec.model_dump(), Spec.parse(first).model_dump()
-            if different := [field for field in ours if ours[field] != theirs[field]]:
-                remedy = "replace its rule" if different == ["rule"] else "delete it"
-                raise InputError(
-                    "spec_conflict",
-                    f"run {name!r} exists, and differs in {' and '.join(different)}: "
-                    f"use another name, or {remedy}",
-                )
-        return first is None
+        if text.encode() not in (first, present):
+            await asyncio.to_thread(lambda: check_opening(name, spec, Spec.parse(first), Spec.parse(present)))
+        return False
 
     @asynccontextmanager
     async def listing(self, name: str, spec: Spec) -> AsyncIterator[None]:
@@ -66,8 +58,7 @@ class Runs:
         if await self._redis.zscore(INDEX, name) is None:
             await self._redis.zadd(INDEX, {name: 0})
         if spec is None or spec.rule.max_seconds:
-            with suppress(OutOfMemoryError):
-                await self.deadlines.look_in(name, 1)
+            await self.deadlines.look_in(name, 1)
 
     async def delete(self, name: str, idle: float | None = None) -> bool:
         """With `idle`, a run that was pushed to or changed in the last so many seconds is kept."""

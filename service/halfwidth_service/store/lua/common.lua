@@ -17,6 +17,13 @@ local function is_run(uid)
   return redis.call('HGET', RUN, 'uid') == uid
 end
 
+-- A full Redis refuses a script's first write if that may take memory, and allows every write after the
+-- first. So a script that must work on a full Redis begins by deleting a field that never exists.
+-- It must then add no more than a bounded amount for each run or chain.
+local function write_even_if_full()
+  redis.pcall('HDEL', RUN, '')
+end
+
 local CHAIN_FIELDS = {'rows', 'received', 'folded', 'finished', 'first_push', 'last_push', 'pushes', 'lost', 'writer'}
 
 local function read_chain(name)
@@ -61,7 +68,8 @@ local function live(claim)
   end
   local claimed, stopped = 0, run[15] == ''
   if claim and not stopped and tonumber(run[8]) >= tonumber(run[15]) and now >= tonumber(run[16]) then
-    -- A full Redis refuses the write, and must still answer.
+    -- A Redis that refuses all writes must still answer.
+    write_even_if_full()
     claimed = redis.pcall('HSET', RUN, 'claimed_until', whole(now + run[17])) == 0 and 1 or 0
   end
   -- After a stop every chain falls quiet, and only those that did so before the others are of interest.

@@ -12,6 +12,7 @@ if redis.call('HGET', RUN, 'format') == FORMAT then
     return {'wrong_offset', chain.rows}
   end
   if chain.finished == 0 then
+    write_even_if_full()
     chain.finished = 1
     write_chain(name, chain)
     redis.call('HINCRBY', RUN, 'finished', 1)

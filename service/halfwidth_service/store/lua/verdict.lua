@@ -7,6 +7,7 @@ local uid, rule_id, id, verdict, checked, next_check, lease, spec = unpack(ARGV,
 local run = redis.call('HMGET', RUN, 'uid', 'rule_id', 'next_check', 'checked')
 local current = run[2] == rule_id and run[3] ~= '' and (next_check == '' or tonumber(checked) >= tonumber(run[4]))
 if run[1] == uid and (current or spec ~= '') then
+  write_even_if_full()
   redis.call('HSET', RUN, 'verdict', verdict, 'verdict_id', id, 'checked', checked, 'next_check', next_check,
     'claimed_until', 0, 'lease', lease)
   if spec ~= '' then
