@@ -27,6 +27,12 @@ class ChainInfo(Report):
     last_push_at: float | None
     lost: int = 0
     """Rows that its writer knows to be missing, and couldn't send again."""
+    divergences: int | None = None
+    """Past the fixed burn-in. Null if some draws were stored before divergences were counted."""
+    error: str | None = None
+    """What its sampler failed with, until a push reopens the chain."""
+    replay_differs_at: int | None = None
+    """A row by which a replay's draws differed from those stored, if they did."""
 
 
 class ChainPosition(ChainInfo):
@@ -36,6 +42,8 @@ class ChainPosition(ChainInfo):
     """The id of the writer that has the chain, or 0."""
     marks: list[str]
     """What writers left to know their rows by, each as `rows:hash`."""
+    trail: str = ""
+    """One character for some of the rows, by which a resumed writer knows a short stretch of them."""
 
 
 class RunEntry(Report):
@@ -46,6 +54,8 @@ class RunEntry(Report):
     """The time of this answer."""
     created_at: float
     last_push_at: float | None
+    stopped_at: float | None = None
+    """Null while it runs, and if it stopped before this time was kept."""
     draws_per_second: float | None
     decision: Decision
     """Without its `summary`."""

@@ -1,4 +1,4 @@
-"""The four bodies of a push, turned into named arrays. No size in a header is believed unchecked."""
+"""The four bodies of a push, and the body of a finish. No size in a header is believed unchecked."""
 
 import io
 import math
@@ -17,11 +17,14 @@ from halfwidth_core.arrays import Array
 from halfwidth_core.errors import InputError
 from halfwidth_core.names import suggestion
 from halfwidth_core.push import Push, check_push
+from halfwidth_core.rules.health import error_text
 from halfwidth_core.spec import Spec
 from halfwidth_core.tables import read_table
 
 NPY, NPZ, CSV, JSON = "application/x-npy", "application/x-npz", "text/csv", "application/json"
-FIELDS = ("draws", "regenerations", "repeats", "log_weights")
+FIELDS = ("draws", "regenerations", "repeats", "log_weights", "divergences")
+_FLAG_COLUMNS = {"regenerations": "a tour begins", "divergences": "a transition diverged"}
+"""Fields that list rows. In CSV each is a column, with a 1 where this holds."""
 _LARGEST_LISTING = 2**17
 _LONGEST_HEADER = 2**14
 _REPEATED = 4
@@ -39,7 +42,7 @@ def parse_push(spec: Spec, body: bytes, content_type: str, limit: int) -> Push:
     elif kind == NPZ:
         fields = _npz(body, limit)
     elif kind == JSON:
-        fields = _json(body)
+        fields = _json(body, '{"draws": [[0.1, 2.0]]}')
     elif kind == CSV:
         header = Message()
         header["content-type"] = content_type
@@ -57,6 +60,25 @@ def parse_push(spec: Spec, body: bytes, content_type: str, limit: int) -> Push:
     if push.received * push.draws.shape[1] * 8 > _REPEATED * limit:
         raise too_large("the push, with each row counted `repeats` times,", _REPEATED * limit)
     return push
+
+
+def parse_finish(body: bytes) -> str | None:
+    """The error that a finish reports, bounded and cleaned, or `None` if it reports none."""
+    if not body.strip():
+        return None
+    example = '{"error": "out of memory"}'
+    fields = _json(body, example)
+    if unknown := [name for name in fields if name != "error"]:
+        hint = suggestion(unknown[0][:60], ["error"])
+        raise InputError(
+            "invalid_body", f"unknown field {unknown[0]!r:.60}{hint}: send {example}, or no body"
+        )
+    error = fields.get("error")
+    if error is None:
+        return None
+    if not isinstance(error, str):
+        raise InputError("invalid_body", f"the error must be text, as in {example}")
+    return error_text(error)
 
 
 @lru_cache(maxsize=256)
@@ -138,13 +160,15 @@ def _npz(body: bytes, limit: int) -> dict[str, Any]:
         ) from None
 
 
-def _json(body: bytes) -> dict[str, Any]:
+def _json(body: bytes, example: str) -> dict[str, Any]:
     try:
         fields = from_json(body.removeprefix(b"\xef\xbb\xbf"))
     except ValueError as error:
-        raise InputError("invalid_body", f"the body isn't JSON: {error}") from None
+        raise InputError(
+            "invalid_body", f"the body isn't JSON ({error}): send an object, such as {example}"
+        ) from None
     if not isinstance(fields, dict):
-        raise InputError("invalid_push", 'the body must be an object, such as {"draws": [[0.1, 2.0]]}')
+        raise InputError("invalid_push", f"the body must be an object, such as {example}")
     return fields
 
 
@@ -168,10 +192,10 @@ def _csv(body: bytes, charset: str | None, parameters: Sequence[str]) -> dict[st
     fields = {
         name: values[:, position[name]] for name in FIELDS[1:] if name in position and name not in parameters
     }
-    if "regenerations" in fields:
-        if not np.isin(fields["regenerations"], (0, 1)).all():
-            raise InputError(
-                "invalid_push", "the column 'regenerations' must be 1 where a tour begins, and else 0"
-            )
-        fields["regenerations"] = np.flatnonzero(fields["regenerations"])
+    for name, meaning in _FLAG_COLUMNS.items():
+        if name not in fields:
+            continue
+        if not np.isin(fields[name], (0, 1)).all():
+            raise InputError("invalid_push", f"the column {name!r} must be 1 where {meaning}, and else 0")
+        fields[name] = np.flatnonzero(fields[name])
     return {"draws": values[:, [position[name] for name in parameters]], **fields}

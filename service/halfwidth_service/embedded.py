@@ -71,16 +71,21 @@ def _lock(file: IO[str], seconds: float) -> bool:
 
 
 def _check_format(folder: Path) -> None:
+    """Mark the folder with this release's format, so that an earlier release refuses it from now on."""
     marker = folder / "format"
     found = marker.read_text(errors="replace").strip() if marker.exists() else ""
-    if not found:
-        marker.write_text(f"{FORMAT}\n")
-    elif found != str(FORMAT):
+    if found == str(FORMAT):
+        return
+    if found and found not in map(str, range(1, FORMAT)):
         raise FormatError(
             "unknown_format",
-            f"{folder} has data of format {found:.20}, and this release reads format {FORMAT}: "
+            f"{folder} has data of format {found:.20}, and this release reads formats up to {FORMAT}: "
             "upgrade halfwidth",
         )
+    # A marker that a crash left empty would let an earlier release in.
+    draft = marker.with_suffix(".new")
+    draft.write_text(f"{FORMAT}\n")
+    draft.replace(marker)
 
 
 class _Server:

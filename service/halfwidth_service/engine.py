@@ -71,9 +71,10 @@ class Engine:
             standing = await self._settled(standing)
         return standing
 
-    async def finish(self, name: str, caller: Caller) -> Standing:
+    async def finish(self, name: str, caller: Caller, error: str | None) -> Standing:
         """A check reads every chain, so among many chains a finish makes one only if the draws have grown."""
-        counts = (await self.runs.standing(name, await self.chains.finish(Keys(name), caller))).live.counts
+        reply = await self.chains.finish(Keys(name), caller, error)
+        counts = (await self.runs.standing(name, reply)).live.counts
         growth = 1 if counts.chains <= _FEW_CHAINS else _GROWTH_AT_A_FINISH
         return await self._check_while(
             name, lambda now: now.verdict.received * growth < counts.received or _urgent(now)
@@ -93,10 +94,12 @@ class Engine:
     ) -> Appended | None:
         push = parse(run.spec) if small else None
         if push is not None and push.repeats is None:
-            return await self.chains.append(run, caller, Encoded.of(push))
+            return await self.chains.append(run, caller, Encoded.of(push, run.layout, caller.offset))
         # Parsing takes several times a body's size.
         async with self._parsing:
-            encoded = await asyncio.to_thread(lambda: Encoded.of(parse(run.spec) if push is None else push))
+            encoded = await asyncio.to_thread(
+                lambda: Encoded.of(parse(run.spec) if push is None else push, run.layout, caller.offset)
+            )
         return await self.chains.append(run, caller, encoded)
 
     async def _settled(self, standing: Standing) -> Standing:

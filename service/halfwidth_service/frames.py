@@ -37,10 +37,10 @@ class FrameReader:
         number = line.removeprefix(_KIND)
         if number == line or not number.isdigit():
             raise damaged("this isn't a file from `halfwidth export`, or it was saved again as text")
-        if int(number) != FORMAT:
+        if not 1 <= int(number) <= FORMAT:
             raise InputError(
                 "unknown_format",
-                f"the file has format {int(number)}, and this service reads format {FORMAT}: "
+                f"the file has format {int(number)}, and this service reads formats up to {FORMAT}: "
                 "upgrade halfwidth",
             )
         del self._buffer[: len(line) + 1]

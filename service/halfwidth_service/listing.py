@@ -24,16 +24,17 @@ def entry(standing: Standing, silent_seconds: float) -> RunEntry:
         now=live.now,
         created_at=live.created / 1e6,
         last_push_at=seconds(live.last_push),
+        stopped_at=seconds(live.stopped) if decision.stop else None,
         draws_per_second=draws_per_second(standing.verdict, counts),
         decision=decision.model_copy(update={"summary": None}),
     )
 
 
-async def entries(engine: Engine, names: Iterable[str], silent_seconds: float) -> list[RunEntry]:
+async def standings(engine: Engine, names: Iterable[str]) -> list[Standing]:
     found = []
     for name in names:
         try:
-            found.append(entry(await engine.standing(name), silent_seconds))
+            found.append(await engine.standing(name))
         except (InputError, FormatError):
             continue  # Deleted meanwhile, or unreadable, which its own routes explain.
     return found
@@ -42,5 +43,10 @@ async def entries(engine: Engine, names: Iterable[str], silent_seconds: float) -
 async def info(engine: Engine, name: str, silent_seconds: float) -> RunInfo:
     standing = await engine.standing(name)
     head, records = entry(standing, silent_seconds), await engine.chains.records(standing.run)
-    chains = [record.info(chain, head.now, silent_seconds) for chain, record in records.items()]
+    errors = await engine.chains.errors(standing.run)
+    burn_in = standing.run.layout.burn_in
+    chains = [
+        record.info(chain, errors.get(chain), burn_in, head.now, silent_seconds)
+        for chain, record in records.items()
+    ]
     return RunInfo(**vars(head), spec=standing.run.spec, chains=chains)

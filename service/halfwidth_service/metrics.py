@@ -12,6 +12,7 @@ from prometheus_client.registry import Collector
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from halfwidth_core.listings import RunEntry
+from halfwidth_service.store.records import Standing
 
 SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
 _BUCKETS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30)
@@ -22,6 +23,9 @@ _GAUGES = {
     "draws_remaining": "The forecast of further draws.",
     "eta_seconds": "The forecast of the time left, from the last push.",
     "stop": "1 if the answer is to stop.",
+    "doubtful": "Whether the run's health is doubtful.",
+    "divergences": "Divergent transitions past the fixed burn-in.",
+    "failed_chains": "Chains whose sampler has failed.",
     "blockers": "Reasons listed for not stopping.",
     "warnings": "Warnings listed.",
     "draws_per_second": "Over the last few checks.",
@@ -33,7 +37,7 @@ class Stored(NamedTuple):
     """What Redis says at a scrape."""
 
     runs: int
-    shown: Sequence[RunEntry]
+    shown: Sequence[tuple[Standing, RunEntry]]
     is_full: bool
 
 
@@ -85,9 +89,13 @@ def _of_runs(stored: Stored | None) -> Iterator[Metric]:
         key: GaugeMetricFamily(f"halfwidth_run_{key}", about, labels=["run"])
         for key, about in _GAUGES.items()
     }
-    for entry in stored.shown:
+    for standing, entry in stored.shown:
         state.add_metric([entry.name, entry.state], 1)
-        figures = vars(entry.decision) | vars(entry) | {"last_push_timestamp_seconds": entry.last_push_at}
+        figures = vars(entry.decision) | vars(entry)
+        figures["last_push_timestamp_seconds"] = entry.last_push_at
+        figures["doubtful"] = entry.decision.health == "doubtful"
+        figures["divergences"] = standing.live.counts.divergences
+        figures["failed_chains"] = standing.incidents.failed
         for key, gauge in gauges.items():
             if (value := figures[key]) is not None:
                 gauge.add_metric([entry.name], len(value) if isinstance(value, list) else value)

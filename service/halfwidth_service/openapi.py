@@ -30,6 +30,15 @@ class PushBody(BaseModel):
     """How many iterations the chain stayed on each row."""
     log_weights: list[float] | None = Field(None)
     """Importance weights, up to one constant that the whole run shares."""
+    divergences: list[int] | None = Field(None)
+    """The rows of this push whose transition diverged, counted from 0."""
+
+
+class FinishBody(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True, extra="forbid")
+
+    error: str | None = Field(None)
+    """What the sampler failed with. It is shown as text, and a long one loses its middle."""
 
 
 def _json(model: type[BaseModel], **examples: Any) -> dict[str, Any]:
@@ -39,8 +48,8 @@ def _json(model: type[BaseModel], **examples: Any) -> dict[str, Any]:
     }
 
 
-def _body(content: dict[str, Any]) -> dict[str, Any]:
-    return {"requestBody": {"required": True, "content": content}}
+def _body(content: dict[str, Any], required: bool = True) -> dict[str, Any]:
+    return {"requestBody": {"required": required, "content": content}}
 
 
 _BINARY = {"schema": {"type": "string", "format": "binary"}}
@@ -60,12 +69,14 @@ SPEC_BODY = _body(
     )
 )
 RULE_BODY = _body(_json(Rule, tighter={"relative": 0.02}, medians={"means": False, "quantiles": [0.5]}))
+FINISH_BODY = _body(_json(FinishBody, ended={}, failed={"error": "out of memory"}), required=False)
 PUSH_BODY = _body(
     {
         **_json(
             PushBody,
             plain={"draws": [[0.1, 2.0], [0.2, 2.1]]},
             with_tours={"draws": [[0.1, 2.0], [0.2, 2.1]], "regenerations": [1], "repeats": [3, 1]},
+            with_a_divergence={"draws": [[0.1, 2.0], [0.2, 2.1]], "divergences": [1]},
         ),
         CSV: {"schema": {"type": "string"}, "example": "mu,sigma\n0.1,2.0\n0.2,2.1\n"},
         NPY: _BINARY,
@@ -81,7 +92,7 @@ def install(app: FastAPI) -> None:
         whole = inferred()
         components = whole.setdefault("components", {})
         if "securitySchemes" not in components:
-            models = (Spec, Rule, PushBody, Problem)
+            models = (Spec, Rule, PushBody, FinishBody, Problem)
             found = models_json_schema(
                 [(model, "validation") for model in models], ref_template="#/components/schemas/{model}"
             )

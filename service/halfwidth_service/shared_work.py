@@ -18,7 +18,7 @@ Answer = TypeVar("Answer")
 
 
 class _Computed(NamedTuple):
-    of: tuple[int, int, int]
+    of: tuple[int, ...]
     """What the run had at least, when it began."""
     began: float
     targets: int
@@ -39,7 +39,7 @@ class SharedWork:
         """
         run, live = standing.run, standing.live
         key, oldest = (run.rule_id, asked), time.monotonic() - max_age
-        of = (live.counts.received, live.counts.chains, live.last_push)
+        of = (live.counts.received, live.counts.chains, live.last_push, live.incidents)
         while True:
             found = self._cache.get(key)
             if found and found.task.done() and (found.task.cancelled() or found.task.exception()):

@@ -1,4 +1,4 @@
-"""A summary as CSV, with one row for each mean and quantile."""
+"""A summary as CSV, with one row for each mean, sd and quantile."""
 
 import csv
 import io
@@ -20,6 +20,7 @@ def summary_csv(summary: Summary) -> str:
     for parameter in summary.parameters:
         targets: list[tuple[str, float | None, Estimate]] = [("mean", None, parameter.mean)]
         targets += [("controlled", None, parameter.controlled)] if parameter.controlled else []
+        targets += [("sd", None, parameter.sd_error)] if parameter.sd_error else []
         targets += [("quantile", quantile.q, quantile) for quantile in parameter.quantiles]
         for target, level, found in targets:
             figures = [getattr(found, name) for name in FIGURES]

@@ -66,8 +66,8 @@ def test_the_embedded_valkey_is_started_again_and_takes_the_fsync_setting(tmp_pa
 def test_a_data_folder_in_use_or_of_a_newer_format_is_refused(tmp_path):
     with embedded_redis(tmp_path), pytest.raises(hw.HalfwidthError, match="another halfwidth service"):
         embedded_redis(tmp_path).__enter__()
-    (tmp_path / "format").write_text("2\n")
-    with pytest.raises(hw.HalfwidthError, match=r"format 2.*upgrade"):
+    (tmp_path / "format").write_text("3\n")
+    with pytest.raises(hw.HalfwidthError, match=r"format 3.*upgrade"):
         embedded_redis(tmp_path).__enter__()
 
 

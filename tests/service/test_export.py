@@ -76,7 +76,7 @@ def test_a_damaged_file_is_refused_and_leaves_no_key(exported, http, store, name
     files += [exported[:at] for at in places] + [exported[:at] + b"?" + exported[at:] for at in places]
     for content in files:
         assert http.post(f"/v1/import?run={name}", content=content).json()["code"] == "invalid_export"
-    newer = http.post(f"/v1/import?run={name}", content=exported.replace(b"run 1", b"run 2", 1))
+    newer = http.post(f"/v1/import?run={name}", content=exported.replace(b"run 2", b"run 3", 1))
     assert (newer.status_code, newer.json()["code"]) == (422, "unknown_format")
     assert (keys_of(store, name), store.zscore("halfwidth:runs", name)) == ([], None)
 

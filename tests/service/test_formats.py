@@ -49,7 +49,7 @@ def test_runs_of_the_first_format_open_and_go_on(opened, client, tmp_path):
 
 def test_a_run_of_a_later_format_is_refused_and_left_alone(client, http, store, name):
     client.run(name, parameters=["x"])
-    store.hset(f"halfwidth:{{{name}}}:run", mapping={"format": 2, "uid": "other"})
+    store.hset(f"halfwidth:{{{name}}}:run", mapping={"format": 3})
     before, path = snapshot(store, name), f"/v1/runs/{name}"
     responses = [
         http.get(f"{path}/summary"),
@@ -61,5 +61,5 @@ def test_a_run_of_a_later_format_is_refused_and_left_alone(client, http, store, 
     assert {response.json()["code"] for response in responses} == {"unknown_format"}
     assert snapshot(store, name) == before
     assert name not in [run.name for run in client.runs()]
-    store.hset(f"halfwidth:{{{name}}}:run", "format", 1)
+    store.hset(f"halfwidth:{{{name}}}:run", "format", 2)
     http.delete(path)

@@ -139,7 +139,7 @@ def test_state_that_does_not_fit_together_is_refused(change):
     if change == "swapped":
         fields["0:7"], fields["0:8"] = fields["0:8"], fields["0:7"]
     if change == "newer":
-        fields["0:7"] = b"\2" + fields["0:7"][1:]
+        fields["0:7"] = b"\3" + fields["0:7"][1:]
     with pytest.raises(FormatError, match="upgrade" if change == "newer" else "damaged"):
         summary_of(fields, count)
 

@@ -88,7 +88,6 @@ async def get_summary(request: Request, run: RunName, query: Annotated[SummaryQu
 
     def work(snapshot: Snapshot) -> Tagged:
         summary = snapshot.summary(asked)
-        summary.warnings[:0] = standing.live.losses()
         return (
             Tagged.of(summary_csv(summary), CSV)
             if query.format == "csv"

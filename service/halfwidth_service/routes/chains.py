@@ -8,7 +8,7 @@ from redis.exceptions import OutOfMemoryError
 from halfwidth_core.listings import ChainPosition, PushAnswer
 from halfwidth_core.reports import Decision
 from halfwidth_service import limits, openapi
-from halfwidth_service.bodies import JSON, NPY, NPZ, parse_push
+from halfwidth_service.bodies import JSON, NPY, NPZ, parse_finish, parse_push
 from halfwidth_service.problems import documented, redis_problem
 from halfwidth_service.routes.exchange import (
     ChainName,
@@ -31,7 +31,9 @@ _SHARED: dict[str, Any] = {
     "dependencies": [Depends(check_query_names)],
     "responses": documented(401, 404, 422, 503),
 }
-_USUAL = shortcut(offset=_NUMBER, writer=_NUMBER, after=_NUMBER, lost="[0-9]{1,12}", marks=_MARKS)
+_USUAL = shortcut(
+    offset=_NUMBER, writer=_NUMBER, after=_NUMBER, differs=_NUMBER, lost="[0-9]{1,12}", marks=_MARKS
+)
 pushes, router = APIRouter(route_class=_USUAL, **_SHARED), APIRouter(**_SHARED)
 
 
@@ -43,6 +45,12 @@ Offset = Annotated[int | None, _whole("The rows that this chain pushed before. I
 Writer = Annotated[int, _whole("A random id of this writer. Writers with other ids are then refused.")]
 After = Annotated[int, _whole("The chain's `writer` when this one began, from which it may take over.")]
 Lost = Annotated[int, _whole("All the rows that this chain has lost so far. The run warns of them.", 10**12)]
+Differs = Annotated[
+    int | None,
+    _whole(
+        "A row by which a replay's draws differ from those stored. The run is then doubtful for good.", 10**15
+    ),
+]
 Marks = Annotated[
     str,
     Query(
@@ -68,11 +76,12 @@ async def push(
     after: After = 0,
     lost: Lost = 0,
     marks: Marks = "",
+    differs: Differs = None,
 ) -> Response:
     """Add draws to a chain, all of them or none. A repeat of a recent push changes nothing."""
     settings = settings_of(request)
     name, limit = decoded("run", run), settings.max_push_bytes
-    caller = Caller(_chain_name(request, chain), offset, writer, after, lost, marks)
+    caller = Caller(_chain_name(request, chain), offset, writer, after, lost, marks, differs)
     body, kind = await read_body(request, "max_push_bytes"), request.headers.get("content-type", "")
     small = len(body) < (_SMALL_ARRAY if kind == NPY else _SMALL_TEXT) and NPZ not in kind.lower()
     engine = engine_of(request)
@@ -93,11 +102,20 @@ async def get_chain(request: Request, run: RunName, chain: ChainName) -> Respons
     engine, name = engine_of(request), decoded("chain", chain)
     standing = await engine.runs.read(decoded("run", run))
     record, marks = await engine.chains.position(standing.run, name)
-    info = record.info(name, standing.live.now, settings_of(request).silent_seconds)
-    return answer(ChainPosition(**vars(info), writer=record.writer, marks=marks))
+    error = await engine.chains.error(standing.run, name)
+    info = record.info(
+        name, error, standing.run.layout.burn_in, standing.live.now, settings_of(request).silent_seconds
+    )
+    trail = await engine.chains.trail(standing.run, name)
+    return answer(ChainPosition(**vars(info), writer=record.writer, marks=marks, trail=trail))
 
 
-@router.post("/finish", response_model=Decision, responses=documented(403, 409))
+@router.post(
+    "/finish",
+    response_model=Decision,
+    responses=documented(400, 403, 409, 413, 415),
+    openapi_extra=openapi.FINISH_BODY,
+)
 async def finish(
     request: Request,
     run: RunName,
@@ -105,14 +123,18 @@ async def finish(
     offset: Offset = None,
     writer: Writer = 0,
     after: After = 0,
+    differs: Differs = None,
 ) -> Response:
     """Say that a chain has ended, and check the rule now. A later push reopens the chain.
+
+    With an `error`, its sampler has failed, and the run is doubtful until the chain is reopened.
 
     With `offset`, the chain must have exactly that many rows. In a run of more than 32 chains, the check is
     left out while others go on and the draws have grown by less than 4% since the last.
     """
-    caller = Caller(_chain_name(request, chain), offset, writer, after)
-    return answer((await engine_of(request).finish(decoded("run", run), caller)).decision())
+    caller = Caller(_chain_name(request, chain), offset, writer, after, differs=differs)
+    error = parse_finish(await read_body(request, "max_spec_bytes"))
+    return answer((await engine_of(request).finish(decoded("run", run), caller, error)).decision())
 
 
 def _chain_name(request: Request, encoded: str) -> str:

@@ -70,7 +70,8 @@ def answer(model: BaseModel, status: int = 200) -> Response:
 def decision_tag(standing: Standing) -> str:
     """It changes whenever the decision does."""
     live, counts = standing.live, standing.live.counts
-    return f"{standing.verdict_id}-{counts.received}-{counts.chains}-{counts.finished}-{live.silent}"
+    figures = f"{counts.received}-{counts.chains}-{counts.finished}-{live.silent}-{live.incidents}"
+    return f"{standing.verdict_id}-{figures}"
 
 
 def is_unchanged(request: Request, etag: str) -> bool:

@@ -46,7 +46,8 @@ async def metrics(request: Request) -> Response:
     engine, settings = engine_of(request), settings_of(request)
     try:
         count, names = await engine.runs.most_recent(settings.max_metric_runs)
-        shown = await listing.entries(engine, names, settings.silent_seconds)
+        standings = await listing.standings(engine, names)
+        shown = [(standing, listing.entry(standing, settings.silent_seconds)) for standing in standings]
         stored = Stored(count, shown, await _is_full(engine))
     except REDIS_ERRORS:
         stored = None

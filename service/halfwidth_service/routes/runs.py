@@ -61,7 +61,8 @@ async def list_runs(
 ) -> Response:
     """The runs, a page at a time."""
     names = await engine_of(request).runs.names(cursor, limit + 1)
-    entries = await listing.entries(engine_of(request), names[:limit], settings_of(request).silent_seconds)
+    standings = await listing.standings(engine_of(request), names[:limit])
+    entries = [listing.entry(standing, settings_of(request).silent_seconds) for standing in standings]
     return answer(RunPage(runs=entries, next_cursor=names[limit - 1] if len(names) > limit else None))
 
 

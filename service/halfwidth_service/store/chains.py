@@ -13,9 +13,11 @@ from halfwidth_core.spec import Spec
 from halfwidth_core.state import codec
 from halfwidth_core.state.chain import Chain, fold
 from halfwidth_core.state.layout import Layout
+from halfwidth_core.trail import trail_of
 from halfwidth_service.settings import Settings
+from halfwidth_service.store import notes
 from halfwidth_service.store.connection import Connection
-from halfwidth_service.store.keys import Keys
+from halfwidth_service.store.keys import ID_FIELDS, Keys
 from halfwidth_service.store.records import Caller, ChainRecord, Run, unknown_run
 
 _CHAINS_AT_ONCE = 32
@@ -30,11 +32,20 @@ class Encoded(NamedTuple):
     rows: int
     received: int
     pieces: list[bytes]
+    divergences: int
+    divergent_draws: str
+    """The positions in the push of those that may lie in the burn-in. Only Redis knows where it begins."""
+    trail: tuple[int, str]
+    """What the push adds to the chain's trail, and where. One without an offset adds nothing."""
 
     @classmethod
-    def of(cls, push: Push) -> "Encoded":
+    def of(cls, push: Push, layout: Layout, offset: int | None) -> "Encoded":
         pieces = [codec.encode_rows(piece) for piece in push.pieces()]
-        return cls(push.digest(), push.log_weights is not None, len(push), push.received, pieces)
+        positions = [] if push.divergences is None else push.divergent_draws().tolist()
+        early = " ".join(str(position) for position in positions if position < layout.burn_in)
+        weighted = push.log_weights is not None
+        trail = (0, "") if offset is None else trail_of(push.draws, offset)
+        return cls(push.digest(), weighted, len(push), push.received, pieces, len(positions), early, trail)
 
 
 class Appended(NamedTuple):
@@ -51,10 +62,11 @@ class StoredChain(NamedTuple):
     record: ChainRecord
     fields: Mapping[str, bytes]
     pieces: Sequence[bytes]
+    error: str | None = None
 
     def decode(self, layout: Layout, whole: bool = True) -> Chain:
         state = codec.decode_state(layout, self.record.folded, self.fields, whole)
-        chain = Chain(self.name, state, codec.decode_tail(self.pieces, layout.width))
+        chain = Chain(self.name, state, codec.decode_tail(self.pieces, layout.width), self.error)
         if chain.received != self.record.received:
             raise FormatError(
                 "damaged_state",
@@ -70,14 +82,22 @@ class StoredChain(NamedTuple):
             pass
         if len(chain.tail) and weighted != (chain.tail.log_weights is not None):
             raise FormatError("damaged_state", f"chain {self.name!r} differs from its run in having weights")
+        if chain.divergences(layout).known != self.record.divergences:
+            raise FormatError("damaged_state", f"chain {self.name!r} has a wrong count of divergences")
 
 
 class StoredRun(NamedTuple):
     chains: list[StoredChain]
     weighted: bool
+    differing: str | None
+    """The first chain whose replay differed."""
 
     def snapshot(self, spec: Spec, layout: Layout) -> Snapshot:
-        return Snapshot(spec, layout, [chain.decode(layout) for chain in self.chains], self.weighted)
+        lost = sum(chain.record.lost for chain in self.chains)
+        warnings = [*notes.differing_replay(self.differing), *notes.lost_draws(lost)]
+        return Snapshot(
+            spec, layout, [chain.decode(layout) for chain in self.chains], self.weighted, warnings
+        )
 
     def counts(self, spec: Spec, earlier: Counts) -> Counts:
         """Of exactly these draws, with the clock of `earlier`."""
@@ -93,6 +113,7 @@ class StoredRun(NamedTuple):
             sum(record.finished for record in records),
             last_push,
             max(last_push, earlier.now if earlier.received else 0),
+            divergences=sum(record.divergences for record in records),
         )
 
 
@@ -109,19 +130,33 @@ class Chains:
         marks = [mark.decode() for mark in await self._redis.lrange(run.keys.of_chain(chain).marks, 0, -1)]
         return record, [mark for mark in marks if int(mark.partition(":")[0]) <= record.rows]
 
+    async def trail(self, run: Run, chain: str) -> str:
+        """The chain's trail, with dots where none was kept."""
+        stored: bytes = await self._redis.get(run.keys.of_chain(chain).trail) or b""
+        return stored.replace(b"\0", b".").decode()
+
     async def records(self, run: Run) -> dict[str, ChainRecord]:
         found = {name.decode(): text for name, text in (await self._redis.hgetall(run.keys.chains)).items()}
         return {name: ChainRecord.parse(found[name]) for name in sorted(found, key=natural_order)}
+
+    async def errors(self, run: Run) -> dict[str, str]:
+        """What each failed chain failed with."""
+        found = await self._redis.hgetall(run.keys.errors)
+        return {name.decode(): error.decode() for name, error in found.items()}
+
+    async def error(self, run: Run, chain: str) -> str | None:
+        return _text(await self._redis.hget(run.keys.errors, chain))
 
     async def append(self, run: Run, caller: Caller, push: Encoded) -> Appended | None:
         """`None` if `run` is no longer the run of that name."""
         own = run.keys.of_chain(caller.chain)
         reply = await self._connection.script(
             "push",
-            [*run.keys.head, own.tail, own.recent, own.marks],
-            *(run.uid, caller.chain, "" if caller.offset is None else caller.offset, push.digest),
+            [*run.keys.head, own.tail, own.recent, own.marks, own.trail],
+            *(run.uid, caller.chain, _or_empty(caller.offset), push.digest),
             *(int(push.weighted), push.rows, push.received, REMEMBERED_PUSHES),
             *(caller.writer, caller.after, self._most_chains, caller.lost, caller.marks, self._quiet),
+            *(_or_empty(caller.differs), push.divergences, push.divergent_draws, *push.trail),
             *push.pieces,
         )
         if reply[0] == b"ok":
@@ -131,11 +166,13 @@ class Chains:
         caller.check(reply, self._most_chains)
         return None
 
-    async def finish(self, keys: Keys, caller: Caller) -> bytes | None:
-        """The run's live figures."""
-        offset = "" if caller.offset is None else caller.offset
+    async def finish(self, keys: Keys, caller: Caller, error: str | None) -> bytes | None:
+        """End a chain, as failed if there is an `error`. Returns the run's live figures."""
         reply = await self._connection.script(
-            "finish", keys.head, caller.chain, offset, caller.writer, caller.after, self._most_chains
+            "finish",
+            keys.head,
+            *(caller.chain, _or_empty(caller.offset), caller.writer, caller.after, self._most_chains),
+            *(_or_empty(caller.differs), error or ""),
         )
         caller.check(reply, self._most_chains)
         live: bytes | None = reply[1]
@@ -148,17 +185,17 @@ class Chains:
         if not run.layout.worth_folding(folded, received):
             return
         rewrites, wanted = run.layout.rewrites(folded, received), codec.open_fields(run.layout)
-        pieces, values, text, uid = await self._connection.read(
+        pieces, values, text, ids = await self._connection.read(
             [
                 ("LRANGE", own.tail, 0, count - 1),
                 ("HGETALL", own.state) if rewrites else ("HMGET", own.state, *wanted),
                 # Read last: if nobody has folded yet, nobody had while the rest was read.
                 ("HGET", run.keys.chains, chain),
-                ("HGET", run.keys.run, "uid"),
+                ("HMGET", run.keys.run, *ID_FIELDS),
             ]
         )
         record = ChainRecord.parse(text)
-        if uid != run.uid.encode() or record.folded != folded or record.received < received:
+        if run.uid.encode() not in ids or record.folded != folded or record.received < received:
             return
         fields = _named(values) if rewrites else {k: v for k, v in zip(wanted, values, strict=True) if v}
         stored = StoredChain(chain, record._replace(received=received), fields, pieces)
@@ -183,10 +220,12 @@ class Chains:
             for first in range(0, len(missing), _CHAINS_AT_ONCE):
                 found |= await self._read(run, missing[first : first + _CHAINS_AT_ONCE])
             if len(found) == len(names):
-                uid, weighted = await self._redis.hmget(run.keys.run, ["uid", "weighted"])
-                if uid != run.uid.encode():
+                weighted, differing, *ids = await self._redis.hmget(
+                    run.keys.run, ["weighted", "differing", *ID_FIELDS]
+                )
+                if run.uid.encode() not in ids:
                     raise unknown_run(run.name)
-                return StoredRun([found[name] for name in names], weighted == b"1")
+                return StoredRun([found[name] for name in names], weighted == b"1", _text(differing))
         raise HalfwidthError("busy", f"run {run.name!r} changed each time that it was read: try again")
 
     async def _read(self, run: Run, names: Sequence[str]) -> dict[str, StoredChain]:
@@ -194,15 +233,30 @@ class Chains:
         commands: list[tuple[str | int, ...]] = []
         for name in names:
             own, record = run.keys.of_chain(name), ("HGET", run.keys.chains, name)
-            commands += [record, ("HGETALL", own.state), ("LRANGE", own.tail, 0, -1), record]
+            commands += [
+                record,
+                ("HGETALL", own.state),
+                ("LRANGE", own.tail, 0, -1),
+                ("HGET", run.keys.errors, name),
+                record,
+            ]
         values = await self._connection.read(commands)
         return {
-            name: StoredChain(name, ChainRecord.parse(before), _named(fields), pieces)
-            for name, before, fields, pieces, after in zip(
-                names, *(values[i::4] for i in range(4)), strict=True
+            name: StoredChain(name, ChainRecord.parse(before), _named(fields), pieces, _text(error))
+            for name, before, fields, pieces, error, after in zip(
+                names, *(values[i::5] for i in range(5)), strict=True
             )
             if before == after
         }
+
+
+def _or_empty(number: int | None) -> int | str:
+    """A script reads an empty argument as no number."""
+    return "" if number is None else number
+
+
+def _text(value: bytes | None) -> str | None:
+    return None if value is None else value.decode()
 
 
 def _named(fields: Mapping[bytes, bytes]) -> dict[str, bytes]:

@@ -7,6 +7,7 @@ from contextlib import suppress
 
 from halfwidth_core.errors import FormatError, HalfwidthError, InputError
 from halfwidth_core.names import check_name
+from halfwidth_core.rules.health import error_text
 from halfwidth_core.spec import Spec
 from halfwidth_core.state.layout import Layout
 from halfwidth_service import limits
@@ -68,6 +69,7 @@ class _Staging:
         self._staged: dict[str, str] = {}
         self._records: dict[str, ChainRecord] = {}
         self._weighted: set[bool] = set()
+        self._failed = 0
 
     async def read(self, reader: FrameReader, head: RunManifest) -> None:
         history = {field: await reader.next() for field in head.history}
@@ -81,8 +83,12 @@ class _Staging:
 
     async def adopt(self, head: RunManifest) -> bytes:
         spec, verdict, records = self._spec, head.verdict, self._records.values()
+        differing = [name for name, record in self._records.items() if record.differs]
+        totals = ("received", "finished", "pushes", "lost", "divergences")
         fields: dict[str, Value] = {
             "created": head.created,
+            "stopped": head.stopped,
+            "incidents": self._failed + len(differing),
             "checked": verdict.received,
             "next_check": "" if verdict.reason else verdict.next_check,
             "chains": len(records),
@@ -90,9 +96,11 @@ class _Staging:
             "started": sum(spec.usable(record.received) > 0 for record in records),
             "first_push": min((record.first_push for record in records if record.rows), default=0),
             "last_push": max((record.last_push for record in records), default=0),
-            **{f: sum(getattr(r, f) for r in records) for f in ("received", "finished", "pushes", "lost")},
+            **{f: sum(getattr(r, f) for r in records) for f in totals},
             **({"weighted": int(True in self._weighted)} if self._weighted else {}),
         }
+        if differing:
+            fields["differing"] = head.differing if head.differing in differing else differing[0]
         outcome: bytes = await self._connection.script(
             "adopt",
             [*self.keys.head, *(key for pair in self._staged.items() for key in pair)],
@@ -115,10 +123,14 @@ class _Staging:
 
     async def _read_chain(self, reader: FrameReader) -> None:
         found = await read_manifest(reader, ChainManifest)
-        name, record = check_name("chain", found.name), ChainRecord(*found.record)
+        name, record = check_name("chain", found.name), ChainRecord.of(found.record)
         fields = {field: await reader.next() for field in found.state}
         pieces = [await reader.next() for _ in range(found.pieces)]
-        if name in self._records or not record.is_possible():
+        if (
+            name in self._records
+            or not record.is_possible()
+            or (found.error is not None and not record.finished)
+        ):
             raise damaged(f"the counts of chain {name!r} make no sense")
         await asyncio.to_thread(
             StoredChain(name, record, fields, pieces).verify, self._layout, found.weighted
@@ -128,6 +140,10 @@ class _Staging:
         own = self.keys.of_chain(name)
         await self._stage(self.keys.chains, "HSET", [(name, " ".join(map(str, record)))])
         await self._stage(self.keys.due, "ZADD", [] if found.due is None else [(found.due, name)])
+        if found.error is not None:
+            self._failed += 1
+            await self._stage(self.keys.errors, "HSET", [(name, error_text(found.error))])
+        await self._stage(own.trail, "SET", [(found.trail,)] if found.trail else [])
         await self._stage(own.state, "HSET", list(fields.items()))
         lists: Mapping[str, Sequence[Value]] = {
             own.tail: pieces,

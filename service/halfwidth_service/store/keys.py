@@ -5,6 +5,8 @@ from urllib.parse import quote
 
 INDEX = "halfwidth:runs"
 DEADLINES = "halfwidth:deadlines"
+ID_FIELDS = ("run_id", "uid")
+"""A run's hash has its id in one of these fields: the second is format 1's."""
 
 
 def probe_key(number: int) -> str:
@@ -17,6 +19,7 @@ class ChainKeys(NamedTuple):
     state: str
     recent: str
     marks: str
+    trail: str
 
 
 class Keys:
@@ -26,7 +29,8 @@ class Keys:
         self.chains = f"{self._prefix}:chains"
         self.due = f"{self._prefix}:due"
         self.history = f"{self._prefix}:history"
-        self.head = (self.run, self.chains, self.due)
+        self.errors = f"{self._prefix}:errors"
+        self.head = (self.run, self.chains, self.due, self.errors)
         """What every script is given first."""
 
     def of_chain(self, chain: str) -> ChainKeys:

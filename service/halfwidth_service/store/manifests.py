@@ -7,12 +7,19 @@ from pydantic import BaseModel, Field, ValidationError
 from halfwidth_core.errors import explain
 from halfwidth_core.rules.verdict import Verdict
 from halfwidth_service.frames import FrameReader, damaged
+from halfwidth_service.store.records import FORMAT_1_RECORD_LENGTH, ChainRecord
 
 _LARGEST = 2**28
+_LONGEST_TRAIL = 2**18
+_RECORD_LENGTH = len(ChainRecord._fields)
 
 Whole = Annotated[int, Field(ge=0, le=2**53)]
 Entry = Annotated[str, Field(pattern=r"^[0-9]{1,16}:[0-9a-f]{1,32}$")]
-FieldName = Annotated[str, Field(pattern=r"^(lag|[0-9]{1,9}(:(open|[0-9]{1,9}))?)$")]
+FieldName = Annotated[str, Field(pattern=r"^[0-9a-z_]{1,20}(:[0-9a-z_]{1,20}){0,2}$")]
+Format1Record = Annotated[
+    list[Whole], Field(min_length=FORMAT_1_RECORD_LENGTH, max_length=FORMAT_1_RECORD_LENGTH)
+]
+Record = Annotated[list[Whole], Field(min_length=_RECORD_LENGTH, max_length=_RECORD_LENGTH)]
 
 
 class RunManifest(BaseModel):
@@ -25,19 +32,24 @@ class RunManifest(BaseModel):
     verdict: Verdict
     history: list[FieldName]
     chains: Whole
+    stopped: Whole = 0
+    differing: str | None = None
+    """The first chain whose replay differed."""
 
 
 class ChainManifest(BaseModel):
     """A frame for each field of the state follows, and then one for each piece of the tail."""
 
     name: str
-    record: Annotated[list[Whole], Field(min_length=9, max_length=9)]
+    record: Format1Record | Record
     weighted: bool
     due: Whole | None
     recent: list[Entry]
     marks: list[Entry]
     state: list[FieldName]
     pieces: Whole
+    error: str | None = None
+    trail: Annotated[str, Field(pattern=r"^[A-Za-z0-9_.-]*$", max_length=_LONGEST_TRAIL)] = ""
 
 
 Manifest = TypeVar("Manifest", RunManifest, ChainManifest)

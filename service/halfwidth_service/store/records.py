@@ -6,13 +6,15 @@ from typing import Any, NamedTuple
 
 from halfwidth_core.errors import InputError, two_writers, wrong_offset
 from halfwidth_core.listings import ChainInfo
-from halfwidth_core.reports import Decision, Note
+from halfwidth_core.names import natural_order
+from halfwidth_core.reports import Decision
 from halfwidth_core.rules.decision import decide
 from halfwidth_core.rules.verdict import Counts, Verdict
 from halfwidth_core.spec import Spec
 from halfwidth_core.state.codec import check_format
 from halfwidth_core.state.layout import Layout
 from halfwidth_service.limits import over
+from halfwidth_service.store import notes
 from halfwidth_service.store.keys import Keys
 
 
@@ -31,6 +33,27 @@ def is_silent(idle: float, active: float, pushes: float, at_least: float) -> boo
     return idle > max(at_least, 5 * active / max(pushes - 1, 1))
 
 
+class _Figures(NamedTuple):
+    """The numbers of `live` in `lua/common.lua`, in its order."""
+
+    created: int
+    first_push: int
+    last_push: int
+    received: int
+    usable: int
+    chains: int
+    started: int
+    finished: int
+    pushes: int
+    lost: int
+    divergences: int
+    incidents: int
+    stopped: int
+    now: int
+    claimed: int
+    silent: int
+
+
 class Live(NamedTuple):
     """Each id is random, and changes with what it stands for, so that a process may cache by it."""
 
@@ -47,25 +70,10 @@ class Live(NamedTuple):
     lost: int
     silent: int
     longest_silent: str
-
-    def losses(self) -> list[Note]:
-        if not self.lost:
-            return []
-        message = (
-            f"{self.lost:,} rows were lost before they were safely stored, and couldn't be sent again: "
-            "the estimates leave them out, and each chain's `lost` has its share"
-        )
-        return [Note(code="lost_draws", message=message)]
-
-    def silences(self) -> list[Note]:
-        if not self.silent:
-            return []
-        others = f" and {self.silent - 1:,} more have" if self.silent > 1 else " has"
-        message = (
-            f"chain {self.longest_silent!r}{others} fallen silent without finishing: "
-            "the draws so far still count, but check that the sampler is alive"
-        )
-        return [Note(code="silent_chain", message=message)]
+    incidents: int
+    """How often a chain has failed or recovered, or a replay has differed."""
+    stopped: int
+    """When a stop, a new rule or a finish last came. If the run has stopped, that is when it did."""
 
     @property
     def now(self) -> float:
@@ -78,42 +86,42 @@ class Live(NamedTuple):
             raise unknown_run(run)
         number, _, text = reply.decode().partition(" ")
         check_format(int(number))
-        uid, rule_id, verdict_id, *rest, longest_silent = text.split(" ", 16)
-        (
-            created,
-            first,
-            last,
-            received,
-            usable,
-            chains,
-            started,
-            finished,
-            pushes,
-            lost,
-            now,
-            claimed,
-            silent,
-        ) = map(int, rest)
+        uid, rule_id, verdict_id, *numbers, longest_silent = text.split(" ", 3 + len(_Figures._fields))
+        found = _Figures(*map(int, numbers))
         counts = Counts(
-            received, usable, chains, started, finished, (last - first) / 1e6, (now - first) / 1e6
+            received=found.received,
+            usable=found.usable,
+            chains=found.chains,
+            started=found.started,
+            finished=found.finished,
+            last_push=(found.last_push - found.first_push) / 1e6,
+            now=(found.now - found.first_push) / 1e6,
+            divergences=found.divergences,
         )
         return cls(
-            uid,
-            rule_id,
-            verdict_id,
-            created,
-            first,
-            last,
-            pushes,
-            counts,
-            bool(claimed),
-            lost,
-            silent,
-            longest_silent,
+            uid=uid,
+            rule_id=rule_id,
+            verdict_id=verdict_id,
+            created=found.created,
+            first_push=found.first_push,
+            last_push=found.last_push,
+            pushes=found.pushes,
+            counts=counts,
+            claimed=bool(found.claimed),
+            lost=found.lost,
+            silent=found.silent,
+            longest_silent=longest_silent,
+            incidents=found.incidents,
+            stopped=found.stopped,
         )
+
+
+FORMAT_1_RECORD_LENGTH = 9
 
 
 class ChainRecord(NamedTuple):
+    """A chain's counts, in the order of `CHAIN_FIELDS` in `lua/common.lua`."""
+
     rows: int = 0
     received: int = 0
     folded: int = 0
@@ -123,21 +131,37 @@ class ChainRecord(NamedTuple):
     pushes: int = 0
     lost: int = 0
     writer: int = 0
+    uncounted: int = 0
+    """Its first draws, which format 1 stored without saying which of them diverged."""
+    divergences: int = 0
+    """Past the fixed burn-in."""
+    differs: int = 0
+    """1 plus the row at which a replay differed, or 0."""
+
+    @classmethod
+    def of(cls, numbers: Sequence[int]) -> "ChainRecord":
+        record = cls(*numbers)
+        is_format_1 = len(numbers) == FORMAT_1_RECORD_LENGTH
+        return record._replace(uncounted=record.received) if is_format_1 else record
 
     @classmethod
     def parse(cls, text: bytes | None) -> "ChainRecord":
-        return cls(*map(int, (text or b"").split()))
+        return cls.of([int(number) for number in (text or b"").split()])
 
     def is_possible(self) -> bool:
         return (
             self.finished <= 1
             and self.pushes <= self.rows <= self.received < 2**48
             and self.lost < 2**48
+            and self.uncounted + self.divergences <= self.received
             and self.first_push <= self.last_push
             and bool(self.pushes) == bool(self.received) == bool(self.first_push) == bool(self.last_push)
         )
 
-    def info(self, name: str, now: float, silent_seconds: float) -> ChainInfo:
+    def info(
+        self, name: str, error: str | None, burn_in: int, now: float, silent_seconds: float
+    ) -> ChainInfo:
+        """`burn_in` is the fixed one, in draws."""
         active = (self.last_push - self.first_push) / 1e6
         overdue = self.pushes > 0 and is_silent(
             now - self.last_push / 1e6, active, self.pushes, silent_seconds
@@ -153,6 +177,9 @@ class ChainRecord(NamedTuple):
             first_push_at=seconds(self.first_push),
             last_push_at=seconds(self.last_push),
             lost=self.lost,
+            divergences=self.divergences if self.uncounted <= burn_in else None,
+            error=error,
+            replay_differs_at=self.differs - 1 if self.differs else None,
         )
 
 
@@ -165,6 +192,7 @@ class Caller(NamedTuple):
     after: int = 0
     lost: int = 0
     marks: str = ""
+    differs: int | None = None
 
     def check(self, reply: Sequence[Any], most_chains: int) -> None:
         """Raises if a script refused this caller."""
@@ -190,6 +218,22 @@ class Run:
     layout: Layout
 
 
+class Incidents(NamedTuple):
+    """What writers have said went wrong. It seldom changes, so it is read apart from the live figures."""
+
+    failed: int
+    failures: tuple[tuple[str, str], ...]
+    """The name and error of the first few failed chains."""
+    differing: str | None
+    """The first chain whose replay differed."""
+
+    @classmethod
+    def parse(cls, failed: int, failures: Sequence[Sequence[bytes]], differing: bytes | None) -> "Incidents":
+        pairs = [(name.decode(), error.decode()) for name, error in failures]
+        pairs.sort(key=lambda pair: natural_order(pair[0]))
+        return cls(failed, tuple(pairs), differing.decode() if differing else None)
+
+
 class Standing(NamedTuple):
     """All that a decision is made of."""
 
@@ -197,10 +241,19 @@ class Standing(NamedTuple):
     verdict_id: str
     verdict: Verdict
     live: Live
+    incidents: Incidents
 
     def decision(self) -> Decision:
         live = self.live
-        decision = decide(self.run.spec, self.verdict, live.counts)
-        if live.lost or live.silent:
-            decision.warnings = [*live.losses(), *live.silences(), *decision.warnings]
-        return decision
+        counts = live.counts
+        if live.incidents or live.lost or live.silent:
+            counts = counts._replace(
+                failed=self.incidents.failed,
+                failures=self.incidents.failures,
+                notes=(
+                    *notes.differing_replay(self.incidents.differing),
+                    *notes.lost_draws(live.lost),
+                    *notes.silent_chains(live.silent, live.longest_silent, self.verdict.reason is not None),
+                ),
+            )
+        return decide(self.run.spec, self.verdict, counts)

@@ -16,7 +16,7 @@ from halfwidth_service.store.connection import Connection
 from halfwidth_service.store.deadlines import Deadlines
 from halfwidth_service.store.keys import INDEX, Keys
 from halfwidth_service.store.opening import check_opening
-from halfwidth_service.store.records import Live, Run, Standing, unknown_run
+from halfwidth_service.store.records import Incidents, Live, Run, Standing, unknown_run
 
 _CACHED_PARAMETERS = 200_000
 _SHORTEST_LEASE = 2
@@ -119,8 +119,8 @@ class Runs:
     async def standing(self, name: str, reply: bytes | None) -> Standing:
         """From the live figures that a script returned."""
         live, known = Live.parse(name, reply), self._cache.get(name)
-        if known and known.verdict_id == live.verdict_id:
-            return Standing(known.run, known.verdict_id, known.verdict, live)
+        if known and known.verdict_id == live.verdict_id and known.live.incidents == live.incidents:
+            return Standing(known.run, known.verdict_id, known.verdict, live, known.incidents)
         keys, run = Keys(name), known.run if known and known.run.rule_id == live.rule_id else None
         # The verdict and the counts must be of one moment, or a verdict could be ahead of its counts.
         found = await self._connection.script("standing", keys.head, run.rule_id if run else "")
@@ -129,7 +129,7 @@ class Runs:
             spec = await asyncio.to_thread(Spec.parse, found[2])
             run = Run(name, keys, live.uid, live.rule_id, spec, Layout(spec))
         self._cache[name] = standing = Standing(
-            run, live.verdict_id, Verdict.model_validate_json(found[1]), live
+            run, live.verdict_id, Verdict.model_validate_json(found[1]), live, Incidents.parse(*found[3:])
         )
         return standing
 

@@ -3,7 +3,7 @@
 local chains, idle = tonumber(ARGV[1]), tonumber(ARGV[2])
 
 local run = redis.call('HMGET', RUN, 'format', 'touched', 'last_push')
-if run[1] and run[1] ~= FORMAT then
+if run[1] and not READABLE[run[1]] then
   return run[1]
 end
 if run[1] and idle and now - math.max(run[2], run[3]) < idle then

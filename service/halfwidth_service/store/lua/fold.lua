@@ -1,6 +1,6 @@
 -- Swaps the head of a chain's tail for the state that it folds into, unless someone else has done so.
 -- The state's fields and values follow the named arguments.
-local TAIL, STATE = KEYS[4], KEYS[5]
+local TAIL, STATE = KEYS[5], KEYS[6]
 local uid, name, pieces, last_piece, rest, rewrites = ARGV[1], ARGV[2], tonumber(ARGV[3]), ARGV[4], ARGV[5], ARGV[6]
 local before, after, received = tonumber(ARGV[7]), tonumber(ARGV[8]), tonumber(ARGV[9])
 
@@ -16,6 +16,7 @@ end
 
 -- A full Redis allows this write, and so those after it. A fold frees memory.
 redis.call('LTRIM', TAIL, pieces, -1)
+upgrade()
 chain.folded = after
 write_chain(name, chain)
 if rest ~= '' then

@@ -1,14 +1,17 @@
 -- Appends a push to a chain's tail, whole or not at all. The encoded rows follow the named arguments.
-local TAIL, RECENT, MARKS = KEYS[4], KEYS[5], KEYS[6]
+local TAIL, RECENT, MARKS, TRAIL = KEYS[5], KEYS[6], KEYS[7], KEYS[8]
 local uid, name, offset, digest, weighted = ARGV[1], ARGV[2], tonumber(ARGV[3]), ARGV[4], ARGV[5]
 local rows, draws, remembered = tonumber(ARGV[6]), tonumber(ARGV[7]), tonumber(ARGV[8])
 local writer, after, most_chains = tonumber(ARGV[9]), tonumber(ARGV[10]), tonumber(ARGV[11])
 local lost, marks, quiet = tonumber(ARGV[12]), ARGV[13], tonumber(ARGV[14])
+local differs, divergences, divergent_draws = tonumber(ARGV[15]), tonumber(ARGV[16]), ARGV[17]
+local trail_position, trail = ARGV[18], ARGV[19]
 
-local run = redis.call('HMGET', RUN, 'uid', 'weighted', 'burn_in', 'ensemble', 'pushes', 'usable', 'received')
-if run[1] ~= uid then
+if not is_run(uid) then
   return {'stale'}
 end
+local run_weighted, burn_in, ensemble, run_pushes, run_usable, run_received = unpack(
+  redis.call('HMGET', RUN, 'weighted', 'burn_in', 'ensemble', 'pushes', 'usable', 'received'))
 local chain = read_chain(name)
 local refused = refusal(chain, writer, after, most_chains)
 if refused then
@@ -16,7 +19,19 @@ if refused then
 end
 
 local function usable()
-  return math.max(0, math.floor(chain.received / run[4]) - run[3]) * run[4]
+  return math.max(0, math.floor(chain.received / ensemble) - burn_in) * ensemble
+end
+
+-- `divergent_draws` has the positions of those that may lie in the burn-in, in order.
+local function divergences_past_burn_in()
+  local count, first_kept = divergences, burn_in * ensemble - chain.received
+  for position in string.gmatch(divergent_draws, '%d+') do
+    if tonumber(position) >= first_kept then
+      break
+    end
+    count = count - 1
+  end
+  return count
 end
 
 -- The list ends with the latest mark. Those before it are about 1/64 of the chain apart.
@@ -34,13 +49,14 @@ if offset and offset ~= chain.rows then
     return {'wrong_offset', chain.rows}
   end
 elseif rows > 0 then
-  if run[2] and run[2] ~= weighted then
+  if run_weighted and run_weighted ~= weighted then
     return {'mixed_weights'}
   end
   -- A full Redis refuses a script's first write, and lets it finish after that.
-  for i = 15, #ARGV do
+  for i = 20, #ARGV do
     redis.call('RPUSH', TAIL, ARGV[i])
   end
+  upgrade()
   if redis.call('LPUSH', RECENT, whole(chain.rows) .. ':' .. digest) > remembered then
     redis.call('RPOP', RECENT)
   end
@@ -49,11 +65,22 @@ elseif rows > 0 then
       keep_mark(chain.rows + row, mark)
     end
   end
-  if not run[2] then
+  if trail ~= '' then
+    redis.call('SETRANGE', TRAIL, trail_position, trail)
+  end
+  if not run_weighted then
     redis.call('HSET', RUN, 'weighted', weighted, 'first_push', whole(now))
   end
   if chain.finished == 1 then
     redis.call('HINCRBY', RUN, 'finished', -1)
+    if redis.call('HDEL', ERRORS, name) == 1 then
+      count_incident()
+    end
+  end
+  if divergences > 0 then
+    local count = divergences_past_burn_in()
+    chain.divergences = chain.divergences + count
+    redis.call('HINCRBY', RUN, 'divergences', count)
   end
   if chain.rows == 0 then
     chain.first_push = now
@@ -74,7 +101,8 @@ elseif rows > 0 then
   if before == 0 and usable() > 0 then
     redis.call('HINCRBY', RUN, 'started', 1)
   end
-  redis.call('HSET', RUN, 'pushes', whole(run[5] + 1), 'usable', whole(run[6] + usable() - before),
-    'received', whole(run[7] + draws), 'last_push', whole(now))
+  redis.call('HSET', RUN, 'pushes', whole(run_pushes + 1), 'usable', whole(run_usable + usable() - before),
+    'received', whole(run_received + draws), 'last_push', whole(now))
 end
+note_differing_replay(name, chain, differs)
 return {'ok', chain.rows, chain.received, chain.folded, live(true)}

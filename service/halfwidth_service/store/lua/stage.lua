@@ -1,6 +1,6 @@
 -- Writes a part of an import to a key of its own, which expires unless `adopt` takes it.
--- `command` is RPUSH, HSET or ZADD, and takes `arity` of the arguments that follow at a time.
-local STAGED = KEYS[4]
+-- `command` is SET, RPUSH, HSET or ZADD, and takes `arity` of the arguments that follow at a time.
+local STAGED = KEYS[5]
 local command, arity, seconds = ARGV[1], tonumber(ARGV[2]), ARGV[3]
 
 for i = 4, #ARGV, arity do
