@@ -1,9 +1,11 @@
-"""A chain's start-up transient, found from the means of its segments."""
+"""A chain's start-up transient, found from the means of its segments, and the automatic burn-in."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from halfwidth_core.analysis.pool import Pool
+from halfwidth_core.analysis.pooled_start import pooled_starts
 from halfwidth_core.analysis.track import Track
 from halfwidth_core.arrays import Array
 from halfwidth_core.estimators.pilot import pilot
@@ -27,6 +29,15 @@ class Head(NamedTuple):
     """What it adds to the chain's sum."""
     variance: Array
     """σ² of the later half."""
+
+
+class BurnIn(NamedTuple):
+    """The automatic burn-in that one pool's columns ask for."""
+
+    steps: list[int]
+    """For each chain, a number of whole segments, and at most half of them."""
+    unfinished: Array
+    """For each column, whether its start lasts for more than half of most chains."""
 
 
 def find_head(track: Track) -> Head:
@@ -84,7 +95,25 @@ def threshold(tests: int) -> float:
     return float(np.sqrt(16 + 2 * np.log(tests)))
 
 
-def steps_to_drop(track: Track, parameters: Array, tests: int) -> int:
-    """MSER always finds something to cut, so a head is dropped only when it stands out from the rest."""
+def choose_burn_in(pool: Pool, watched: Array, parameters: int, tails: bool) -> BurnIn:
+    """Cut from each chain its own start, or the one that the chains share if that is longer.
+
+    `watched` flags the pool's columns that count, and `parameters` is their number in the whole run.
+    `tails` says whether sds or quantiles are targets.
+    """
+    judged = watched & ~pool.broken & ~pool.constant
+    wanted = np.array([_own_start(track, judged, parameters * len(pool.tracks)) for track in pool.tracks])
+    grids = np.array([track.grid for track in pool.tracks])
+    lengths = np.array([track.steps for track in pool.tracks])
+    unfinished = np.zeros_like(judged)
+    for start in pooled_starts(pool, parameters, tails):
+        wanted = np.maximum(wanted, (start.steps * (start.shared & judged)).max(-1))
+        unfinished |= judged & (start.steps > np.median(lengths) / 2)
+    segments = np.minimum(-(-wanted // grids), lengths // grids // 2)
+    return BurnIn((segments * grids).tolist(), unfinished)
+
+
+def _own_start(track: Track, judged: Array, tests: int) -> int:
+    """MSER always finds something to cut, so a head counts only if it stands out, from its first segment."""
     head = find_head(track)
-    return int(head.steps[parameters & (head.score > threshold(tests))].max(initial=0))
+    return int(head.steps[judged & (head.score > threshold(tests)) & (head.first > 0)].max(initial=0))

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from halfwidth_core.analysis.points import Distribution, Window, join_points
+from halfwidth_core.analysis.rounding import is_rounding_error, may_be_rounding_error
 from halfwidth_core.analysis.track import Stretch, Timeline, Track
 from halfwidth_core.arrays import Array
 from halfwidth_core.estimators.series import Series
@@ -24,11 +25,12 @@ class Pool:
         self._stretches = stretches
         low = np.min([stretch.low for stretch in stretches], axis=0)
         high = np.max([stretch.high for stretch in stretches], axis=0)
-        self.constant = low == high
+        value = _constant_values(stretches, low, high)
+        self.constant = ~np.isnan(value)
         self.broken = np.sum([stretch.broken for stretch in stretches], axis=0) > 0
         centre, unit = Frame.spanning(low, high)
         self.frame = Frame(
-            np.where(self.constant, low, centre), np.where(self.constant, np.abs(low) + unit, unit)
+            np.where(self.constant, value, centre), np.where(self.constant, np.abs(value) + unit, unit)
         )
         log_scale = max(stretch.log_scale for stretch in stretches)
         self.tracks = [Track(stretch, self.frame, log_scale) for stretch in stretches]
@@ -108,3 +110,15 @@ class Pool:
             resolution,
             spread,
         )
+
+
+def _constant_values(stretches: Sequence[Stretch], low: Array, high: Array) -> Array:
+    """The value of each column that is constant up to rounding, and NaN for the others."""
+    values = np.where(low == high, low, np.nan)
+    for i in np.flatnonzero(may_be_rounding_error(low, high)).tolist():
+        raw = [stretch.values[i] for stretch in stretches]
+        sketched = [stack.sketch[:, i, : stack.sizes[i]].ravel() for s in stretches for stack in s.stacks]
+        draws = np.concatenate([*raw, *sketched, [low[i], high[i]]])
+        if is_rounding_error(np.unique(draws)):
+            values[i] = np.quantile(draws, 0.5, method="lower")
+    return values

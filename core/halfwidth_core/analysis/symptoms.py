@@ -7,8 +7,12 @@ import numpy as np
 from scipy import special
 
 from halfwidth_core.analysis.burn_in import Head, find_head, may_start_far, threshold
+from halfwidth_core.analysis.departures import find_departures
 from halfwidth_core.analysis.pool import Pool
+from halfwidth_core.analysis.pooled_start import pooled_starts, tolerable_bias
+from halfwidth_core.analysis.rounding import rounding_grid
 from halfwidth_core.analysis.track import Track
+from halfwidth_core.analysis.visits import find_few_visits
 from halfwidth_core.arrays import Array
 from halfwidth_core.estimators.pilot import pilot
 from halfwidth_core.reports import Symptom
@@ -16,10 +20,27 @@ from halfwidth_core.reports import Symptom
 _FEWEST_STEPS = 100
 
 
-def find_symptoms(pool: Pool, parameters: int) -> list[list[Symptom]]:
-    """For each column, at most one symptom of each kind. `parameters` counts the run's columns."""
+def find_symptoms(pool: Pool, parameters: int, tails: bool = False) -> list[list[Symptom]]:
+    """For each column, at most one symptom of each kind.
+
+    `parameters` counts the run's columns. `tails` says whether sds or quantiles are targets.
+    """
+    rare = dict(find_few_visits(pool))
+    # In a column that seldom moves, each visit would pass for a start or a departure.
+    excursions = [
+        *_transients(pool, parameters),
+        *_pooled_transients(pool, parameters, tails),
+        *find_departures(pool, parameters),
+    ]
+    symptoms = [
+        *_stuck(pool),
+        *((i, symptom) for i, symptom in excursions if i not in rare),
+        *_disagreements(pool, parameters),
+        *rare.items(),
+        *_coarse_rounding(pool),
+    ]
     found: list[dict[str, Symptom]] = [{} for _ in pool.mean]
-    for i, symptom in (*_stuck(pool), *_transients(pool, parameters), *_disagreements(pool, parameters)):
+    for i, symptom in symptoms:
         if not pool.constant[i] and not pool.broken[i]:
             found[i].setdefault(symptom.code, symptom)
     return [list(each.values()) for each in found]
@@ -66,7 +87,9 @@ def _rarity(pool: Pool, track: Track, i: int, held: int) -> float:
     value = pool.located(track.grid_means[:, -1])
     margin = 1e-9 * pool.frame.unit
     there = (pool.distribution.cdf(value + margin) - pool.distribution.cdf(value - margin))[i]
-    return float((1 - there) / max(1 - held / pool.steps, 1 / pool.steps))
+    # The hold may have begun anywhere in the segment before it, and goes on past the last whole one.
+    others = pool.steps - held - track.grid - track.steps % track.grid
+    return float((1 - there) * pool.steps / max(others, 1))
 
 
 def _transients(pool: Pool, parameters: int) -> Iterator[tuple[int, Symptom]]:
@@ -81,6 +104,15 @@ def _transients(pool: Pool, parameters: int) -> Iterator[tuple[int, Symptom]]:
     matters = (excess != 0) & (bias > np.sqrt(heads.variance * pool.steps))
     for i in np.flatnonzero(matters.any(0)).tolist():
         yield i, Symptom(code="transient", chain=tracks[np.abs(excess * matters)[:, i].argmax()].name)
+
+
+def _pooled_transients(pool: Pool, parameters: int, tails: bool) -> Iterator[tuple[int, Symptom]]:
+    """The chains' starts, which may each be too small to see, together bias the estimates."""
+    if pool.steps < _FEWEST_STEPS:
+        return
+    for start in pooled_starts(pool, parameters, tails):
+        for i in np.flatnonzero(start.bias > tolerable_bias(len(pool.tracks))).tolist():
+            yield i, Symptom(code="transient")
 
 
 def _disagreements(pool: Pool, parameters: int) -> Iterator[tuple[int, Symptom]]:
@@ -102,6 +134,26 @@ def _disagreements(pool: Pool, parameters: int) -> Iterator[tuple[int, Symptom]]
     )
     for i in np.flatnonzero(scores.max(0) > limit).tolist():
         yield i, Symptom(code="chains_disagree", chain=pool.tracks[scores[:, i].argmax()].name)
+
+
+def _coarse_rounding(pool: Pool) -> Iterator[tuple[int, Symptom]]:
+    """The values were rounded to a step of more than two MCSEs, so rounding moves a draw by more than one."""
+    values = pool.rough_distribution.values
+    gaps = np.diff(values)
+    # On so coarse a grid most draws are ties, which spares nearly every column the closer look.
+    suspects = np.flatnonzero(((gaps == 0).sum(-1) > gaps.shape[1] / 2) & gaps.any(-1) & ~pool.constant)
+    grids = {i: grid for i in suspects.tolist() if (grid := rounding_grid(np.unique(values[i])))}
+    if not grids:
+        return
+    columns = np.array(list(grids))
+    mcses = np.sqrt(pilot(pool.series.take(columns)).value / pool.steps)
+    for (i, grid), mcse in zip(grids.items(), mcses.tolist(), strict=True):
+        step = grid.step / pool.frame.unit[i]
+        # Rounding errors cancel in the mean, up to about this much where the density has an edge.
+        bias = step**2 / (12 * np.sqrt(pool.variance[i]))
+        if step > 2 * mcse:
+            detail = {"step": grid.step, "certain": grid.certain, "biases_mean": bool(bias > mcse / 2)}
+            yield i, Symptom(code="coarse_rounding", detail=detail)
 
 
 def identical_chains(pool: Pool) -> tuple[str, str] | None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from halfwidth_core.reports import Note, Summary
-from halfwidth_core.rules import criteria, guards
+from halfwidth_core.rules import criteria, guards, unmoved
 from halfwidth_core.rules.shortfall import Shortfall, targets_of
 from halfwidth_core.spec import Spec
 
@@ -15,14 +15,18 @@ def find_blockers(spec: Spec, summary: Summary) -> Iterator[Shortfall]:
         yield Shortfall(Note(code="too_few_draws", message="there are no draws past burn-in yet"), None)
         return
     watched = [summary.parameters[i] for i in spec.watched]
-    yield from guards.run_guards(summary, watched, rule)
+    yield from unmoved.unmoved_guards(summary, spec)
+    yield from guards.run_guards(summary, rule)
     yield from criteria.run_shortfalls(summary, rule)
     if any(note.code == "no_regenerations" for note in summary.warnings) and rule.estimator == "regenerative":
         return
     for parameter in watched:
         if parameter.status == "constant":
             continue
-        yield from guards.parameter_guards(parameter, rule, len(summary.chains))
+        for shortfall in guards.parameter_guards(parameter, rule, len(summary.chains)):
+            if shortfall.note.code == "rhat":
+                shortfall.note.doubt = guards.rhat_doubt(parameter, summary, spec)
+            yield shortfall
         for target in targets_of(parameter, rule) if parameter.status != "non_finite" else ():
             yield from guards.target_guards(target, rule)
             absolute = spec.tolerances.get(parameter.name)

@@ -1,13 +1,24 @@
 """Can the precision be believed? A figure that is unknown fails every test."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator
 
+from halfwidth_core.analysis.visits import MIN_VISITS
 from halfwidth_core.analysis.warnings import non_finite_note, symptom_note
 from halfwidth_core.reports import Note, ParameterSummary, Summary
 from halfwidth_core.rules.shortfall import Shortfall, Target
 from halfwidth_core.spec import Rule, Spec
 
 FEWEST_TOURS = 30
+YOUNG_STEPS = 100
+"""Chains shorter than this are not doubted for their R-hat, or for not having moved."""
+
+_BLOCKING_WARNINGS = {"no_regenerations", "dominant_weights", "repeated_draws"}
+_CONVERGENCE_WARNINGS = {"identical_chains", "stray_walkers", "stuck_walkers"}
+_CONVERGENCE_SYMPTOMS = {"stuck_chain", "chains_disagree", "transient", "new_region"}
+"""These two sets block unless the rule turns `max_rhat` off."""
+_LONG_MEMORY = 1000
+_UNEXPLAINED_MEMORY = 15
 
 
 def count_guards(spec: Spec, draws: int, chains: int) -> Iterator[Shortfall]:
@@ -24,13 +35,8 @@ def count_guards(spec: Spec, draws: int, chains: int) -> Iterator[Shortfall]:
         yield Shortfall(note, fewest / draws if draws else None)
 
 
-def run_guards(summary: Summary, watched: Sequence[ParameterSummary], rule: Rule) -> Iterator[Shortfall]:
-    if all(parameter.status == "constant" for parameter in watched):
-        message = (
-            "no target has moved from its first value: the sampler is stuck, so look at its acceptance rate"
-        )
-        yield Shortfall(Note(code="constant", message=message), None)
-    blocking = {"no_regenerations", "dominant_weights"} | ({"identical_chains"} if rule.max_rhat else set())
+def run_guards(summary: Summary, rule: Rule) -> Iterator[Shortfall]:
+    blocking = _BLOCKING_WARNINGS | (_CONVERGENCE_WARNINGS if rule.max_rhat else set())
     yield from (Shortfall(note, None) for note in summary.warnings if note.code in blocking)
     if not rule.min_ess:
         return
@@ -48,13 +54,16 @@ def run_guards(summary: Summary, watched: Sequence[ParameterSummary], rule: Rule
 
 
 def parameter_guards(parameter: ParameterSummary, rule: Rule, chains: int) -> Iterator[Shortfall]:
+    """Yield what stands against every target of a parameter that has moved."""
     name = parameter.name
     if parameter.status == "non_finite":
         yield Shortfall(non_finite_note(name), None)
         return
     for symptom in parameter.symptoms:
-        if rule.max_rhat or symptom.code == "biased_controls":
+        if symptom.code == "biased_controls" or (rule.max_rhat and symptom.code in _CONVERGENCE_SYMPTOMS):
             yield Shortfall(symptom_note(name, symptom), None)
+        elif symptom.code == "few_visits" and rule.min_ess:
+            yield Shortfall(symptom_note(name, symptom), MIN_VISITS / symptom.detail["visits"])
     rhat = parameter.rhat
     if rule.max_rhat is None or (rhat is not None and rhat <= rule.max_rhat):
         return
@@ -69,6 +78,29 @@ def parameter_guards(parameter: ParameterSummary, rule: Rule, chains: int) -> It
     )
     factor = (rhat - 1) * (rhat + 1) / ((rule.max_rhat - 1) * (rule.max_rhat + 1))
     yield Shortfall(Note(code="rhat", parameter=name, message=message), factor)
+
+
+def rhat_doubt(parameter: ParameterSummary, summary: Summary, spec: Spec) -> str | None:
+    """The doubt that a high R-hat casts, unless the chains' youth explains it.
+
+    Settled chains of n steps with autocorrelation time τ have R-hat² - 1 of about 2τ / n. So R-hat implies a
+    τ, which is doubtful if it is very long, or far longer than the one that the mean's ESS gives.
+    """
+    steps = mean_steps(summary, spec)
+    rhat, ess = parameter.rhat, parameter.mean.ess
+    if rhat is None or not ess or steps < YOUNG_STEPS:
+        return None
+    implied_tau = (rhat - 1) * (rhat + 1) * steps / 2
+    measured_tau = max(summary.draws / spec.ensemble / ess, 1)
+    by_chance = _UNEXPLAINED_MEMORY + 2 * math.log(len(spec.watched))
+    if implied_tau > min(_LONG_MEMORY, by_chance * measured_tau):
+        return f"R-hat of {parameter.name!r} is {rhat:.2f}"
+    return None
+
+
+def mean_steps(summary: Summary, spec: Spec) -> float:
+    """The average length of the chains that have draws past burn-in."""
+    return summary.draws / spec.ensemble / sum(chain.draws > 0 for chain in summary.chains)
 
 
 def target_guards(target: Target, rule: Rule) -> Iterator[Shortfall]:
