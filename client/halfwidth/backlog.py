@@ -31,7 +31,7 @@ class Backlog:
     def __init__(self, spec: Spec, most_bytes: int) -> None:
         self._width, self.most_bytes = len(spec.parameters), most_bytes
         self.row_bytes = 8 * self._width + _OVERHEAD
-        self.most_rows = max(1, _BYTES_IN_A_PUSH // (8 * (self._width + 3)))
+        self.most_rows = max(1, _BYTES_IN_A_PUSH // (8 * (self._width + 4)))
         self._items: deque[Push | bytes] = deque()
         self.put_row = self._items.append
         """Takes one plain row as its bytes, which costs least, and needs no lock."""

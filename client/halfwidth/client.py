@@ -1,21 +1,26 @@
 """The service's runs, from Python."""
 
+import logging
+import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
 from halfwidth import unsent
+from halfwidth.phrases import REASONS
 from halfwidth.transport import Model, Transport, path_of
 from halfwidth.whole_files import written_whole
 from halfwidth.writer import BUFFER_BYTES, ChainWriter, Resume, close_all
-from halfwidth_core.errors import InputError
+from halfwidth_core.errors import HalfwidthError, InputError
 from halfwidth_core.listings import RunEntry, RunInfo, RunPage
 from halfwidth_core.names import chain_name, check_name
 from halfwidth_core.reports import Decision, Summary
 from halfwidth_core.spec import Query, Rule, Spec
 from halfwidth_core.views import History, TargetPage, Trace
+
+log = logging.getLogger("halfwidth")
 
 
 @contextmanager
@@ -43,14 +48,23 @@ class Client:
         return self._transport.url
 
     def run(self, name: str, parameters: Sequence[str] | None = None, **spec: Any) -> "Run":
-        """Create a run from the fields of a spec, or join it if it has that spec. With no fields, open it."""
+        """Create a run from the fields of a spec, or join it if it has that spec. With no fields, open it.
+
+        Give a `fingerprint`, any text that stands for the model and its data, so that a changed model can't
+        join an old run. Joining a run that has already stopped logs a warning.
+
+        Raises:
+            InputError: The spec is invalid, or the run has another spec or fingerprint (`spec_conflict`).
+        """
         path = path_of(check_name("run", name))
         if parameters is None and not spec:
-            content = self._transport.send("GET", path)
-        else:
-            given = Spec.parse({"parameters": parameters, **spec})
-            content = self._transport.send("PUT", path, body=given.model_dump_json())
-        return Run(self._transport, self._transport.parse(RunInfo, content))
+            return Run(self._transport, self._transport.parse(RunInfo, self._transport.send("GET", path)))
+        given = Spec.parse({"parameters": parameters, **spec})
+        content = self._transport.send("PUT", path, body=given.model_dump_json())
+        info = self._transport.parse(RunInfo, content)
+        run = Run(self._transport, info)
+        run._warn_if_stopped(info)
+        return run
 
     def runs(self) -> Iterator[RunEntry]:
         """Every run with its decision, in the order of their names."""
@@ -84,8 +98,11 @@ class Client:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self.close()
+    def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, *_: object) -> None:
+        try:
+            close_all(self._transport, error)
+        finally:
+            self.close()
 
 
 class Run:
@@ -94,6 +111,7 @@ class Run:
     def __init__(self, transport: Transport, info: RunInfo) -> None:
         self.name = info.name
         self._transport, self._path, self._info = transport, path_of(info.name), info
+        self._warned_of_stop = False
 
     @property
     def parameters(self) -> list[str]:
@@ -120,9 +138,13 @@ class Run:
             buffer_bytes: Of unsent rows in memory, past which they go to disk. As many bytes of sent rows
                 are kept, in case Redis loses them.
         """
-        return ChainWriter(
+        writer = ChainWriter(
             self._transport, self._info, chain_name(name), resume, offset, max_outage, buffer_bytes
         )
+        if writer.stop and not self._warned_of_stop:
+            with suppress(HalfwidthError):
+                self._warn_if_stopped(self.info())
+        return writer
 
     def info(self) -> RunInfo:
         """The spec, the chains and the decision."""
@@ -162,6 +184,15 @@ class Run:
         """Stop the run by hand."""
         return self._decision("POST", "stop")
 
+    def mark_replay_differs(self, chain: str | int, row: int) -> Decision:
+        """Make the run doubtful for good, because a rerun of `chain` had other draws at or before `row`.
+
+        A writer with `resume="replay"` does this itself. This is for a caller that compares the draws.
+        """
+        path = f"{path_of(self.name, chain_name(chain))}/draws"
+        content = self._transport.send("POST", path, {"differs": row}, '{"draws": []}')
+        return self._transport.parse(Decision, content)
+
     def export(self, path: str | PathLike[str]) -> None:
         """Save the run to a file for `Client.import_file`. The file appears whole or not at all."""
         with _file_errors("write", path), written_whole(Path(path)) as file:
@@ -170,6 +201,22 @@ class Run:
     def delete(self) -> None:
         """Remove the run and all that the service keeps of it."""
         self._transport.once("DELETE", self._path)
+
+    def _warn_if_stopped(self, info: RunInfo) -> None:
+        """A script that is run again under an old name would otherwise get the old answer without a word."""
+        reason = info.decision.reason
+        if reason is None or reason == "finished":
+            return
+        self._warned_of_stop = True
+        stopped_at = info.stopped_at or info.last_push_at or info.created_at
+        log.warning(
+            "run %r already stopped at %s (%s), so its answer comes from the %s draws that it had. For a "
+            "changed model or data use a new run name, and to go on with this run replace its rule",
+            self.name,
+            time.strftime("%Y-%m-%d %H:%M:%S %Z", time.localtime(stopped_at)),
+            REASONS[reason],
+            f"{info.decision.draws:,}",
+        )
 
     def _view(self, model: type[Model], route: str, query: Mapping[str, Any]) -> Model:
         return self._transport.parse(model, self._transport.send("GET", f"{self._path}/{route}", query))

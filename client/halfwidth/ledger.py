@@ -28,6 +28,10 @@ class Claim(BaseModel):
     lost: int = Field(ge=0)
     offset: int = Field(ge=0)
     """The service's count of the rows before those that are due."""
+    differs_at: int | None = Field(None, ge=0)
+    """A row at or before which the writer's replay had other draws than the chain."""
+    error: str | None = None
+    """What the sampler failed with, which the service is told when the chain ends."""
 
 
 class Parcel(NamedTuple):

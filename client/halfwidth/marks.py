@@ -8,21 +8,15 @@ chance, so a mark spans enough moves that only the same random numbers would giv
 from collections.abc import Iterator
 
 import numpy as np
-import xxhash
 
 from halfwidth_core.arrays import Array
+from halfwidth_core.trail import row_hashes
 
 LONGEST = 256
 _MOVES = 48
 """That a mark must span, if the chain is ever seen to return to a state."""
 _IN_A_PUSH, _IN_A_CHAIN = 16, 64
 NO_ROWS = np.empty(0, np.uint64)
-
-
-def row_hashes(draws: Array) -> Array:
-    data, size = np.ascontiguousarray(draws, "<f8").tobytes(), 8 * draws.shape[1]
-    rows = (data[at : at + size] for at in range(0, len(data), size))
-    return np.fromiter(map(xxhash.xxh3_64_intdigest, rows), np.uint64, len(draws))
 
 
 def window_hashes(hashes: Array) -> Iterator[tuple[int, Array]]:

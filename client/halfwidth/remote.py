@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from halfwidth.client import Client
 from halfwidth.transport import ServiceError
-from halfwidth.writer import ChainWriter, Resume
-from halfwidth_core.errors import HalfwidthError
+from halfwidth.writer import CLOSING_SECONDS, ChainWriter, Resume
+from halfwidth_core.errors import HalfwidthError, InputError
 from halfwidth_core.reports import Decision, Summary
 from halfwidth_core.spec import Rule, Spec
 
@@ -35,6 +35,7 @@ class RemoteTracker:
     ) -> None:
         self.run, self._resume, self._patience = run, resume, patience
         self._writers: dict[str, ChainWriter] = {}
+        self._errors: dict[str, str | BaseException] = {}
         self._gave_up = False
         self._client = (
             Client(url, token) if patience is None else Client(url, token, timeout=max(patience, 30))
@@ -43,7 +44,7 @@ class RemoteTracker:
             stack.callback(self.close)
             self._run = self._client.run(run, **spec.model_dump())
             for name in chains:
-                self._writers[name] = self._run.chain(name, resume=resume)
+                self._writer(name)
             self._hear(self._run.decision())
             stack.pop_all()
 
@@ -52,9 +53,12 @@ class RemoteTracker:
         return max((writer.outage_seconds for writer in self._writers.values()), default=0)
 
     def push(self, chain: str, draws: ArrayLike, **fields: Any) -> None:
-        if chain not in self._writers:
-            self._writers[chain] = self._run.chain(chain, resume=self._resume)
-        self._writers[chain].push(draws, **fields)
+        self._writer(chain).push(draws, **fields)
+
+    def fail(self, chain: str, error: str | BaseException) -> None:
+        with suppress(HalfwidthError):
+            self._writer(chain)
+        self._errors[chain] = error
 
     def latest(self) -> Decision:
         newest = max(self._writers.values(), key=lambda writer: writer.heard_at, default=None)
@@ -77,8 +81,9 @@ class RemoteTracker:
 
     def finish(self) -> tuple[Decision, Summary]:
         self._drain(_LAST_OUTAGE_SECONDS)
-        for writer in self._writers.values():
-            writer.close() if self._patience is None else writer.close(self._patience)
+        # Failed chains go first, so that nobody sees the run end in good health.
+        for writer in sorted(self._writers.values(), key=lambda writer: writer.name not in self._errors):
+            writer.finish(self._errors.pop(writer.name, None), timeout=self._patience or CLOSING_SECONDS)
         return self._hear(self._run.decision()), self._run.summary()
 
     def close(self) -> None:
@@ -92,11 +97,27 @@ class RemoteTracker:
         """`close` will wait for nothing."""
         self._gave_up = True
 
+    def _writer(self, chain: str) -> ChainWriter:
+        if chain not in self._writers:
+            try:
+                self._writers[chain] = self._run.chain(chain, resume=self._resume)
+            except InputError as error:
+                if error.code != "chain_has_draws":
+                    raise
+                # The writer's own advice is an argument of `Run.chain`, which this caller doesn't have.
+                raise InputError(
+                    error.code,
+                    f"run {self.run!r} already has draws in chain {chain!r}, and this call starts its chains "
+                    "afresh: give another name as run=, or first delete the old run with "
+                    f"halfwidth.Client(url).run({self.run!r}).delete()",
+                ) from None
+        return self._writers[chain]
+
     def _close(self, writer: ChainWriter) -> None:
         wait = 0 if self._gave_up else self._patience or _LAST_OUTAGE_SECONDS
         self._gave_up, began = True, time.monotonic()
         with suppress(HalfwidthError):
-            writer.close(wait)
+            writer.finish(self._errors.pop(writer.name, None), timeout=wait)
         self._gave_up = not wait or writer.outage_seconds > 0 or time.monotonic() - began >= wait
 
     def _hear(self, decision: Decision) -> Decision:

@@ -1,10 +1,12 @@
 """The thread that carries one chain's backlog to the service, exactly once."""
 
+import json
 import logging
 import math
 import threading
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,7 @@ from halfwidth.ledger import Claim, Ledger, Parcel
 from halfwidth.marks import Marker
 from halfwidth.spool import encode
 from halfwidth.transport import ServiceError, Transport, path_of, pauses
-from halfwidth_core.errors import InputError, OffsetError, two_writers
+from halfwidth_core.errors import HalfwidthError, InputError, OffsetError, two_writers
 from halfwidth_core.listings import RunInfo
 from halfwidth_core.push import Push
 from halfwidth_core.reports import Decision
@@ -27,6 +29,7 @@ _SECONDS_BETWEEN_WARNINGS = 600
 _POLL_SECONDS = 2.0
 _POLLS_A_SECOND = 50
 """Of all a run's chains together, at most."""
+_REDIS_FULL = "redis_full"
 
 
 class Sender:
@@ -83,6 +86,12 @@ class Sender:
             for event in (self._ended, self._hurry, self.wake):
                 event.set()
 
+    def finish_early(self) -> None:
+        """After `end`: a full Redis takes no rows, but it can still be told that the chain has ended."""
+        if self.outage and self.outage[1].code == _REDIS_FULL:
+            with suppress(HalfwidthError):
+                self._ask_to_finish(self._query())
+
     def remains(self) -> Iterator[Push]:
         """After `end`: every row at hand, acknowledged or not. The claim's offset becomes the first one's."""
         self._ledger.rewind(0)
@@ -115,6 +124,8 @@ class Sender:
                         )
                         warn_from = began + _SECONDS_BETWEEN_WARNINGS
                     self.outage = (self.outage[0] if self.outage else began, error)
+                    if error.code == _REDIS_FULL:
+                        self._ask_for_decision()
                     self._ended.wait(error.retry_after)
                     if self._hurry.wait(next(waits)):
                         self._hurry.clear()
@@ -176,14 +187,35 @@ class Sender:
     def _ask(self, parcel: Parcel | None, finishing: bool) -> bytes:
         """With nothing to send, an empty push hears of a stop, of lost rows and of another writer."""
         claim = self.claim
-        query: dict[str, Any] = {"offset": claim.offset, "writer": claim.writer}
-        query |= {"after": claim.after} if claim.after else {}
+        query = {"offset": claim.offset, **self._query()}
         if parcel is None and finishing:
-            return self._transport.once("POST", f"{self._path}/finish", query)
+            return self._ask_to_finish(query)
         push, marks = parcel or (Push(np.empty((0, len(claim.spec.parameters)))), ())
         query |= {"lost": claim.lost} if claim.lost else {}
         query |= {"marks": ",".join(f"{row}:{mark}" for row, mark in marks)} if marks else {}
         return self._transport.once("POST", f"{self._path}/draws", query, *encode(push))
+
+    def _query(self) -> dict[str, Any]:
+        """What every push and finish says of this writer."""
+        claim = self.claim
+        query = {"writer": claim.writer}
+        if claim.after:
+            query["after"] = claim.after
+        if claim.differs_at is not None:
+            query["differs"] = claim.differs_at
+        return query
+
+    def _ask_to_finish(self, query: dict[str, Any]) -> bytes:
+        body = None if self.claim.error is None else json.dumps({"error": self.claim.error})
+        return self._transport.once("POST", f"{self._path}/finish", query, body)
+
+    def _ask_for_decision(self) -> None:
+        """While Redis is full every push is refused, but the run may still be stopped."""
+        asked_at = time.monotonic()
+        with suppress(HalfwidthError):
+            answer = self._transport.once("GET", f"{path_of(self.claim.run)}/decision")
+            self.decision = self._transport.parse(Decision, answer)
+            self.heard_at = asked_at
 
     def _recover(self, refusal: InputError, parcel: Parcel | None) -> None:
         """Raises, unless another try may succeed."""

@@ -11,7 +11,7 @@ from halfwidth.monitor import Monitor
 from halfwidth.remote import RemoteTracker
 from halfwidth.transport import ServiceError
 from halfwidth_core.errors import HalfwidthError
-from halfwidth_core.reports import Decision, Note, Summary
+from halfwidth_core.reports import Decision, Note, Summary, headline_doubt
 from halfwidth_core.spec import Rule, Spec
 
 log = logging.getLogger("halfwidth")
@@ -28,6 +28,7 @@ class StandIn:
         self._monitor = Monitor(**{**spec.model_dump(), "rule": _NEVER_DUE})
         self._rule, self._judging, self._impatient = spec.rule, False, False
         self._owed: list[Callable[[], object]] = []
+        self._errors: dict[str, str | BaseException] = {}
 
     def push(self, chain: str, draws: ArrayLike, **fields: Any) -> None:
         self._service.push(chain, draws, **fields)
@@ -77,6 +78,11 @@ class StandIn:
             self._judge(error)
             return self._monitor.stop()
 
+    def fail(self, chain: str, error: str | BaseException) -> None:
+        self._service.fail(chain, error)
+        self._chains[chain] = None
+        self._errors[chain] = error
+
     def finish(self) -> tuple[Decision, Summary]:
         """Whatever the service does, and on Ctrl-C, there is a summary of this process's draws."""
         try:
@@ -89,14 +95,18 @@ class StandIn:
             self._judge(error)
             message = f"these figures are from this process, and the service may lack draws: {_cause(error)}"
         for chain in self._chains:
-            self._monitor.finish(chain)
-        note, decision, summary = (
-            Note(code="without_service", message=message),
-            self._own(),
-            self._monitor.summary(),
-        )
+            self._monitor.finish(chain, self._errors.get(chain))
+        note = Note(code="without_service", message=message)
+        summary = self._monitor.summary()
         summary.warnings.append(note)
-        return decision.model_copy(update={"warnings": [*decision.warnings, note]}), summary
+        # The service may have stopped the run before it heard of a failure or of the last divergences.
+        decision = self._own()
+        heard = {warning.code for warning in decision.warnings}
+        unheard = [found for found in self._monitor.decision().warnings if found.code not in heard]
+        warnings = [*decision.warnings, *unheard, note]
+        doubt = headline_doubt([*warnings, *decision.blockers])
+        changes = {"warnings": warnings, "doubt": doubt, "health": "doubtful" if doubt else "ok"}
+        return decision.model_copy(update=changes), summary
 
     def close(self) -> None:
         self._service.close()

@@ -37,6 +37,9 @@ class Tracker(Protocol):
 
     def stop(self) -> Decision: ...
 
+    def fail(self, chain: str, error: str | BaseException) -> None:
+        """Note that a chain's sampler failed. `finish` or `close` then marks the chain."""
+
     def finish(self) -> tuple[Decision, Summary]:
         """End every chain. The summary is of all the draws."""
 
@@ -90,6 +93,7 @@ class _InProcess:
     def __init__(self, spec: Spec, chains: Sequence[str]) -> None:
         self._monitor, self._chains = Monitor(**spec.model_dump()), dict.fromkeys(chains)
         self._rule = spec.rule
+        self._errors: dict[str, str | BaseException] = {}
 
     def push(self, chain: str, draws: ArrayLike, **fields: Any) -> None:
         self._monitor.push(draws, chain, **fields)
@@ -111,9 +115,13 @@ class _InProcess:
     def stop(self) -> Decision:
         return self._monitor.stop()
 
+    def fail(self, chain: str, error: str | BaseException) -> None:
+        self._chains[chain] = None
+        self._errors[chain] = error
+
     def finish(self) -> tuple[Decision, Summary]:
         for chain in self._chains:
-            self._monitor.finish(chain)
+            self._monitor.finish(chain, self._errors.get(chain))
         return self._monitor.decision(), self._monitor.summary()
 
     def close(self) -> None:

@@ -13,6 +13,7 @@ from urllib.parse import quote, urlsplit
 import httpx2
 from pydantic import BaseModel, ValidationError
 
+from halfwidth import __version__
 from halfwidth_core.errors import HalfwidthError, InputError, OffsetError
 
 DEFAULT_URL = "http://127.0.0.1:8000"
@@ -63,7 +64,10 @@ class Transport:
         token = (token or os.environ.get("HALFWIDTH_TOKEN") or "").strip()
         if not token.isprintable():
             raise InputError("invalid_token", "the token has a control character in it")
-        headers = {"Authorization": b"Bearer " + token.encode()} if token else {}
+        # The service goes by the agent to know which fields of a spec this client can read.
+        headers = {"User-Agent": f"halfwidth/{__version__}".encode()}
+        if token:
+            headers["Authorization"] = b"Bearer " + token.encode()
         try:
             parts = urlsplit(given)
             if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:

@@ -23,7 +23,9 @@ from halfwidth_core.push import Push
 log = logging.getLogger("halfwidth")
 
 KIND = b"halfwidth draws "
-_FORMAT = b"1"
+_FORMAT = b"2"
+_READABLE_FORMATS = (b"1", _FORMAT)
+"""Format 2 added divergences to the records, and the sampler's failure to the claim."""
 _LONGEST_CLAIM = 2**27
 _BYTES_KEPT = 2**25
 
@@ -111,10 +113,10 @@ def _read_claim(file: IO[bytes], path: Path) -> Claim:
     number = line.removeprefix(KIND).removesuffix(b"\n")
     if not line.startswith(KIND) or not number.isdigit():
         raise _damaged(path, "it isn't a file of unsent draws, or was saved again as text")
-    if number != _FORMAT:
+    if number not in _READABLE_FORMATS:
         raise InputError(
             "unknown_format",
-            f"{path} has format {int(number)}, and this release reads format 1: upgrade halfwidth",
+            f"{path} has format {int(number)}, and this release reads formats 1 and 2: upgrade halfwidth",
         )
     checksum, _, head = file.readline(_LONGEST_CLAIM).removesuffix(b"\n").partition(b" ")
     if checksum != xxhash.xxh3_64_hexdigest(head).encode():

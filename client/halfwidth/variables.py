@@ -74,9 +74,3 @@ def divergence_warnings(diverging: Any) -> list[Note]:
         "raise the target acceptance rate, or reparameterise the model"
     )
     return [Note(code="divergences", message=message)]
-
-
-def arviz_warnings(data: Any) -> list[Note]:
-    """Of an InferenceData or a DataTree."""
-    stats = getattr(data, "sample_stats", None)
-    return divergence_warnings(None if stats is None else stats.get("diverging"))

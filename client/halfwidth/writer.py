@@ -6,6 +6,7 @@ import os
 import secrets
 import shlex
 import time
+from collections.abc import Callable
 from contextlib import ExitStack
 from math import isfinite
 from numbers import Integral
@@ -16,6 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from halfwidth import unsent
+from halfwidth.failures import sampler_failure, uncaught_failure
 from halfwidth.ledger import Claim
 from halfwidth.overlap import Overlap
 from halfwidth.sender import Sender
@@ -24,15 +26,17 @@ from halfwidth_core.errors import HalfwidthError, InputError
 from halfwidth_core.listings import ChainPosition, RunInfo
 from halfwidth_core.push import Push, check_push, mixed_weights
 from halfwidth_core.reports import Decision
+from halfwidth_core.rules.health import error_text
 
 log = logging.getLogger("halfwidth")
 
 Resume = Literal["append", "replay"]
 
 BUFFER_BYTES = 32 * 2**20
+CLOSING_SECONDS = 60.0
 _FLOAT = np.dtype(np.float64)
 _WIDEST_QUICK_ROW = 256
-_CLOSING_SECONDS, _LAST_TRY_SECONDS = 60.0, 3.0
+_LAST_TRY_SECONDS = 3.0
 _open: "WeakKeyDictionary[ChainWriter, Transport]" = WeakKeyDictionary()
 
 
@@ -44,6 +48,7 @@ class ChainWriter:
     ...         chain.push(next_draws())
 
     `push` checks and copies the draws and returns. A background thread sends them, through any outage.
+    An exception that leaves the `with` block marks the chain as failed. Ctrl-C doesn't.
     """
 
     def __init__(
@@ -85,7 +90,8 @@ class ChainWriter:
             offset=stored,
         )
         skip = None if start is None else max(0, known - start)
-        overlap = Overlap(name, stored, found.marks, skip, max(1, buffer_bytes // (8 * width + 48)))
+        most_held = max(1, buffer_bytes // (8 * width + 48))
+        overlap = Overlap(name, stored, found.marks, skip, most_held, found.trail)
         self.name, self._spec, self._max_outage = name, run.spec, max_outage
         self._overlap = None if overlap.over else overlap
         self._rows, self._counts_dropped = stored if start is None else int(start), start is not None
@@ -98,7 +104,7 @@ class ChainWriter:
         self._put_row = self._sender.backlog.put_row
         self._quick_rows = buffer_bytes // 8 // self._sender.backlog.row_bytes
         _open[self] = transport
-        atexit.register(self.close)
+        atexit.register(self._close_at_exit)
 
     @property
     def stop(self) -> bool:
@@ -133,14 +139,26 @@ class ChainWriter:
         regenerations: ArrayLike | None = None,
         repeats: ArrayLike | None = None,
         log_weights: ArrayLike | None = None,
+        divergences: ArrayLike | None = None,
     ) -> None:
-        """Add one row, or `(draws, parameters)`. Bad draws raise `InputError`, and the chain may go on."""
+        """Queue one row, or `(draws, parameters)`, for sending, and return at once.
+
+        Args:
+            draws: The rows. An ensemble's come step by step.
+            regenerations: The rows of this push that begin a tour, by number.
+            repeats: For each row, how many iterations the chain stayed on it.
+            log_weights: For each row, its log importance weight.
+            divergences: The rows of this push that diverged, by number.
+
+        Raises:
+            InputError: The draws don't fit the run. Nothing was added, and the chain may go on.
+        """
         if (
             self._rows < self._quick_until
             and type(draws) is np.ndarray
             and draws.dtype is _FLOAT
             and draws.shape == self._row_shape
-            and regenerations is repeats is log_weights is None
+            and regenerations is repeats is log_weights is divergences is None
             and self._sender.watching
             and (self._max_outage is None or self._sender.outage is None)
             and isfinite(sum(draws.tolist()))
@@ -151,7 +169,7 @@ class ChainWriter:
 
         self._check_usable()
         self._check_outage()
-        push = check_push(self._spec, draws, regenerations, repeats, log_weights)
+        push = check_push(self._spec, draws, regenerations, repeats, log_weights, divergences)
         if not len(push):
             return
         weighted = push.log_weights is not None
@@ -165,22 +183,45 @@ class ChainWriter:
             self._sender.wake.set()
 
     def flush(self, timeout: float | None = None) -> bool:
-        """Wait until the service has every row. False if it took none for `timeout` seconds first."""
+        """Wait until the service has every row. False if it took none for `timeout` seconds first.
+
+        A resumed chain goes on holding back rows that the service seems to have already.
+        """
         self._check_usable()
-        self._take(None)
+        self._release(Overlap.release)
         return self._wait(timeout)
 
-    def close(self, timeout: float | None = _CLOSING_SECONDS) -> None:
+    def finish(
+        self, error: str | BaseException | None = None, *, timeout: float | None = CLOSING_SECONDS
+    ) -> Decision:
+        """Close the chain, and return the service's latest answer.
+
+        Args:
+            error: Says that the sampler failed, and why. The run is then doubtful, until the chain is resumed
+                and gets new rows.
+            timeout: As for `close`.
+
+        Raises:
+            InputError: There is an `error` to report, but the chain was closed before.
+        """
+        if error is not None:
+            if self._closed:
+                raise self._closed_error()
+            self._sender.claim.error = error_text(error)
+        self.close(timeout)
+        return self.decision
+
+    def close(self, timeout: float | None = CLOSING_SECONDS) -> None:
         """Send what is left, and tell the service that the chain has ended.
 
         Once the service has been away for `timeout` seconds, the rows go to a file, which a warning names.
         """
         if self._closed or os.getpid() != self._process:
             return
-        atexit.unregister(self.close)
+        atexit.unregister(self._close_at_exit)
         self._closed, self._quick_until, sender = True, 0, self._sender
         try:
-            self._take(None)
+            self._release(Overlap.close)
             sender.finish()
             if timeout is not None:
                 timeout = max(timeout - sender.outage_seconds, min(timeout, _LAST_TRY_SECONDS))
@@ -190,29 +231,43 @@ class ChainWriter:
             # Rows that the service has refused would be refused again.
             if not sender.finished and not isinstance(sender.failure, InputError):
                 self._leave()
+                sender.finish_early()
             sender.backlog.close()
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+    def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, *_: object) -> None:
         try:
-            self.close()
+            self.finish(None if self._closed else sampler_failure(error))
         except HalfwidthError:
             if kind is None:
                 raise
 
-    def _take(self, push: Push | None) -> None:
-        """`None` lets go of the rows that a resumed chain holds back."""
-        parts, rows = ([], 0) if push is None else ([push], len(push))
-        if overlap := self._overlap:
-            dropped = overlap.dropped
-            parts = overlap.release() if push is None else overlap.sift(push)
-            rows -= 0 if self._counts_dropped else overlap.dropped - dropped
-            self._overlap = None if overlap.over else overlap
+    def _close_at_exit(self) -> None:
+        self.finish(uncaught_failure())
+
+    def _take(self, push: Push) -> None:
+        self._rows += len(push)
+        if self._overlap is None:
+            self._sender.backlog.put(push)
+        else:
+            self._release(lambda overlap: overlap.sift(push))
+
+    def _release(self, new_rows: Callable[[Overlap], list[Push]]) -> None:
+        """Queue the rows that a resumed chain's overlap lets through."""
+        if (overlap := self._overlap) is None:
+            return
+        dropped_before = overlap.dropped
+        parts = new_rows(overlap)
+        # This comes first, so that the service knows of the doubt by the time that it has the rows.
+        self._sender.claim.differs_at = overlap.differs_at
         for part in parts:
             self._sender.backlog.put(part)
-        self._rows += rows
+        if not self._counts_dropped:
+            self._rows -= overlap.dropped - dropped_before
+        if overlap.over:
+            self._overlap = None
 
     def _wait(self, timeout: float | None) -> bool:
         sender, began = self._sender, time.monotonic()
@@ -232,7 +287,7 @@ class ChainWriter:
     def _leave(self) -> None:
         sender, acknowledged = self._sender, self._sender.claim.offset
         pushes = sender.remains()
-        if not sender.has_rows:
+        if not sender.has_rows and sender.claim.error is None and sender.claim.differs_at is None:
             log.warning("chain %r couldn't tell the service that it has ended", self.name)
             return
         try:
@@ -252,11 +307,17 @@ class ChainWriter:
 
     def _check_usable(self) -> None:
         if self._closed:
-            raise InputError("chain_closed", f"chain {self.name!r} is closed: open it with resume='append'")
+            raise self._closed_error()
         if os.getpid() != self._process:
             raise InputError("wrong_process", f"open chain {self.name!r} in the process that pushes to it")
         if self._sender.failure is not None:
             raise self._sender.failure
+
+    def _closed_error(self) -> InputError:
+        return InputError(
+            "chain_closed",
+            f"chain {self.name!r} is closed: open it again with run.chain(name, resume='append')",
+        )
 
     def _check_outage(self) -> None:
         outage, away = self._sender.outage, self._sender.outage_seconds
@@ -281,11 +342,12 @@ def _check_options(resume: object, offset: object, max_outage: float | None, buf
         )
 
 
-def close_all(transport: Transport) -> None:
-    """Every chain is closed, even if one of them raises."""
+def close_all(transport: Transport, error: BaseException | None = None) -> None:
+    """Close every open chain, even if one of them raises. `error` is the exception that cut them short."""
     with ExitStack() as stack:
         for writer in [writer for writer, its in _open.copy().items() if its is transport]:
-            stack.enter_context(writer)
+            if not writer._closed:
+                stack.callback(writer.finish, sampler_failure(error))
 
 
 def _after_fork() -> None:

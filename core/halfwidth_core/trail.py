@@ -50,6 +50,7 @@ class Trail:
         self.stride = stride_at(max(rows - 1, 0))
         padded = text.ljust(_position(rows), ".")
         self._text = "".join(padded[_position(row)] for row in range(0, rows, self.stride))
+        self.is_whole = "." not in self._text
 
     def may_hold(self, hashes: Array) -> bool:
         """Whether consecutive rows with these hashes could all lie somewhere in the chain.

@@ -9,7 +9,6 @@ from halfwidth.adapters.chunks import carried, collect, key_from, names_in
 from halfwidth.adapters.extras import require
 from halfwidth.adapters.referee import Referee
 from halfwidth.adapters.result import Sampled
-from halfwidth.variables import divergence_warnings
 from halfwidth_core.errors import InputError
 
 __all__ = ["sample"]
@@ -54,8 +53,8 @@ def sample(
         for _ in range(-(-warmup // chunk)):
             if not referee.poll():
                 jax.block_until_ready(next(chunks))
-        draws, diverging = collect(chunks, referee)
-        return referee.result(draws, seed, divergence_warnings(diverging))
+        draws, _ = collect(chunks, referee, lambda diverging: diverging)
+        return referee.result(draws, seed)
 
 
 def _stacked(jax: Any, positions: Sequence[Any]) -> Any:

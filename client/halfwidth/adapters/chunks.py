@@ -38,10 +38,13 @@ def carried(
         yield state, chunk
 
 
-def collect(chunks: Iterator[tuple[Any, Any]], referee: Referee) -> tuple[Any, Any]:
+def collect(
+    chunks: Iterator[tuple[Any, Any]], referee: Referee, diverging_in: Callable[[Any], Any]
+) -> tuple[Any, Any]:
     """Draw chunks until a stop, and join what is kept of them.
 
     A chunk is the draws and any other tree to keep, and each leaf begins with `(chains, draws)`.
+    `diverging_in` finds the flags of divergence in that other tree, or returns `None` if it has none.
     """
     jax = require("jax")
 
@@ -51,14 +54,22 @@ def collect(chunks: Iterator[tuple[Any, Any]], referee: Referee) -> tuple[Any, A
             return values
         return values.swapaxes(0, 1).reshape(1, -1, values.shape[2])
 
+    def flags(rest: Any) -> Array | None:
+        diverging = diverging_in(rest)
+        return None if diverging is None else np.asarray(block(diverging).any(axis=2))
+
     drawn = []
     with referee.sampling():
         while not referee.poll():
-            drawn.append(jax.device_get(next(chunks)))
-            referee.offer(block(drawn[-1][0]))
+            draws, rest = jax.device_get(next(chunks))
+            drawn.append((draws, rest))
+            referee.offer(block(draws), flags(rest))
     joined = jax.tree.map(lambda *parts: np.concatenate(parts, axis=1), *drawn) if drawn else None
     drawn.clear()
-    chains, rows = referee.keep(list(block(joined[0])) if joined else [])
+    diverging = flags(joined[1]) if joined else None
+    chains, rows = referee.keep(
+        list(block(joined[0])) if joined else [], None if diverging is None else list(diverging)
+    )
     at = (slice(None) if referee.spec.ensemble > 1 else chains, slice(rows // referee.spec.ensemble))
     draws, rest = jax.tree.map(lambda leaf: jax.numpy.asarray(leaf[at]), joined)
     return draws, rest

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from halfwidth.tracker import Tracker
-from halfwidth_core.arrays import Array
 from halfwidth_core.errors import HalfwidthError
+from halfwidth_core.push import Push
 from halfwidth_core.reports import Decision
 from halfwidth_core.spec import Rule
 
@@ -24,14 +24,18 @@ class Mirror:
         self._refused = False
         self._silent_at: int | None = None
 
-    def push(self, chain: str, draws: Array) -> None:
+    def push(self, chain: str, push: Push) -> None:
         if self._refused:
             return
         try:
-            self._tracker.push(chain, draws)
+            self._tracker.push(chain, **push.fields())
         except HalfwidthError as error:
             self._refused = True
             log.warning("the service takes no more draws, so sampling goes on without it: %s", error)
+
+    def fail(self, chain: str, error: BaseException) -> None:
+        """Have `finish` or `close` mark the chain as failed."""
+        self._tracker.fail(chain, error)
 
     def latest(self) -> Decision:
         """Without waiting."""

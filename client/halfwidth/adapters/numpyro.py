@@ -10,10 +10,12 @@ from halfwidth.adapters.chunks import carried, collect, key_from, names_in
 from halfwidth.adapters.extras import require
 from halfwidth.adapters.referee import Referee
 from halfwidth.adapters.result import Sampled
-from halfwidth.variables import divergence_warnings
 from halfwidth_core.errors import InputError
 
 __all__ = ["sample"]
+
+_INNER_DIVERGING = "hmc_state.diverging"
+"""Where kernels that wrap HMC, such as `HMCGibbs`, keep the flag. NumPyro collects it only on request."""
 
 
 def sample(
@@ -52,14 +54,20 @@ def sample(
         given_state = mcmc.post_warmup_state
         if given_state is None:
             mcmc.warmup(warm_key, *args, **options)
+        if hasattr(mcmc.post_warmup_state, "hmc_state"):
+            options["extra_fields"] = (*options.get("extra_fields", ()), _INNER_DIVERGING)
         chunks = _chunks(jax, mcmc, chunk, key, args, options)
         first = next(chunks)
         # If a name or the service is wrong, `mcmc` keeps its warm-up for the next call.
         referee.begin(names_in(first[0], 2))
         mcmc.post_warmup_state = given_state
-        draws, extras = collect(chain([first], chunks), referee)
+        draws, extras = collect(chain([first], chunks), referee, _diverging_in)
         _store(jax, mcmc, draws, extras)
-        return referee.result(mcmc, seed, divergence_warnings(extras.get("diverging")))
+        return referee.result(mcmc, seed)
+
+
+def _diverging_in(extras: Mapping[str, Any]) -> Any:
+    return extras.get("diverging", extras.get(_INNER_DIVERGING))
 
 
 def _chunks(

@@ -10,7 +10,7 @@ from halfwidth.adapters.arguments import passed_on, seed_from, whole
 from halfwidth.adapters.extras import require
 from halfwidth.adapters.referee import Referee
 from halfwidth.adapters.result import Sampled
-from halfwidth.variables import arviz_warnings, from_dataset
+from halfwidth.variables import from_dataset
 from halfwidth_core.arrays import Array
 from halfwidth_core.errors import InputError
 
@@ -71,9 +71,10 @@ def sample(
             **options,
         )
         data = _follow(sampler, referee)
-        kept, length = referee.keep([] if data is None else _draws(data))
+        draws = _draws(data)
+        kept, length = referee.keep(draws, list(_diverging(data)) if draws else None)
         output = _cut(data, kept, length)
-        return referee.result(output, seed, arviz_warnings(output))
+        return referee.result(output, seed)
 
 
 def _follow(sampler: Any, referee: Referee) -> Any:
@@ -102,8 +103,8 @@ def _offer(data: Any, referee: Referee) -> None:
         referee.begin(from_dataset(seen.data_vars)[0])
     draws = _draws(data)
     if not referee.poll() and len(draws) == len(referee.rows) > 0:
-        common = min(map(len, draws))
-        referee.offer(np.stack([rows[referee.rows[0] : common] for rows in draws]))
+        new = slice(referee.rows[0], min(map(len, draws)))
+        referee.offer(np.stack([rows[new] for rows in draws]), _diverging(data)[:, new])
 
 
 def _draws(data: Any) -> list[Array]:
@@ -113,6 +114,11 @@ def _draws(data: Any) -> list[Array]:
     _, padded = from_dataset(data.posterior.data_vars)
     lengths = np.count_nonzero(~np.isnan(data.sample_stats["logp"].values), axis=1)
     return [rows[:length] for rows, length in zip(padded, lengths, strict=True)]
+
+
+def _diverging(data: Any) -> Array:
+    """A flag for each draw of each chain, padded like the draws."""
+    return np.asarray(data.sample_stats["diverging"].values == 1)
 
 
 def _cut(data: Any, chains: list[int], length: int) -> Any:

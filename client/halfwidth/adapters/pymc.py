@@ -10,7 +10,6 @@ from halfwidth.adapters.extras import require
 from halfwidth.adapters.pymc_pacing import Enough, Interrupted, InTurn, Together, served_fairly
 from halfwidth.adapters.referee import Referee
 from halfwidth.adapters.result import Sampled
-from halfwidth.variables import arviz_warnings
 from halfwidth_core.errors import InputError
 
 __all__ = ["sample"]
@@ -67,10 +66,10 @@ def sample(
         began = time.monotonic()
         with referee.sampling():
             _run(pm, pacer, {**options, **settings, "draws": referee.capacity()})
-        kept, length = referee.keep(pacer.draws())
+        kept, length = referee.keep(pacer.draws(), pacer.diverging())
         traces = [pacer.traces[chain] for chain in kept]
         output = _packaged(pm, model, traces, tune, length, time.monotonic() - began, options)
-        return referee.result(output, seed, arviz_warnings(output))
+        return referee.result(output, seed)
 
 
 def _refuse_populations(step: Any) -> None:
@@ -98,8 +97,9 @@ def _run(pm: Any, pacer: Together, options: Mapping[str, Any]) -> None:
             pm.sample(**{**options, **own, "idata_kwargs": None})
     except Enough:
         return
-    except ValueError as error:
-        if "Not enough samples" not in str(error):
+    except Exception as error:
+        if not (isinstance(error, ValueError) and "Not enough samples" in str(error)):
+            pacer.blame(error)
             raise
     raise KeyboardInterrupt
 

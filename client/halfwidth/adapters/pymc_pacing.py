@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from halfwidth.adapters.referee import Referee
+from halfwidth.runner.protocol import Draws
 from halfwidth.variables import as_columns, column_names
 from halfwidth_core.arrays import Array
 
@@ -47,6 +48,15 @@ class Together:
         """All that each chain has drawn since its warm-up."""
         return [self._rows(chain, 0, self._length(chain)) for chain in range(len(self._referee.rows))]
 
+    def diverging(self) -> list[Array]:
+        """A flag for each of `draws`."""
+        return [self._flags(chain, 0, self._length(chain)) for chain in range(len(self._referee.rows))]
+
+    def blame(self, error: Exception) -> None:
+        """Tell the referee which chain an error is from, if that is known."""
+        if isinstance(chain := getattr(error, "_chain", None), int):
+            self._referee.blame(chain)
+
     def _begin(self, trace: Any) -> None:
         model, names = self._model, []
         self._variables = [name for name in trace.varnames if not name.endswith("__")]
@@ -60,7 +70,9 @@ class Together:
         chains = range(len(referee.rows))
         common = min(map(self._length, chains))
         if self._is_time(common):
-            referee.offer(np.stack([self._rows(i, referee.rows[i], common) for i in chains]))
+            block = np.stack([self._rows(i, referee.rows[i], common) for i in chains])
+            diverging = np.stack([self._flags(i, referee.rows[i], common) for i in chains])
+            referee.offer(block, diverging)
             self._due, self._pushed = common + referee.wanted(), time.monotonic()
 
     def _is_time(self, length: int) -> bool:
@@ -76,11 +88,21 @@ class Together:
         values = (trace.get_values(name, burn=self._tune)[start:stop] for name in self._variables)
         return as_columns(values, 1)
 
+    def _flags(self, chain: int, start: int, stop: int) -> Array:
+        """Which draws diverged, in any of the step methods."""
+        if start == stop or "diverging" not in self.traces[chain].stat_names:
+            return np.zeros(stop - start, bool)
+        by_method = self.traces[chain].get_sampler_stats("diverging", burn=self._tune + start)[: stop - start]
+        return np.asarray(by_method.reshape(stop - start, -1).any(axis=1))
+
 
 class InTurn(Together):
     """The first chain runs until it has its share of the precision, and the others run as long."""
 
     _chain = 0
+
+    def blame(self, error: Exception) -> None:
+        self._referee.blame(self._chain)
 
     def _drawn(self, chain: int) -> None:
         if chain != self._chain:
@@ -88,7 +110,9 @@ class InTurn(Together):
         referee, length = self._referee, self._length(chain)
         if not self._is_time(length):
             return
-        referee.take({chain: self._rows(chain, referee.rows[chain], length)})
+        start = referee.rows[chain]
+        divergences = np.flatnonzero(self._flags(chain, start, length))
+        referee.take({chain: Draws(self._rows(chain, start, length), divergences=divergences)})
         self._pushed = time.monotonic()
         if chain == 0 and length >= self._due:
             decision = referee.decision

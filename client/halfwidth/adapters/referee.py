@@ -12,14 +12,16 @@ import numpy as np
 
 from halfwidth.adapters import mirror
 from halfwidth.adapters.result import Sampled
+from halfwidth.failures import sampler_failure
 from halfwidth.interrupts import uninterrupted
 from halfwidth.phrases import REASONS
 from halfwidth.progress import progress_bar
+from halfwidth.runner.protocol import Draws
 from halfwidth.runner.result import SamplerError
 from halfwidth.tracker import open_tracker, spec_from
 from halfwidth_core.arrays import Array
 from halfwidth_core.errors import HalfwidthError, InputError
-from halfwidth_core.push import check_push
+from halfwidth_core.push import Push, check_push
 from halfwidth_core.reports import Decision, Note, Reason
 from halfwidth_core.spec import Spec
 
@@ -34,7 +36,8 @@ _DEFAULT_CAPACITY = 100_000
 class Referee:
     """An adapter calls `begin`, then `offer` inside `sampling` until `stopped`, then `keep` and `result`.
 
-    A block of draws is `(chains, rows, parameters)`, and a step is `spec.ensemble` rows.
+    A block of draws is `(chains, rows, parameters)`, and a step is `spec.ensemble` rows. Where the sampler
+    has divergences, `diverging` has a flag for each row of each chain.
     """
 
     spec: Spec
@@ -60,13 +63,19 @@ class Referee:
         self._mirror: mirror.Mirror | None = None
         self._ended: Reason | None = None
         self._cause: BaseException | None = None
+        self._blamed: int | None = None
+        self._has_result = False
         self.rows: list[int] = []
         """What each chain has pushed. It is empty before `begin`."""
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, *_: object) -> None:
+        # A sampler that fails in its warm-up leaves no result, but the service must still hear of it.
+        failure = sampler_failure(self._cause or (None if self.stopped else error))
+        if failure is not None and not self._has_result:
+            self._fail_on_service(failure)
         self._stack.close()
 
     def capacity(self) -> int:
@@ -77,6 +86,7 @@ class Referee:
 
     def begin(self, parameters: Sequence[str]) -> None:
         spec = spec_from(parameters, self._fields)
+        self._chains = spec.chains
         url, run, token = self._service
         if url is not None or run is not None:
             tracker = open_tracker(spec, _names(spec), url, run, token, self._label, patience=mirror.PATIENCE)
@@ -88,6 +98,8 @@ class Referee:
     def _start(self, spec: Spec) -> None:
         self.spec, self._judge = spec, open_tracker(spec, _names(spec))
         self.rows = [0] * spec.chains
+        self._kept = list(range(spec.chains))
+        """The sampler's numbers of the chains that are judged."""
 
     @property
     def decision(self) -> Decision:
@@ -95,7 +107,7 @@ class Referee:
 
     @property
     def stopped(self) -> bool:
-        """For good. While the chains differ in length, only a hand or the clock stops them."""
+        """For good. While the chains differ in length, only a hand, the clock or divergences stop them."""
         return self._ended is not None
 
     def wanted(self) -> int:
@@ -106,31 +118,31 @@ class Referee:
         burn_in_left = spec.fixed_burn_in + 1 - self.rows[0] // spec.ensemble
         return min(steps, burn_in_left) if burn_in_left > 0 else steps
 
-    def offer(self, block: Array) -> None:
+    def offer(self, block: Array, diverging: Array | None = None) -> None:
         """The chains' next draws, of which those up to a stop are taken. So timing doesn't move the stop."""
+        start = 0
         while not self.stopped:
-            rows = self.wanted() * self.spec.ensemble
-            self.take(dict(enumerate(block[:, :rows])))
-            block = block[:, rows:]
-            if not block.shape[1]:
+            part = slice(start, start + self.wanted() * self.spec.ensemble)
+            self.take({chain: _part_of(block, diverging, chain, part) for chain in range(len(block))})
+            start = part.stop
+            if start >= block.shape[1]:
                 return
 
-    def take(self, draws: Mapping[int, Array]) -> None:
+    def take(self, draws: Mapping[int, Array | Draws]) -> None:
         """All of these, as the next draws of some chains."""
         with uninterrupted():
-            for chain, rows in draws.items():
-                self._check(chain, rows)
-            for chain, rows in draws.items():
-                self._judge.push(str(chain), rows)
+            pushes = {chain: self._checked(chain, given) for chain, given in draws.items()}
+            for chain, push in pushes.items():
+                self._judge.push(str(chain), **push.fields())
                 if self._mirror:
-                    self._mirror.push(str(chain), rows)
-                self.rows[chain] += len(rows)
+                    self._mirror.push(str(chain), push)
+                self.rows[chain] += len(push)
         if self.poll():
             return
         if min(self.rows) == max(self.rows):
             self._ended = self._verdict()
-        elif self.decision.reason == "max_seconds":
-            self._ended = "max_seconds"
+        elif self.decision.reason in ("max_seconds", "max_divergences"):
+            self._ended = self.decision.reason
         self._show(self.decision)
 
     def poll(self) -> bool:
@@ -139,12 +151,15 @@ class Referee:
             self._ended = self._ended or "manual"
         return self.stopped
 
-    def _check(self, chain: int, rows: Array) -> None:
+    def _checked(self, chain: int, given: Array | Draws) -> Push:
+        draws = given if isinstance(given, Draws) else Draws(given)
+        rows = np.asarray(draws.draws)
         try:
-            check_push(self.spec, rows)
+            return check_push(self.spec, rows, divergences=draws.divergences)
         except InputError as error:
             if error.code != "non_finite":
                 raise
+            self.blame(chain)
             row, column = np.argwhere(~np.isfinite(rows))[0]
             raise InputError(
                 error.code,
@@ -185,7 +200,11 @@ class Referee:
         except BaseException as cause:  # A panic in Rust is no `Exception`.
             self._cause = cause
 
-    def keep(self, draws: Sequence[Array]) -> tuple[list[int], int]:
+    def blame(self, chain: int) -> None:
+        """Say which chain the coming error is from. Otherwise all the chains are marked as failed."""
+        self._blamed = chain
+
+    def keep(self, draws: Sequence[Array], diverging: Sequence[Array] | None = None) -> tuple[list[int], int]:
         """Given all that each chain drew, which chains the user gets, and how many rows of each."""
         lengths = [self._sound_rows(rows) for rows in draws] if self.rows else []
         if self._ended not in (None, "manual") and min(self.rows) == max(self.rows):
@@ -195,15 +214,17 @@ class Referee:
             raise self._cause or HalfwidthError("no_draws", "the run was stopped before its warm-up ended")
         if len(chains) < self.spec.chains:
             log.warning("only the chains %s are returned, as the others are much shorter", chains)
-        if len(chains) < self.spec.chains or length < max(self.rows):
+        is_cut = len(chains) < self.spec.chains or length < max(self.rows)
+        if is_cut:
             rule = self.spec.rule.model_copy(update={"min_chains": self.spec.min_chains})
             self._start(Spec.parse({**self.spec.model_dump(), "chains": len(chains), "rule": rule}))
-        elif self._mirror:
-            for chain in chains:
-                self._mirror.push(str(chain), draws[chain][self.rows[chain] : length])
         for i, chain in enumerate(chains):
-            self._judge.push(str(i), draws[chain][self.rows[i] : length])
+            rest = self._checked(i, _part_of(draws, diverging, chain, slice(self.rows[i], length)))
+            self._judge.push(str(i), **rest.fields())
+            if self._mirror and not is_cut:
+                self._mirror.push(str(chain), rest)
             self.rows[i] = length
+        self._kept = chains
         return chains, length
 
     def _sound_rows(self, rows: Array) -> int:
@@ -213,9 +234,16 @@ class Referee:
 
     def result(self, output: Output, seed: int | None, warnings: Sequence[Note] = ()) -> Sampled[Output]:
         """`output` holds the draws that `keep` chose. If the sampler failed, this raises with the result."""
+        interrupted = isinstance(self._cause, KeyboardInterrupt)
+        failure = None if interrupted else self._cause
+        if failure is not None:
+            self._fail_on_service(failure)
+            blamed = [i for i, chain in enumerate(self._kept) if chain == self._blamed]
+            for i in blamed or range(len(self._kept)):
+                self._judge.fail(str(i), failure)
+        self._has_result = True
         self._judge.set_rule(self.spec.rule)
         decision, summary = self._judge.finish()
-        interrupted = isinstance(self._cause, KeyboardInterrupt)
         if decision.reason == "finished" and self._ended != "tolerance_met":
             decision.reason = self._ended or ("manual" if interrupted else "finished")
         summary.warnings += warnings
@@ -227,13 +255,27 @@ class Referee:
         result = Sampled(
             output=output, decision=decision, summary=summary, seed=seed, run=run, interrupted=interrupted
         )
-        if self._cause and not interrupted:
-            cause = f"{type(self._cause).__name__}: {self._cause!s:.300}"
+        if failure is not None:
+            cause = f"{type(failure).__name__}: {failure!s:.300}"
             detail = f"{cause} (this error's `result` has the draws so far)"
-            raise SamplerError("sampler_failed", detail, result) from self._cause
+            raise SamplerError("sampler_failed", detail, result) from failure
         if decision.reason and decision.reason != "tolerance_met":
             log.warning("returning the draws so far: %s", REASONS[decision.reason])
         return result
+
+    def _fail_on_service(self, failure: BaseException) -> None:
+        if self._mirror is None:
+            return
+        for chain in range(self._chains) if self._blamed is None else [self._blamed]:
+            self._mirror.fail(str(chain), failure)
+
+
+def _part_of(
+    draws: Array | Sequence[Array], diverging: Array | Sequence[Array] | None, chain: int, rows: slice
+) -> Draws:
+    """Some rows of one chain, with those of them that diverged."""
+    divergences = None if diverging is None else np.flatnonzero(diverging[chain][rows])
+    return Draws(draws[chain][rows], divergences=divergences)
 
 
 def _names(spec: Spec) -> list[str]:

@@ -18,6 +18,8 @@ class Draws:
     """The numbers of the rows that begin a new tour."""
     log_weights: ArrayLike | None = None
     """An importance weight for each row, up to one constant that all chains share."""
+    divergences: ArrayLike | None = None
+    """The numbers of the rows whose transition diverged. Any past burn-in make the run doubtful."""
 
 
 class Sampler(Protocol):

@@ -28,6 +28,10 @@ _BAD_DRAWS = ("invalid_push", "mixed_weights", "non_finite", "wrong_width")
 class ChainFailed(HalfwidthError):
     """The sampler's or the executor's error is its cause."""
 
+    def __init__(self, code: str, detail: str, chain: int) -> None:
+        super().__init__(code, detail)
+        self.chain = chain
+
 
 class Rounds:
     def __init__(self, job: Job, spec: Spec, tracker: Tracker, seed: int, keep_draws: bool) -> None:
@@ -82,7 +86,7 @@ class Rounds:
         try:
             return executor.submit(partial(advance, self._job, self.positions[chain], goal, os.getpid()))
         except RuntimeError as error:
-            raise ChainFailed("worker_died", "the executor takes no more tasks") from error
+            raise ChainFailed("worker_died", "the executor takes no more tasks", chain) from error
 
     def _take(self, chain: int, future: Future[tuple[Push, Position]]) -> None:
         where = f"chain {chain} failed after {self.positions[chain].steps} iterations"
@@ -93,12 +97,12 @@ class Rounds:
             self._deaths[chain] += 1
             if self._deaths[chain] >= _MOST_DEATHS:
                 raise ChainFailed(
-                    "worker_died", f"{where}, and lost {_MOST_DEATHS} workers in a row"
+                    "worker_died", f"{where}, and lost {_MOST_DEATHS} workers in a row", chain
                 ) from error
             log.warning("chain %d lost its worker, and goes on from its last state", chain)
             return
         if error:
-            raise ChainFailed("sampler_failed", where) from error
+            raise ChainFailed("sampler_failed", where, chain) from error
         push, position = future.result()
         del self._deaths[chain]
         with uninterrupted():
@@ -107,7 +111,7 @@ class Rounds:
             except InputError as refusal:
                 if refusal.code not in _BAD_DRAWS:
                     raise
-                raise ChainFailed("sampler_failed", where) from refusal
+                raise ChainFailed("sampler_failed", where, chain) from refusal
             self.positions[chain] = position
             if self._keep:
                 self.kept[chain].append(push)

@@ -83,7 +83,7 @@ def _sample(job: Job, at: Position, until: int) -> tuple[Push, Position]:
 
 def _checked(job: Job, answer: ArrayLike | Draws, n: int) -> Push:
     given = answer if isinstance(answer, Draws) else Draws(answer)
-    push = check_push(job.spec, given.draws, given.regenerations, None, given.log_weights)
+    push = check_push(job.spec, given.draws, given.regenerations, None, given.log_weights, given.divergences)
     if len(push) != n * job.spec.ensemble:
         raise InputError(
             "invalid_sampler", f"sample was asked for {n * job.spec.ensemble} rows, and returned {len(push)}"

@@ -41,7 +41,8 @@ def run_until(
 ) -> Result:
     """Run a sampler's chains until the rule holds or a budget is spent. `result.decision.reason` says which.
 
-    Other keywords are fields of the rule or the spec, such as `relative=0.05` or `burn_in=1000`.
+    Other keywords are fields of the rule or the spec, such as `relative=0.05` or `burn_in=1000`. With a
+    named `run`, `fingerprint="..."` stands for the model and its data, and keeps another model out.
 
     Args:
         seed: Each chain gets an independent stream from it. The draws don't depend on the workers.
@@ -70,14 +71,16 @@ def run_until(
             if tracker.stop().reason == "manual":
                 log.warning("interrupted before the rule held: returning the draws so far")
             outcome = tracker.finish()
+        except ChainFailed as error:
+            cause = error.__cause__
+            detail = f"{error}: {type(cause).__name__}: {cause}"
+            tracker.fail(str(error.chain), detail)
+            result = _result(spec, tracker.finish(), tracker.run, rounds, seed, keep_draws, interrupted)
+            raise SamplerError(error.code, detail, result) from cause
         except HalfwidthError as error:
             result = _result(spec, tracker.finish(), tracker.run, rounds, seed, keep_draws, interrupted)
-            if not isinstance(error, ChainFailed):
-                raise SamplerError(
-                    "service_refused", f"the service takes no more draws: {error}", result
-                ) from error
-            cause = error.__cause__
-            raise SamplerError(error.code, f"{error}: {type(cause).__name__}: {cause}", result) from cause
+            detail = f"the service takes no more draws: {error}"
+            raise SamplerError("service_refused", detail, result) from error
         return _result(spec, outcome, tracker.run, rounds, seed, keep_draws, interrupted)
 
 
@@ -129,6 +132,7 @@ def _result(
         draws=[push.draws for push in kept] if keep_draws else None,
         regenerations=each("regenerations", int),
         log_weights=each("log_weights", float),
+        divergences=each("divergences", int),
         states=[at.state for at in rounds.positions],
         seed=seed,
         run=run,
