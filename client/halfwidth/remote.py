@@ -107,7 +107,7 @@ class RemoteTracker:
                 # The writer's own advice is an argument of `Run.chain`, which this caller doesn't have.
                 raise InputError(
                     error.code,
-                    f"run {self.run!r} already has draws in chain {chain!r}, and this call starts its chains "
+                    f"chain {chain!r} of run {self.run!r} has rows already, and this call starts its chains "
                     "afresh: give another name as run=, or first delete the old run with "
                     f"halfwidth.Client(url).run({self.run!r}).delete()",
                 ) from None
