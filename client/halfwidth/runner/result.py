@@ -21,6 +21,8 @@ class Result:
     regenerations: list[Array] | None = field(repr=False)
     """For each chain, the rows of `draws` that begin a tour, if the sampler marks any."""
     log_weights: list[Array] | None = field(repr=False)
+    divergences: list[Array] | None = field(default=None, repr=False)
+    """For each chain, the rows of `draws` that diverged, if any did."""
     states: list[Any] = field(repr=False)
     """Each chain's last state."""
     seed: int
