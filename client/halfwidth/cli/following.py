@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from halfwidth.cli.status_text import WORST, log_line, run_view, runs_view
+from halfwidth.cli.status_text import log_line, run_view, runs_view
 from halfwidth.client import Client, Run
 from halfwidth.phrases import printable
 from halfwidth.transport import ServiceError
@@ -25,8 +25,16 @@ _LOG_SECONDS = 10
 Answer = TypeVar("Answer")
 
 
+def _is_news(run: RunEntry, last: RunEntry) -> bool:
+    """Whether `run` deserves a line in the log, when the last line was about `last`."""
+    if run.state != last.state or run.decision.health != last.decision.health:
+        return True
+    advanced = run.decision != last.decision and not run.decision.stop
+    return advanced and run.now - last.now >= _LOG_SECONDS
+
+
 class _Log:
-    """A line when a run's state changes, and now and then while it advances."""
+    """A line when a run's state or health changes, and now and then while it advances."""
 
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream
@@ -35,8 +43,7 @@ class _Log:
     def show(self, runs: Sequence[RunEntry], view: Callable[[], str]) -> None:
         for run in runs:
             last = self._last.get(run.name)
-            advanced = last and run.decision != last.decision and run.now - last.now >= _LOG_SECONDS
-            if last is None or last.state != run.state or (advanced and not run.decision.stop):
+            if last is None or _is_news(run, last):
                 self.say(log_line(run), self._stream)
                 self._last[run.name] = run
 
@@ -96,7 +103,7 @@ def follow_run(run: Run, quietly: bool) -> RunInfo:
             if info.decision.stop:
                 return info
             max_age = 1 + len(info.spec.parameters) / 500
-            display.show([info], lambda: run_view(info, run.targets(limit=WORST, max_age=max_age)))
+            display.show([info], lambda: run_view(run, info, max_age))
             return None
 
         return _poll(step, display.say)

@@ -11,7 +11,7 @@ from importlib.resources import files
 from pydantic import BaseModel
 
 from halfwidth import __version__
-from halfwidth.cli.output import size_of, summary_table
+from halfwidth.cli.output import headline, size_of, summary_table
 from halfwidth.cli.status_text import state_words
 from halfwidth.client import Run
 from halfwidth_core.errors import InputError
@@ -31,7 +31,7 @@ _PAGE = """<!doctype html>
 <meta charset="utf-8">
 <meta http-equiv="Content-Security-Policy" content="{policy}">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<title>{name} · halfwidth report</title>
+<title>{title} · halfwidth report</title>
 <link rel="icon" href="{icon}">
 <style>{styles}</style>
 <script type="importmap">{imports}</script>
@@ -76,7 +76,8 @@ def report_page(run: Run, parameters: str | None) -> str:
         trace=run.trace(charted),
     )
     state = f"{state_words(info).capitalize()}: {size_of(summary)}. The charts need JavaScript."
-    plain = f"{state}\n\n{summary_table(summary)}\n\nRule: {info.spec.rule.model_dump_json()}"
+    rule = f"Rule: {info.spec.rule.model_dump_json()}"
+    plain = "\n\n".join([headline(info.decision, state), summary_table(summary), rule])
     return _packed(figures, plain)
 
 
@@ -85,9 +86,12 @@ def _packed(figures: _Figures, plain: str) -> str:
     styles = "".join(_asset(f"css/{name}.css") for name in _STYLES)
     imports, start = json.dumps({"imports": _modules()}), f'import "{_ENTRY}";'
     scripts = f"script-src data: {_digest(imports)} {_digest(start)}"
+    name = figures.run.name
+    doubt = figures.run.decision.doubt
     return _PAGE.format(
         policy=f"default-src 'none'; img-src data:; style-src {_digest(styles)}; {scripts}",
-        name=html.escape(figures.run.name),
+        title=html.escape(f"doubtful ({doubt}) · {name}" if doubt else name),
+        name=html.escape(name),
         icon=_data_url("image/svg+xml", _asset("icon.svg")),
         styles=styles,
         imports=imports,

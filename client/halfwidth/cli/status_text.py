@@ -4,24 +4,35 @@ import math
 from collections.abc import Sequence
 
 from halfwidth.cli.output import aligned, notes
+from halfwidth.client import Run
 from halfwidth.phrases import UNKNOWN, duration, printable, to_error
+from halfwidth_core.display import percentage
 from halfwidth_core.listings import ChainInfo, RunEntry, RunInfo
-from halfwidth_core.reports import Note
+from halfwidth_core.reports import ChainSummary, Note
 from halfwidth_core.views import TargetPage, TargetRow
 
-WORST = 10
-_MOST_CHAINS, _MOST_NOTES = 8, 5
+_MAX_TARGETS = 10
+_MAX_CHAINS = 8
+_MAX_NOTES = 5
 _STATES = {
     "tolerance_met": "tolerance met",
     "max_draws": "budget spent",
     "max_seconds": "budget spent",
+    "max_divergences": "too many divergences",
     "manual": "stopped by hand",
     "finished": "chains ended",
 }
 
 
 def state_words(run: RunEntry) -> str:
+    """The run's state, such as "tolerance met", whatever its health."""
     return _STATES.get(run.state, run.state)
+
+
+def _state_and_doubt(run: RunEntry) -> str:
+    """Such as "doubtful (500 divergences), tolerance met"."""
+    doubt = run.decision.doubt
+    return f"doubtful ({printable(doubt)}), {state_words(run)}" if doubt else state_words(run)
 
 
 def _progress(run: RunEntry) -> str:
@@ -50,19 +61,27 @@ def _cause(note: Note) -> str:
 def runs_view(runs: Sequence[RunEntry], url: str) -> str:
     if not runs:
         return f"There are no runs at {url}. To start one: halfwidth demo --url {url}"
-    rows = [["run", "state", "progress", "draws", "draws/s", "time left", "last push", "held up by"]]
+    doubt_title = "why doubtful" if any(run.decision.doubt for run in runs) else ""
+    rows = [
+        ["run", "state", "progress", "draws", "draws/s", "time left", "last push", "held up by", doubt_title]
+    ]
     for run in runs:
-        decision, running = run.decision, run.state == "running"
+        decision = run.decision
+        running = run.state == "running"
+        state = f"doubtful, {state_words(run)}" if decision.doubt else state_words(run)
         left = duration(decision.eta_seconds) if running and decision.eta_seconds is not None else UNKNOWN
         cause = next((_cause(note) for note in decision.blockers if note.parameter), "")
         figures = [_progress(run), f"{decision.draws:,}", _rate(run.draws_per_second if running else None)]
-        rows.append([run.name, state_words(run), *figures, left, _ago(run.last_push_at, run.now), cause])
-    return aligned(rows, left=(0, 1, 7))
+        last_push = _ago(run.last_push_at, run.now)
+        rows.append([run.name, state, *figures, left, last_push, cause, decision.doubt or ""])
+    return aligned(rows, left=(0, 1, 7, 8))
 
 
 def headline(run: RunEntry) -> str:
     decision = run.decision
-    parts = [state_words(run), *([] if decision.progress is None else [_progress(run)])]
+    parts = [_state_and_doubt(run)]
+    if decision.progress is not None:
+        parts.append(_progress(run))
     parts.append(f"{decision.draws:,} draws")
     if run.state == "running":
         parts += [] if run.draws_per_second is None else [f"{_rate(run.draws_per_second)} a second"]
@@ -78,10 +97,11 @@ def log_line(run: RunEntry) -> str:
 
 
 def _one_of_each_kind(found: Sequence[Note]) -> list[Note]:
+    """The list is cut, so those that cast doubt come first."""
     first: dict[str, Note] = {}
-    for note in found:
+    for note in sorted(found, key=lambda note: note.doubt is None):
         first.setdefault(note.code, note)
-    return list(first.values())[:_MOST_NOTES]
+    return list(first.values())[:_MAX_NOTES]
 
 
 def _standing(row: TargetRow) -> str:
@@ -100,7 +120,7 @@ def _targets_table(page: TargetPage) -> str:
 
     rows = [["parameter", "target", "estimate", "MCSE", "half-width", "tolerance", "ESS", "R-hat", "rule"]]
     for row in page.targets:
-        target = "mean" if row.q is None else f"{100 * row.q:.10g}%"
+        target = row.statistic if row.q is None else percentage(row.q)
         errors = [to_error(row.estimate, row.mcse), to_error(row.mcse, row.mcse)]
         widths = [shown(row.half_width, ".3g"), shown(row.tolerance, ".3g")]
         mixing = [shown(row.ess, ",.0f"), shown(row.rhat, ".3f")]
@@ -109,27 +129,60 @@ def _targets_table(page: TargetPage) -> str:
     return aligned(rows, left=(0, 1, 8)) + (cut if page.total > len(page.targets) else "")
 
 
-def _chains_table(run: RunInfo) -> str:
-    def state(chain: ChainInfo) -> str:
-        if chain.finished:
-            return "finished"
-        return "told to stop" if run.decision.stop else "silent" if chain.silent else "running"
-
-    rows = [["chain", "state", "received", "draws/s", "last push"]]
-    for chain in sorted(run.chains, key=lambda chain: state(chain) != "silent")[:_MOST_CHAINS]:
-        figures = [f"{chain.received:,}", _rate(chain.draws_per_second), _ago(chain.last_push_at, run.now)]
-        rows.append([chain.name, state(chain), *figures])
-    rest = len(run.chains) - _MOST_CHAINS
-    return aligned(rows, left=(0, 1)) + (f"\nAnd {rest:,} more." if rest > 0 else "")
+def _chain_state(chain: ChainInfo, run: RunInfo) -> str:
+    if chain.error is not None:
+        return "failed"
+    if chain.finished:
+        return "finished"
+    if run.decision.stop:
+        return "told to stop"
+    return "silent" if chain.silent else "running"
 
 
-def run_view(run: RunInfo, page: TargetPage) -> str:
-    blockers = run.decision.blockers
-    warnings = [note for note in run.decision.warnings if note not in blockers]
-    verdict = [*notes("Not met", _one_of_each_kind(blockers)), *notes("Warning", _one_of_each_kind(warnings))]
-    if run.state == "tolerance_met" and page.unmet:
+def _chains_table(run: RunInfo, summaries: Sequence[ChainSummary]) -> str:
+    """Chains in trouble come first, since the table is cut. Errors go under it, since they may be long."""
+    divergences = {chain.name: chain.divergences for chain in summaries}
+
+    def trouble(chain: ChainInfo) -> tuple[bool, bool, int]:
+        state = _chain_state(chain, run)
+        return state == "failed", state == "silent", divergences.get(chain.name) or 0
+
+    shown = sorted(run.chains, key=trouble, reverse=True)[:_MAX_CHAINS]
+    rows = [["chain", "state", "received", "divergences", "draws/s", "last push"]]
+    for chain in shown:
+        diverged = divergences.get(chain.name)
+        counts = [f"{chain.received:,}", UNKNOWN if diverged is None else f"{diverged:,}"]
+        pace = [_rate(chain.draws_per_second), _ago(chain.last_push_at, run.now)]
+        rows.append([chain.name, _chain_state(chain, run), *counts, *pace])
+
+    lines = [aligned(rows, left=(0, 1))]
+    if hidden := len(run.chains) - len(shown):
+        lines.append(f"And {hidden:,} more.")
+    for chain in shown:
+        if chain.error is not None:
+            lines.append(printable(f"Chain {chain.name} failed: {chain.error}"))
+    return "\n".join(lines)
+
+
+def run_view(run: Run, info: RunInfo, max_age: float = 0) -> str:
+    """The verdict in `info`, then the run's worst targets and its chains, at most `max_age` seconds old."""
+    page = run.targets(limit=_MAX_TARGETS, max_age=max_age)
+    blockers = info.decision.blockers
+    warnings = [note for note in info.decision.warnings if note not in blockers]
+    verdict = [
+        headline(info),
+        *notes("Not met", _one_of_each_kind(blockers)),
+        *notes("Warning", _one_of_each_kind(warnings)),
+    ]
+    if info.state == "tolerance_met" and page.unmet:
         verdict.append(f"With the draws that came after the stop, {page.unmet:,} of the targets fall short.")
-    parts = ["\n".join([headline(run), *verdict])]
-    parts += [_targets_table(page)] if page.draws else []
-    parts += [_chains_table(run)] if run.chains else []
+
+    parts = ["\n".join(verdict)]
+    summaries: list[ChainSummary] = []
+    if page.draws:
+        parts.append(_targets_table(page))
+        # The chains' divergences come with any summary, and that of one mean is the cheapest.
+        summaries = run.summary(parameters=page.targets[0].parameter, quantiles=[], max_age=max_age).chains
+    if info.chains:
+        parts.append(_chains_table(info, summaries))
     return "\n\n".join(parts)

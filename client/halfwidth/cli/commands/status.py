@@ -39,7 +39,7 @@ def main(arguments: Namespace) -> int:
         if arguments.json:
             print(info.model_dump_json())
         else:
-            print(status_text.run_view(info, run.targets(limit=status_text.WORST)))
+            print(status_text.run_view(run, info))
     if arguments.follow or arguments.strict:
         return output.exit_code(info.decision, arguments.strict)
     return DONE
