@@ -65,4 +65,20 @@ export function moment(time, now) {
 /** One of the service's messages, which are clauses. */
 export const sentence = (clause) => clause.replace(/^[a-z]/, (c) => c.toUpperCase()).replace(/[^.?]$/, "$&.");
 
-export const targetKind = (q) => (q == null ? "mean" : `${level(q)} quantile`);
+/** Puts the reason to doubt a run, if there is one, before `statement`. The terminal words it the same. */
+export const withDoubt = (statement, doubt) => (doubt ? `Doubtful: ${doubt}. ${statement}`.trimEnd() : statement);
+
+/** A target in a sentence: "mean", "sd" or "5% quantile". */
+export const targetKind = ({ statistic, q }) => (q == null ? statistic : `${level(q)} quantile`);
+
+/** A target in a table or on a tab: "mean", "sd" or "5%". */
+export const targetLabel = ({ statistic, q }) => (q == null ? statistic : level(q));
+
+/** What tells a parameter's targets apart, as in an address: "mean", "sd" or "0.05". */
+export const targetKey = ({ statistic, q }) => String(q ?? statistic);
+
+/** For sorting one parameter's targets: the mean, the sd, and then the quantiles from the lowest. */
+export function compareTargets(a, b) {
+  const rank = ({ statistic, q }) => q ?? (statistic === "mean" ? -2 : -1);
+  return rank(a) - rank(b);
+}

@@ -1,13 +1,13 @@
 // The entry of `halfwidth report`, which packs this module, its imports and a run's figures into one file.
 
 import { h, show } from "./dom.js";
-import { count, fixed, plural, targetKind } from "./format.js";
+import { compareTargets, count, fixed, plural, targetKind } from "./format.js";
 import { chainRows, chainsTable } from "./parts/chains.js";
 import { figuresOf } from "./parts/figures.js";
 import { ruleList } from "./parts/rule.js";
 import { name, section } from "./parts/section.js";
 import { targetsFootnote, targetsTable } from "./parts/targets.js";
-import { badge, fact, progressFact, verdict } from "./parts/verdict.js";
+import { badges, fact, progressFact, verdict } from "./parts/verdict.js";
 
 /** A browser takes seconds to lay out many thousands of rows, so a longer table begins as its worst. */
 const LONGEST = 300;
@@ -26,14 +26,14 @@ function facts() {
   return [
     progressFact(run),
     fact("Targets", count(page.targets.filter((row) => row.watched).length), `from ${plural(chains.length, "chain")}`),
-    fact("Least ESS", count(ess?.ess), ess && [`${targetKind(ess.q)} of `, name(ess.parameter)]),
+    fact("Least ESS", count(ess?.ess), ess && [`${targetKind(ess)} of `, name(ess.parameter)]),
     fact("Largest R-hat", fixed(rhat?.rhat, 3), rhat && name(rhat.parameter)),
   ];
 }
 
 function estimates() {
   const position = new Map(run.spec.parameters.map((parameter, i) => [parameter, i]));
-  const inOrder = (a, b) => position.get(a.parameter) - position.get(b.parameter) || a.q - b.q;
+  const inOrder = (a, b) => position.get(a.parameter) - position.get(b.parameter) || compareTargets(a, b);
   const rows = whole ? page.targets.toSorted(inOrder) : page.targets.slice(0, FIRST);
   const onclick = () => {
     whole = true;
@@ -41,7 +41,7 @@ function estimates() {
   };
   return section("Estimates", !whole && h("span", { class: "soft" }, `The worst ${FIRST} of ${count(page.total)}`),
     h("div", { class: "card flush" },
-      targetsTable(rows, page.confidence, (row) => name(row.parameter)),
+      targetsTable(run, rows, page.confidence, (row) => name(row.parameter)),
       !whole && h("button", { type: "button", class: "more", onclick }, `Show all ${count(page.total)}`),
       targetsFootnote(page, run.spec),
     ),
@@ -51,7 +51,7 @@ function estimates() {
 function charts({ name: parameter }) {
   const row = page.targets.find((each) => each.parameter === parameter);
   const figures = figuresOf(row, page, history, trace);
-  return section([`The ${targetKind(row.q)} of `, name(parameter)], null,
+  return section([`The ${targetKind(row)} of `, name(parameter)], null,
     h("div", { class: "figures" }, figures.halfWidth(), figures.estimate(), figures.trace(), figures.density()),
   );
 }
@@ -62,7 +62,7 @@ function draw() {
   const [charted, all] = [trace.parameters.length, run.spec.parameters.length];
   show(document.querySelector("main"),
     h("div", { class: "page-head" },
-      h("div", { class: "title" }, h("h1", { class: "name" }, run.name), badge(run)),
+      h("div", { class: "title" }, h("h1", { class: "name" }, run.name), badges(run)),
       h("p", { class: "soft byline" }, `Monte Carlo errors as of ${made}, by halfwidth ${version}.`),
     ),
     verdict(run, data, facts()),

@@ -1,7 +1,7 @@
 // One target over the run: its half-width, and its estimate.
 
 import { svg } from "../dom.js";
-import { count, interval, roughly, significant, toError } from "../format.js";
+import { count, interval, roughly, significant, targetKey, toError } from "../format.js";
 import { band, chart, dot, line, nothingToDraw } from "./frame.js";
 import { extent, logExtent } from "./scales.js";
 
@@ -13,8 +13,9 @@ const CROWDED = 0.015;
 
 /** The target's figures at each past check, and then those of `row`, which has `draws` draws. */
 export function courseOf(history, row, draws) {
+  const isSameTarget = (other) => other.parameter === row.parameter && targetKey(other) === targetKey(row);
   const past = history.checks.flatMap((check) => {
-    const found = check.targets.find((each) => each.parameter === row.parameter && each.q === row.q);
+    const found = check.targets.find(isSameTarget);
     return found && check.draws < draws ? [{ ...found, draws: check.draws }] : [];
   });
   // An automatic burn-in can take draws back, and a line should not double back with it.

@@ -21,9 +21,12 @@ export const field = (label, hint, properties) =>
     h("p", { id: `hint-${properties.name}`, class: "soft" }, hint),
   );
 
+export const checkbox = (label, properties) =>
+  h("label", { class: "choice" }, h("input", { type: "checkbox", ...properties }), label);
+
 export const tokenFields = (label, hint) => [
   field(label, hint, { name: "token", type: "password", required: true, autocomplete: "current-password" }),
-  h("label", { class: "choice" }, h("input", { type: "checkbox", name: "remember" }), "Remember it in this browser"),
+  checkbox("Remember it in this browser", { name: "remember" }),
 ];
 
 function explain(error) {

@@ -2,7 +2,7 @@
 
 import { h } from "../dom.js";
 import { request, runPath } from "../live/api.js";
-import { EntryError, dialog, field } from "./form.js";
+import { EntryError, checkbox, dialog, field } from "./form.js";
 
 const GROUPS = {
   Precision: {
@@ -18,11 +18,14 @@ const GROUPS = {
   Limits: {
     max_draws: ["Max draws", "Burn-in included."],
     max_seconds: ["Max seconds", "From the first push."],
+    max_divergences: ["Max divergences", "More than this stops the run."],
     min_chains: ["Min chains", "Lower it if one never comes."],
     min_ess: ["Min ESS", "Of every target."],
   },
 };
 const FIELDS = Object.assign({}, ...Object.values(GROUPS));
+/** Fields that are true or false, by the group that they stand in. */
+const SWITCHES = { Targets: { means: "Means", sds: "Standard deviations" } };
 const CRITERIA = ["absolute", "relative", "mcse_fraction", "magnitude", "volume", "tours"];
 
 const isByName = (value) => value !== null && typeof value === "object" && !Array.isArray(value);
@@ -44,6 +47,10 @@ export function changeRule({ name: run, spec: { rule }, decision }, done, signal
   async function send(entries, secret) {
     const edited = Object.keys(FIELDS).filter((name) => entries[name] !== textOf(rule[name]));
     const changes = Object.fromEntries(edited.map((name) => [name, parse(name, entries[name])]));
+    for (const name of Object.values(SWITCHES).flatMap(Object.keys)) {
+      const ticked = name in entries;
+      if (ticked !== rule[name]) changes[name] = ticked;
+    }
     // Someone else may have changed the rule since the form was opened.
     const body = { ...(await request(runPath(run), { secret })).spec.rule, ...changes };
     if (CRITERIA.every((name) => body[name] == null)) throw new EntryError("fill in at least one field of Precision");
@@ -60,7 +67,13 @@ export function changeRule({ name: run, spec: { rule }, decision }, done, signal
       "and samplers that have exited must then be started again.",
     ),
     Object.entries(GROUPS).map(([title, fields]) =>
-      h("fieldset", {}, h("legend", {}, title), h("div", { class: "fields" }, Object.entries(fields).map(input))),
+      h("fieldset", {},
+        h("legend", {}, title),
+        h("div", { class: "fields" },
+          Object.entries(SWITCHES[title] ?? {}).map(([name, label]) => checkbox(label, { name, checked: rule[name] })),
+          Object.entries(fields).map(input),
+        ),
+      ),
     ),
   ];
   dialog({ title: "Change the rule", content, action: "Replace rule", send, done, signal });

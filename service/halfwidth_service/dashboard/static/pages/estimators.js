@@ -1,7 +1,7 @@
 // One target's MCSE by each estimator. Each costs the service a summary, so they are asked for in turn.
 
 import { h, svg } from "../dom.js";
-import { count, toError } from "../format.js";
+import { count, targetKey, toError } from "../format.js";
 import { figure } from "../parts/figures.js";
 import { WORKING } from "../parts/section.js";
 import { table } from "../parts/table.js";
@@ -14,7 +14,7 @@ const ESTIMATORS = [
 const WIDEST = 200;
 const SLOWER = 15;
 
-/** Gives {choose(parameter, q), figure()}. */
+/** Gives {choose(row), figure()}. */
 export function estimators(follower, redraw, signal) {
   let target = null;
   let found = null;
@@ -31,7 +31,7 @@ export function estimators(follower, redraw, signal) {
       const query = { parameters: asked.parameter, quantiles: asked.q ?? "", estimator, max_age };
       const { draws, tours, parameters: [own] } = await follower.get("summary", query);
       if (asked !== target || signal.aborted) return;
-      rows.push({ estimator, draws, tours, ...(asked.q == null ? own.controlled ?? own.mean : own.quantiles[0]) });
+      rows.push({ estimator, draws, tours, ...estimateOf(own, asked.statistic) });
       // The first comparison grows row by row. A later one replaces it whole.
       found ??= rows;
       redraw();
@@ -39,9 +39,9 @@ export function estimators(follower, redraw, signal) {
     [found, requested] = [rows, false];
   }
 
-  function choose(parameter, q) {
-    if (target?.parameter === parameter && target.q === q) return;
-    [target, found] = [{ parameter, q }, null];
+  function choose(row) {
+    if (target?.parameter === row.parameter && targetKey(target) === targetKey(row)) return;
+    [target, found] = [row, null];
     reload();
   }
 
@@ -68,6 +68,13 @@ export function estimators(follower, redraw, signal) {
     choose,
     figure: () => figure("Estimators", "If they differ much, the chains are short for their correlation.", content()),
   };
+}
+
+/** One target's figures, from the summary of a parameter with at most one quantile. */
+function estimateOf(parameter, statistic) {
+  if (statistic === "quantile") return parameter.quantiles[0];
+  if (statistic === "sd") return parameter.sd_error;
+  return parameter.controlled ?? parameter.mean;
 }
 
 function comparison(rows, own) {

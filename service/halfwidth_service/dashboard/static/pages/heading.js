@@ -4,7 +4,7 @@ import { h } from "../dom.js";
 import { percent } from "../format.js";
 import { addressOf } from "../live/address.js";
 import { healthOf } from "../parts/health.js";
-import { badge } from "../parts/verdict.js";
+import { badges } from "../parts/verdict.js";
 
 export const runLink = (run) => h("a", { class: "name", href: addressOf({ run }) }, run);
 
@@ -16,16 +16,17 @@ export const heading = (within, title, beside, tools) =>
   h("div", { class: "page-head" },
     h("nav", { "aria-label": "Breadcrumb" },
       h("a", { href: "#" }, "Runs"),
-      within && [h("span", { "aria-hidden": "true" }, "/"), runLink(within.name), badge(within)],
+      within && [h("span", { "aria-hidden": "true" }, "/"), runLink(within.name), badges(within)],
     ),
     h("div", { class: "title" }, h("h1", { class: "name" }, title), beside),
     h("div", { class: "buttons" }, tools),
   );
 
-/** For the tab, which may be all of the page that shows. */
-export function tabTitle(run) {
-  const { progress } = run.decision;
-  return `${run.state === "running" && progress != null ? percent(progress) : healthOf(run).words} · ${run.name}`;
+/** For the tab, which may be all of the page that shows. A doubt comes first, since a tab cuts its title. */
+export function tabTitle(run, parameter) {
+  const { progress, doubt } = run.decision;
+  const state = run.state === "running" && progress != null ? percent(progress) : healthOf(run).words;
+  return [doubt && `doubtful (${doubt})`, parameter, state, run.name].filter(Boolean).join(" · ");
 }
 
 export const absent = (title, ...why) =>

@@ -1,22 +1,24 @@
 // One parameter: each of its targets over the run, its chains, and the estimators side by side.
 
 import { h } from "../dom.js";
-import { count, fixed, interval, level, roughly, sentence, significant, targetKind, toError } from "../format.js";
+import { compareTargets, count, fixed, interval, level, roughly, sentence, significant } from "../format.js";
+import { targetKey, targetKind, targetLabel, toError, withDoubt } from "../format.js";
 import { amendAddress } from "../live/address.js";
 import { Follower } from "../live/follow.js";
 import { figuresOf } from "../parts/figures.js";
+import { toneUnderDoubt } from "../parts/health.js";
 import { WORKING, name, placeholder } from "../parts/section.js";
 import { standingOf } from "../parts/targets.js";
 import { fact } from "../parts/verdict.js";
 import { estimators } from "./estimators.js";
 import { absent, heading, noSuchRun, runLink, tabTitle } from "./heading.js";
 
-const MOST_TARGETS = 201;
-const keyOf = (row) => String(row.q ?? "mean");
+/** The mean, the sd, and as many quantiles as a rule may have. */
+const MOST_TARGETS = 202;
 const whole = (text) => h("span", { class: "whole" }, text);
 
 function headline(row, draws) {
-  const kind = `The ${targetKind(row.q)}`;
+  const kind = `The ${targetKind(row)}`;
   if (!row.watched) return `${kind} isn’t watched by the rule.`;
   if (row.status === "constant") return "It has never moved, so the rule doesn’t wait for it.";
   if (row.met) return `${kind} meets the rule.`;
@@ -24,10 +26,10 @@ function headline(row, draws) {
   return `${kind} needs about ${roughly(draws * row.need)} draws in all.`;
 }
 
-const standing = (row, { draws, confidence }) =>
-  h("section", { class: `card verdict ${standingOf(row)[1]}`, "aria-label": "Verdict" },
+const standing = (row, { draws, confidence }, doubt) =>
+  h("section", { class: `card verdict ${toneUnderDoubt(standingOf(row)[1], doubt)}`, "aria-label": "Verdict" },
     h("div", { role: "status" },
-      h("p", { class: "headline" }, headline(row, draws)),
+      h("p", { class: "headline" }, withDoubt(headline(row, draws), doubt)),
       row.blocker && h("p", {}, sentence(row.blocker.message)),
     ),
     h("dl", { class: "facts" },
@@ -54,22 +56,22 @@ export function parameterPage(place, draw, signal) {
     ]);
     found = { page, history, trace };
     // The worst target is shown first, and stays in view when another becomes the worst.
-    if (page.draws) place.q ??= keyOf(page.targets[0]);
+    if (page.draws) place.q ??= targetKey(page.targets[0]);
   });
 
   function tabs(rows, chosen) {
     const tab = (row) => {
       const onclick = () => {
-        place.q = keyOf(row);
+        place.q = targetKey(row);
         amendAddress(place);
         redraw();
       };
       return h("button", { type: "button", "aria-pressed": String(row === chosen), onclick },
-        row.q == null ? "Mean" : level(row.q),
+        row.statistic === "mean" ? "Mean" : targetLabel(row),
       );
     };
     return h("div", { class: "tabs", role: "group", "aria-label": "Target" },
-      rows.toSorted((a, b) => a.q - b.q).map(tab),
+      rows.toSorted(compareTargets).map(tab),
     );
   }
 
@@ -80,18 +82,18 @@ export function parameterPage(place, draw, signal) {
       const why = [runLink(run.name), " has no parameter named ", h("strong", {}, name(parameter)), "."];
       return draw("No such parameter", absent("No such parameter", why));
     }
-    const title = `${parameter} · ${tabTitle(run)}`;
+    const title = tabTitle(run, parameter);
     const head = (tools) => heading(run, parameter, null, tools);
     if (!found?.page.draws) {
       return draw(title, head(), placeholder(found ? "There are no draws past burn-in yet." : WORKING));
     }
     const { page, history, trace } = found;
-    const row = page.targets.find((each) => keyOf(each) === place.q) ?? page.targets[0];
+    const row = page.targets.find((each) => targetKey(each) === place.q) ?? page.targets[0];
     const figures = figuresOf(row, page, history, trace);
-    compared.choose(parameter, row.q);
+    compared.choose(row);
     draw(title,
       head(page.targets.length > 1 && tabs(page.targets, row)),
-      standing(row, page),
+      standing(row, page, run.decision.doubt),
       h("div", { class: "figures" }, figures.halfWidth(), figures.estimate()),
       h("div", { class: "figures one" }, figures.traces()),
       h("div", { class: "figures" }, figures.density(), compared.figure()),

@@ -3,7 +3,7 @@
 import { changeRule } from "../dialogs/rule.js";
 import { stopRun } from "../dialogs/stop.js";
 import { h } from "../dom.js";
-import { count, sentence, targetKind } from "../format.js";
+import { count, sentence, targetKey, targetKind } from "../format.js";
 import { downloadSummary } from "../live/download.js";
 import { Follower } from "../live/follow.js";
 import { chainRows, chainsTable } from "../parts/chains.js";
@@ -11,7 +11,7 @@ import { figuresOf } from "../parts/figures.js";
 import { ruleList } from "../parts/rule.js";
 import { WORKING, placeholder, section } from "../parts/section.js";
 import { pager } from "../parts/table.js";
-import { badge, liveFacts, verdict } from "../parts/verdict.js";
+import { badges, liveFacts, verdict } from "../parts/verdict.js";
 import { heading, noSuchRun, parameterLink, tabTitle } from "./heading.js";
 import { targetList } from "./target-list.js";
 
@@ -37,7 +37,7 @@ export function runPage(place, draw, signal) {
     const [history, trace, own] = await Promise.all([
       follower.get("history", { parameters }),
       follower.get("trace", { parameters, max_age }),
-      // The chains' burn-in and tours come with any summary, and that of one mean is the cheapest.
+      // The chains' burn-in, tours and divergences come with any summary, and that of one mean is the cheapest.
       follower.get("summary", { parameters, quantiles: "", max_age }),
     ]);
     [worst, summary] = [{ page, history, trace }, own];
@@ -71,9 +71,9 @@ export function runPage(place, draw, signal) {
     if (!worst) return section("Worst target", null, placeholder(WORKING));
     const [row] = worst.page.targets;
     const figures = figuresOf(row, worst.page, worst.history, worst.trace);
-    const link = parameterLink(place.run, row.parameter, row.q ?? "mean");
+    const link = parameterLink(place.run, row.parameter, targetKey(row));
     const age = `From ${count(worst.page.draws)} draws. The verdict above is from the rule’s last check.`;
-    return section([`Worst target: the ${targetKind(row.q)} of `, link], h("span", { class: "soft" }, age),
+    return section([`Worst target: the ${targetKind(row)} of `, link], h("span", { class: "soft" }, age),
       h("div", { class: "figures three" }, figures.halfWidth(), figures.estimate(), figures.trace()),
     );
   }
@@ -100,7 +100,7 @@ export function runPage(place, draw, signal) {
     if (!run) return draw("No such run", noSuchRun(place.run));
     const link = (parameter) => parameterLink(run.name, parameter);
     draw(tabTitle(run),
-      heading(null, run.name, badge(run), tools(run)),
+      heading(null, run.name, badges(run), tools(run)),
       unsaved && h("p", { class: "problem", role: "alert" }, `The download failed. ${sentence(unsaved.message)}`),
       verdict(run, worst, liveFacts(run, worst?.page, link)),
       run.decision.draws > 0 && worstTarget(),

@@ -1,7 +1,7 @@
 // Every run, with those that are under way first.
 
 import { h } from "../dom.js";
-import { count, duration, percent, plural, rate, sentence } from "../format.js";
+import { count, duration, percent, plural, rate, sentence, withDoubt } from "../format.js";
 import { addressOf, amendAddress } from "../live/address.js";
 import { request } from "../live/api.js";
 import { poll } from "../live/poll.js";
@@ -9,7 +9,7 @@ import { token } from "../live/token.js";
 import { blockersOf, healthOf, heldUpBy, isTrouble, lastPush, outageOf, secondsLeft } from "../parts/health.js";
 import { name, placeholder, searchBox } from "../parts/section.js";
 import { pager } from "../parts/table.js";
-import { badge, meter } from "../parts/verdict.js";
+import { badges, meter } from "../parts/verdict.js";
 
 const PAGE = 30;
 const PATIENCE_SECONDS = 30;
@@ -28,6 +28,8 @@ async function everyRun(signal) {
 }
 
 function remark(run) {
+  const { doubt } = run.decision;
+  if (doubt) return h("span", { class: "trouble" }, withDoubt("", doubt));
   if (run.state !== "running") return lastPush(run);
   const trouble = blockersOf(run).find(isTrouble) ?? outageOf(run);
   // The advice after the colon can wait for the run's own page.
@@ -45,7 +47,7 @@ function entry(run) {
       h("a", { class: "name", href: addressOf({ run: run.name }) }, run.name),
       h("p", { class: "soft" }, remark(run)),
     ),
-    h("div", { class: "state" }, badge(run)),
+    h("div", { class: "state" }, badges(run)),
     h("div", { class: "far" }, meter(progress, "Progress"), h("b", {}, percent(progress))),
     figure(count(draws), "draws"),
     running && run.draws_per_second != null && figure(rate(run.draws_per_second), "a second"),
@@ -90,6 +92,7 @@ export function runsPage(place, draw, signal) {
     if (!runs.length) return draw("Runs", howToStart());
     const found = runs.filter((run) => run.name.toLowerCase().includes((place.search ?? "").toLowerCase()));
     const running = runs.filter((run) => run.state === "running").length;
+    const doubtful = runs.filter((run) => run.decision.doubt).length;
     const turn = (to) => {
       offset = to;
       redraw();
@@ -98,7 +101,10 @@ export function runsPage(place, draw, signal) {
       h("div", { class: "page-head" },
         h("div", { class: "title" },
           h("h1", {}, "Runs"),
-          h("span", { class: "soft" }, `${plural(runs.length, "run")}, ${count(running)} running`),
+          h("span", { class: "soft" },
+            `${plural(runs.length, "run")}, ${count(running)} running`,
+            doubtful > 0 && `, ${count(doubtful)} doubtful`,
+          ),
         ),
         searchBox("Find a run", place.search, search),
       ),

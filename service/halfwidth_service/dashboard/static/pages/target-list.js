@@ -1,6 +1,7 @@
 // A run's targets. The service sorts, searches and pages them, so the page holds only a few rows.
 
 import { h } from "../dom.js";
+import { targetKey } from "../format.js";
 import { amendAddress } from "../live/address.js";
 import { WORKING, placeholder, searchBox, section } from "../parts/section.js";
 import { pager } from "../parts/table.js";
@@ -41,13 +42,13 @@ export function targetList(place, follower, changed, signal) {
   }
 
   const change = (sort) => ask({ sort, reverse: sort === asked.sort ? !asked.reverse : LARGEST_FIRST.includes(sort) });
-  const link = (row) => parameterLink(place.run, row.parameter, row.q ?? "mean");
+  const link = (row) => parameterLink(place.run, row.parameter, targetKey(row));
 
   function content() {
     if (!page) return placeholder(WORKING);
     if (!page.total) return placeholder("No parameter’s name holds that text.");
     return h("div", { class: "card flush", "aria-busy": String(page.query !== asked) },
-      targetsTable(page.targets, page.confidence, link, { ...page.query, change }),
+      targetsTable(follower.run, page.targets, page.confidence, link, { ...page.query, change }),
       pager(page.query.offset, PAGE, page.total, (offset) => ask({ offset })),
       targetsFootnote(page, follower.run.spec),
     );

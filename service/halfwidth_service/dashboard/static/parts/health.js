@@ -1,6 +1,6 @@
 // What a run's state and blockers mean to someone who watches it.
 
-import { ago, duration, plural } from "../format.js";
+import { ago, duration, plural, withDoubt } from "../format.js";
 
 /** Blockers that every sound run has for a while. */
 const ORDINARY = [
@@ -14,6 +14,7 @@ const STATES = {
   tolerance_met: ["tolerance met", "good", "The tolerance is met."],
   max_draws: ["budget spent", "warn", "The budget of draws was spent before the tolerance was met."],
   max_seconds: ["budget spent", "warn", "The budget of time was spent before the tolerance was met."],
+  max_divergences: ["too many divergences", "bad", "More transitions diverged than the rule allows."],
   manual: ["stopped by hand", "idle", "It was stopped by hand before the tolerance was met."],
   finished: ["chains ended", "warn", "The chains ended before the tolerance was met."],
 };
@@ -24,14 +25,25 @@ export const isTrouble = (note) => !ORDINARY.includes(note.code);
 export const outageOf = (run) =>
   run.decision.warnings.find((note) => ["silent_chain", "lost_draws"].includes(note.code));
 
-/** The state in words, the tone to show it in, and the verdict in a sentence. A list's entry will do. */
+/** What is doubtful is shown in amber, unless it is red already. */
+export const toneUnderDoubt = (tone, doubt) => (doubt && tone !== "bad" ? "warn" : tone);
+
+/** The state in words, the tone to show it in, and the verdict with any doubt. A list's entry will do. */
 export function healthOf(run) {
+  const { words, tone, headline } = stateOf(run);
+  const { doubt } = run.decision;
+  return { words, tone: toneUnderDoubt(tone, doubt), headline: withDoubt(headline, doubt) };
+}
+
+function stateOf(run) {
   const [words, tone, headline] = STATES[run.state] ?? [run.state, "idle", "It has stopped."];
   if (run.state === "silent") {
     return { words, tone, headline: `No draws have come for ${duration(run.now - run.last_push_at)}.` };
   }
   const [worry, but] = (run.state === "running" && worryOf(run)) || [];
-  return but ? { words, tone: worry, headline: `Running, but ${but}.` } : { words, tone, headline };
+  if (but) return { words, tone: worry, headline: `Running, but ${but}.` };
+  if (run.state === "running" && run.decision.doubt) return { words, tone, headline: "It is still running." };
+  return { words, tone, headline };
 }
 
 function worryOf(run) {
@@ -43,7 +55,7 @@ function worryOf(run) {
   if (outageOf(run)) return ["warn", "some draws haven’t reached the service"];
   if (trouble.length) return ["warn", "the chains haven’t mixed yet"];
   if (budgetComesFirst(run)) return ["warn", "its budget is likely to run out first"];
-  if (run.decision.warnings.length) return ["busy", "see the warnings"];
+  if (run.decision.warnings.length && !run.decision.doubt) return ["busy", "see the warnings"];
   return null;
 }
 

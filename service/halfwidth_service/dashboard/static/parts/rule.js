@@ -26,8 +26,9 @@ function criteria({ absolute, relative, mcse_fraction, magnitude, volume, tours 
   ];
 }
 
-export function ruleList({ rule, chains, burn_in, ensemble }) {
-  const kinds = [rule.means && "means", rule.quantiles.length && `${listed(rule.quantiles.map(level))} quantiles`];
+export function ruleList({ rule, chains, burn_in, ensemble, fingerprint }) {
+  const quantiles = rule.quantiles.length && `${listed(rule.quantiles.map(level))} quantiles`;
+  const kinds = [rule.means && "means", rule.sds && "sds", quantiles];
   const remark = h("p", { class: "soft" }, "For a quantile, the error of one independent draw stands for the sd.");
   const scaled = rule.quantiles.length > 0 && (rule.relative || rule.mcse_fraction);
   const terms = {
@@ -41,9 +42,14 @@ export function ruleList({ rule, chains, burn_in, ensemble }) {
       rule.min_ess && `ESS at least ${count(rule.min_ess)}`,
       rule.max_rhat && `R-hat at most ${rule.max_rhat}`,
     ],
-    Budget: [rule.max_draws && plural(rule.max_draws, "draw"), rule.max_seconds && exactly(rule.max_seconds)],
+    Budget: [
+      rule.max_draws && plural(rule.max_draws, "draw"),
+      rule.max_seconds && exactly(rule.max_seconds),
+      rule.max_divergences != null && plural(rule.max_divergences, "divergence"),
+    ],
     "Burn-in": [burn_in === "auto" ? "automatic" : burn_in && `${plural(burn_in, "iteration")} of each chain`],
     ...(ensemble > 1 && { Ensemble: [plural(ensemble, "walker")] }),
+    ...(fingerprint && { Fingerprint: [fingerprint] }),
   };
   return h("dl", { class: "terms" },
     Object.entries(terms).map(([term, parts]) => [

@@ -1,7 +1,7 @@
 // The table of targets.
 
 import { h } from "../dom.js";
-import { count, fixed, interval, level, roughly, sentence, significant, toError } from "../format.js";
+import { count, fixed, interval, level, roughly, sentence, significant, targetLabel, toError } from "../format.js";
 import { isTrouble } from "./health.js";
 import { table } from "./table.js";
 
@@ -13,10 +13,10 @@ const TROUBLES = {
 };
 
 /** How a target stands against the rule, as [words, tone]. */
-export function standingOf({ watched, status, met, need, blocker, rhat }) {
+export function standingOf({ watched, status, met, need, blocker, rhat }, doubt) {
   if (!watched) return ["not watched", "idle"];
   if (status === "constant") return ["constant", "idle"];
-  if (met) return ["met", "good"];
+  if (met) return doubt ? ["met, run doubtful", "warn"] : ["met", "good"];
   if (blocker.code === "rhat" && rhat == null) return ["R-hat unknown", "warn"];
   if (isTrouble(blocker)) {
     return [TROUBLES[blocker.code] ?? blocker.code.replaceAll("_", " "), blocker.code === "rhat" ? "warn" : "bad"];
@@ -25,18 +25,18 @@ export function standingOf({ watched, status, met, need, blocker, rhat }) {
   return [`${need < 10 ? Math.max(need, 1.1).toFixed(1) : roughly(need)}× draws`, "busy"];
 }
 
-function standing(row) {
-  const [words, tone] = standingOf(row);
+function standing(row, doubt) {
+  const [words, tone] = standingOf(row, doubt);
   const prefix = tone === "busy" ? "needs " : "";
   return h("span", { class: `standing ${tone}`, title: row.blocker && sentence(row.blocker.message) }, prefix + words);
 }
 
 /** `link(row)` shows the parameter's name. */
-export function targetsTable(rows, confidence, link, order) {
-  const kind = (row) => h("span", { class: "soft kind" }, row.q == null ? "mean" : level(row.q));
+export function targetsTable(run, rows, confidence, link, order) {
+  const kind = (row) => h("span", { class: "soft kind" }, targetLabel(row));
   const columns = [
     { title: "Target", sort: "parameter", text: true, cell: (row) => [link(row), " ", kind(row)] },
-    { title: "Rule", sort: "worst", text: true, cell: standing },
+    { title: "Rule", sort: "worst", text: true, cell: (row) => standing(row, run.decision.doubt) },
     { title: "Estimate", sort: "estimate", cell: (row) => toError(row.estimate, row.mcse) },
     { title: "MCSE", sort: "mcse", cell: (row) => toError(row.mcse, row.mcse) },
     { title: `${level(confidence)} interval`, cell: interval },

@@ -6,9 +6,11 @@ import { blockersOf, budgetComesFirst, healthOf, heldUpBy, isTrouble, lastPush, 
 
 const LEADING = 3;
 
-export function badge(run) {
+/** The run's state. That of a doubtful run is grey, and follows a badge that says "doubtful". */
+export function badges(run) {
   const { words, tone } = healthOf(run);
-  return h("span", { class: `badge ${tone}` }, words);
+  const badge = (text, colour) => h("span", { class: `badge ${colour}` }, text);
+  return run.decision.doubt ? [badge("doubtful", `${tone} doubt`), badge(words, "idle")] : badge(words, tone);
 }
 
 export const meter = (share, label) => h("progress", { max: 1, value: share ?? 0, "aria-label": label });
@@ -18,10 +20,12 @@ export const fact = (term, value, remark) =>
 
 const notes = (found) => found.map((note) => h("li", {}, sentence(note.message)));
 
+const firstOfEachCode = (found) => found.filter((note, i) => found.findIndex(({ code }) => code === note.code) === i);
+
 /** The worst blocker of each kind. Where there is trouble, the ordinary ones can wait. */
 function leading(blockers) {
   const urgent = blockers.some(isTrouble) ? blockers.filter(isTrouble) : blockers;
-  return urgent.filter((note, i) => urgent.findIndex(({ code }) => code === note.code) === i).slice(0, LEADING);
+  return firstOfEachCode(urgent).slice(0, LEADING);
 }
 
 function advice(run, { history, page }) {
@@ -38,7 +42,9 @@ function advice(run, { history, page }) {
       (short ? `, and with those the rule no longer holds for ${plural(page.unmet, "target")}.` : ".")
     );
   }
-  return state === "tolerance_met" ? `Every target meets the rule after ${plural(decision.draws, "draw")}.` : null;
+  if (state !== "tolerance_met") return null;
+  const met = `Every target meets the rule after ${plural(decision.draws, "draw")}`;
+  return decision.doubt ? `${met}, but the estimates may be further off than their intervals say.` : `${met}.`;
 }
 
 /** `facts` go under the progress bar. `figures`, a `history` and a `page` of targets, may be absent. */
@@ -47,13 +53,16 @@ export function verdict(run, figures, facts) {
   const blockers = run.state === "waiting" ? [] : blockersOf(run);
   const first = leading(blockers);
   const said = new Set(blockers.map((note) => note.message));
-  const warnings = run.decision.warnings.filter((note) => !said.has(note.message));
+  const unsaid = run.decision.warnings.filter((note) => !said.has(note.message));
+  // A warning that casts doubt explains the headline, so it isn't folded away with the rest.
+  const doubts = firstOfEachCode(unsaid.filter((note) => note.doubt));
+  const warnings = unsaid.filter((note) => !doubts.includes(note));
   const remark = advice(run, figures ?? {});
   return h("section", { class: `card verdict ${tone}`, "aria-label": "Verdict" },
     h("div", { role: "status" },
       h("p", { class: "headline" }, headline),
       remark && h("p", {}, remark),
-      h("ul", {}, notes(first)),
+      h("ul", {}, notes([...doubts, ...first])),
     ),
     meter(run.decision.progress, "Progress"),
     h("dl", { class: "facts" }, facts),
