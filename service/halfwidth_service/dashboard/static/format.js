@@ -1,72 +1,114 @@
-// Figures in words and digits. `toError` and `duration` agree with the terminal's.
+// Figures in words and digits. `toError`, `duration` and `withDoubt` agree with the terminal's.
 
 export const UNKNOWN = "–";
 
-const known = (format) => (value, ...rest) => (value == null ? UNKNOWN : format(value, ...rest));
-const numbers = (options) => new Intl.NumberFormat("en-US", options).format;
-const exponent = (value, digits) => Number(value.toExponential(digits).split("e")[1]);
-const grouped = numbers({ maximumFractionDigits: 0 });
-const threeDigits = numbers({ maximumSignificantDigits: 3 });
+const DAY_SECONDS = 86400;
+const TIME_UNITS = [["days", DAY_SECONDS], ["h", 3600], ["min", 60]];
+/** The most digits that a double has after its first. */
+const MAX_DECIMALS = 16;
 
-export const count = known(grouped);
-export const compact = known(numbers({ notation: "compact", maximumSignificantDigits: 3 }));
-export const fixed = known((value, decimals) => value.toFixed(decimals));
-export const rate = known(threeDigits);
-export const level = (q) => `${Number((100 * q).toPrecision(10))}%`;
-export const plural = (n, noun) => `${count(n)} ${noun}${n === 1 ? "" : "s"}`;
-
-/** Rounded down, so that only a run that is done shows 100%. */
-export const percent = known((share) => `${Math.floor(100 * share + 1e-9)}%`);
-
-/** A forecast, which is never good for more than two digits. */
-export const roughly = known((value) =>
-  value < 1e9 ? grouped(Number(value.toPrecision(2))) : value.toExponential(1),
-);
-
-/** `value`, down to the digit of 10 ** `last`. */
-export function toPlace(value, last) {
-  if (last >= -8 && last < 6 && Math.abs(value) < 1e15) {
-    const text = last > 0 ? (Math.round(value / 10 ** last) * 10 ** last).toFixed(0) : value.toFixed(-last);
-    return Number(text) ? text : text.replace("-", "");
-  }
-  const first = value ? exponent(value, 16) : last;
-  return value.toExponential(Math.min(Math.max(first - last, 0), 16)).replace(/e([+-])(\d)$/, "e$10$2");
+/** Wraps a formatter, so that it gives a dash for a figure that is null or undefined. */
+function orUnknown(format) {
+  return (value, ...rest) => (value == null ? UNKNOWN : format(value, ...rest));
 }
 
-/** `value`, down to the second digit of its MCSE. */
-export const toError = known((value, mcse) =>
-  mcse ? toPlace(value, exponent(mcse, 1) - 1) : String(Number(value.toPrecision(6))),
+function numberFormat(options) {
+  return orUnknown(new Intl.NumberFormat("en-US", options).format);
+}
+
+/** The power of ten of the first digit of `value`, once it is rounded to `decimals` digits after that one. */
+function leadingPower(value, decimals) {
+  return Number(value.toExponential(decimals).split("e")[1]);
+}
+
+/** "12,346" */
+export const count = numberFormat({ maximumFractionDigits: 0 });
+
+/** "12.3K" */
+export const compact = numberFormat({ notation: "compact", maximumSignificantDigits: 3 });
+
+/** "12,300": a rate is shown to three digits. */
+export const rate = numberFormat({ maximumSignificantDigits: 3 });
+
+export const fixed = orUnknown((value, decimals) => value.toFixed(decimals));
+
+/** A quantile's level or a confidence: "2.5%". */
+export const level = (q) => `${Number((100 * q).toPrecision(10))}%`;
+
+/** "1 chain" or "4 chains". */
+export const plural = (n, noun) => `${count(n)} ${noun}${n === 1 ? "" : "s"}`;
+
+/** Progress. It is rounded down, so that only a run that is done shows 100%. */
+export const percent = orUnknown((share) => `${Math.floor(100 * share + 1e-9)}%`);
+
+/** A forecast, which is never good for more than two digits. */
+export const roughly = orUnknown((value) =>
+  value < 1e9 ? count(Number(value.toPrecision(2))) : value.toExponential(1),
 );
 
-export const significant = known((value, digits = 3) =>
-  value ? toPlace(value, exponent(value, digits - 1) - digits + 1) : "0",
-);
+/** `value`, down to the digit of 10 ** `lastPower`. Very large and very small numbers get an exponent. */
+export function toPlace(value, lastPower) {
+  const fitsPlainly = lastPower >= -8 && lastPower < 6 && Math.abs(value) < 1e15;
+  if (fitsPlainly) {
+    const unit = 10 ** lastPower;
+    const text = lastPower > 0 ? (Math.round(value / unit) * unit).toFixed(0) : value.toFixed(-lastPower);
+    const isZero = Number(text) === 0;
+    return isZero ? text.replace("-", "") : text;
+  }
+  const firstPower = value ? leadingPower(value, MAX_DECIMALS) : lastPower;
+  const decimals = Math.min(Math.max(firstPower - lastPower, 0), MAX_DECIMALS);
+  // Python writes an exponent with at least two digits, as in 1e-09.
+  return value.toExponential(decimals).replace(/e([+-])(\d)$/, "e$10$2");
+}
 
-export const interval = ({ lower, upper, mcse }) =>
-  lower == null && upper == null ? UNKNOWN : `[${toError(lower, mcse)}, ${toError(upper, mcse)}]`;
+/** `value`, down to the second digit of its MCSE. Without an MCSE, it has six digits. */
+export const toError = orUnknown((value, mcse) => {
+  if (!mcse) return String(Number(value.toPrecision(6)));
+  return toPlace(value, leadingPower(mcse, 1) - 1);
+});
 
-export const duration = known((seconds) => {
-  for (const [unit, size] of [["days", 86400], ["h", 3600], ["min", 60]]) {
+/** `value` to a number of significant digits. */
+export const significant = orUnknown((value, digits = 3) => {
+  if (!value) return "0";
+  const decimals = digits - 1;
+  return toPlace(value, leadingPower(value, decimals) - decimals);
+});
+
+/** "[1.23, 1.45]", with the digits that the MCSE supports. */
+export function interval({ lower, upper, mcse }) {
+  if (lower == null && upper == null) return UNKNOWN;
+  return `[${toError(lower, mcse)}, ${toError(upper, mcse)}]`;
+}
+
+/** In the largest unit of which there are at least two. */
+export const duration = orUnknown((seconds) => {
+  for (const [unit, size] of TIME_UNITS) {
     if (seconds >= 2 * size) return `${count(seconds / size)} ${unit}`;
   }
   return `${Math.ceil(seconds)} s`;
 });
 
-export const ago = (time, now) => (time == null ? UNKNOWN : `${duration(Math.max(now - time, 0))} ago`);
+/** "3 min ago". Both times are in seconds since 1970. */
+export const ago = orUnknown((time, now) => `${duration(Math.max(now - time, 0))} ago`);
 
-/** In the reader's time zone, with as much of the date as it takes. */
-export function moment(time, now) {
-  const [then, today] = [new Date(1000 * time), new Date(1000 * now)];
-  if (Math.abs(time - now) > 6 * 86400) return then.toLocaleDateString(undefined, { dateStyle: "medium" });
-  const weekday = then.toDateString() === today.toDateString() ? undefined : "short";
-  return then.toLocaleString(undefined, { weekday, hour: "numeric", minute: "2-digit" });
+/** In the reader's time zone, with as much of the date as it takes. Both times are in seconds since 1970. */
+export function clockTime(time, now) {
+  const date = new Date(1000 * time);
+  if (Math.abs(time - now) > 6 * DAY_SECONDS) return date.toLocaleDateString(undefined, { dateStyle: "medium" });
+  const isToday = date.toDateString() === new Date(1000 * now).toDateString();
+  return date.toLocaleString(undefined, { weekday: isToday ? undefined : "short", hour: "numeric", minute: "2-digit" });
 }
 
-/** One of the service's messages, which are clauses. */
-export const sentence = (clause) => clause.replace(/^[a-z]/, (c) => c.toUpperCase()).replace(/[^.?]$/, "$&.");
+/** Gives one of the service's messages a capital letter and a full stop. */
+export function sentence(clause) {
+  const capitalised = clause.replace(/^[a-z]/, (letter) => letter.toUpperCase());
+  return capitalised.replace(/[^.?]$/, "$&.");
+}
 
-/** Puts the reason to doubt a run, if there is one, before `statement`. The terminal words it the same. */
-export const withDoubt = (statement, doubt) => (doubt ? `Doubtful: ${doubt}. ${statement}`.trimEnd() : statement);
+/** Puts the reason to doubt a run, if there is one, before `statement`. */
+export function withDoubt(statement, doubt) {
+  return doubt ? `Doubtful: ${doubt}. ${statement}`.trimEnd() : statement;
+}
 
 /** A target in a sentence: "mean", "sd" or "5% quantile". */
 export const targetKind = ({ statistic, q }) => (q == null ? statistic : `${level(q)} quantile`);

@@ -1,6 +1,6 @@
 // The dashboard's entry: shows the page that the address names.
 
-import { h, show } from "./dom.js";
+import { h, render } from "./dom.js";
 import { readAddress } from "./live/address.js";
 import { forgetFailures } from "./live/connection.js";
 import { installTheme } from "./live/theme.js";
@@ -11,40 +11,54 @@ import { runsPage } from "./pages/runs.js";
 import { tokenPage } from "./pages/token.js";
 
 const main = document.querySelector("main");
-const forget = document.getElementById("forget");
-let leave = new AbortController();
+const forgetButton = document.getElementById("forget");
+/** Aborted when the reader leaves the page, which ends its requests and timers. */
+let currentPage = new AbortController();
 
-/** A page is a function of its place, a `draw(title, ...content)`, and a signal of when it is left. */
-function open(page) {
-  leave.abort();
-  leave = new AbortController();
-  forgetFailures();
-  main.replaceChildren(h("p", { class: "soft loading" }, "Loading…"));
-  const draw = (title, ...content) => {
-    document.title = `${title} · halfwidth`;
-    show(main, content);
-  };
-  page(readAddress(), draw, leave.signal);
+function draw(title, ...content) {
+  document.title = `${title} · halfwidth`;
+  render(main, content);
 }
 
-function route() {
+/**
+ * Leaves the current page and starts another.
+ *
+ * A page is a function of three things: the fields of the address, `draw(title, ...content)` to call whenever
+ * it has something new to show, and a signal that aborts when it is left.
+ */
+function openPage(page) {
+  currentPage.abort();
+  currentPage = new AbortController();
+  forgetFailures();
+  main.replaceChildren(h("p", { class: "soft loading" }, "Loading…"));
+  page(readAddress(), draw, currentPage.signal);
+}
+
+function openAddressedPage() {
   const { run, parameter } = readAddress();
-  open(run ? (parameter ? parameterPage : runPage) : runsPage);
+  if (!run) openPage(runsPage);
+  else if (parameter) openPage(parameterPage);
+  else openPage(runPage);
+}
+
+function updateForgetButton() {
+  forgetButton.hidden = !token();
 }
 
 addEventListener("hashchange", () => {
-  route();
+  openAddressedPage();
   scrollTo(0, 0);
   // The link that was followed is gone, and the keyboard should go on from the top of the new page.
   main.tabIndex = -1;
   main.focus({ preventScroll: true });
 });
-addEventListener("unauthorized", () => open((_, draw) => tokenPage(draw, route)));
-addEventListener("tokenchange", () => (forget.hidden = !token()));
-forget.hidden = !token();
-forget.onclick = () => {
+addEventListener("unauthorized", () => openPage(() => tokenPage(draw, openAddressedPage)));
+addEventListener("tokenchange", updateForgetButton);
+forgetButton.onclick = () => {
   setToken(null);
-  route();
+  openAddressedPage();
 };
+
+updateForgetButton();
 installTheme(document.getElementById("theme"));
-route();
+openAddressedPage();

@@ -1,16 +1,23 @@
 // The frame of every chart: axes drawn at the element's own width, and a reading under the pointer.
 
-import { h, show, svg } from "../dom.js";
-import { scale, ticks } from "./scales.js";
+import { h, render, svg } from "../dom.js";
+import { clamp, scale, ticks } from "./scales.js";
 
-const TOP = 10;
-const RIGHT = 14;
-const BOTTOM = 40;
-const LETTER = 7;
+// All in pixels.
+const MARGIN = { top: 10, side: 14, bottom: 40 };
+const LETTER_WIDTH = 7;
+const Y_TICK_SPACING = 24;
+const GAP_BETWEEN_X_LABELS = 22;
 
 /**
- * `x` and `y` are axes: {domain, log, counts, whole, title, bare}. `marks(x, y, width, height)` gives the shapes,
- * from two scales in the plot's own pixels. `readings` are the points {x, y, text} that can be inspected.
+ * Makes a chart from `plot`, which has:
+ *
+ * - `label`: what a screen reader says in its place.
+ * - `x` and `y`: the axes. Each has a `domain`, [low, high]. It may be `log`, have ticks only at `whole` numbers or
+ *   at `counts` such as 20K, or be `bare` of ticks. `x` has a `title`.
+ * - `marks({x, y, width, height})`: gives the shapes. Here `x` and `y` turn values into the plot's own pixels.
+ * - `readings`, if any: the points {x, y, text} that the pointer and the arrow keys can inspect.
+ * - `small`: whether it is one of several in a figure.
  */
 export function chart(plot) {
   const element = h("hw-chart", {
@@ -25,42 +32,87 @@ export function chart(plot) {
 
 export const nothingToDraw = (why) => h("p", { class: "no-chart" }, why);
 
-export const line = (points, kind) => svg("polyline", { class: kind, points: points.join(" ") });
+/** Here and below, a point is [x, y] in pixels. */
+export const line = (points, cssClass) => svg("polyline", { class: cssClass, points: points.join(" ") });
 
 /** The area between two lines that both run from left to right. */
-export const band = (lower, upper, kind) =>
-  svg("polygon", { class: kind, points: [...lower, ...upper.toReversed()].join(" ") });
+export const band = (lower, upper, cssClass) =>
+  svg("polygon", { class: cssClass, points: [...lower, ...upper.toReversed()].join(" ") });
 
-export const dot = ([cx, cy], kind, r = 3.5) => svg("circle", { class: kind, cx, cy, r });
+export const dot = ([cx, cy], cssClass, r = 3.5) => svg("circle", { class: cssClass, cx, cy, r });
 
+const longestLabel = (axisTicks) => Math.max(0, ...axisTicks.map(([, label]) => label.length));
+
+/** Fits the plotting area and its ticks into an element of this size. The y labels set the left margin. */
+function layOut(plot, size) {
+  const height = size.height - MARGIN.top - MARGIN.bottom;
+  const maxYTicks = Math.max(4, Math.floor(height / Y_TICK_SPACING));
+  const yTicks = plot.y.bare ? [] : ticks(plot.y, maxYTicks);
+
+  const left = MARGIN.side + LETTER_WIDTH * longestLabel(yTicks);
+  const width = Math.max(size.width - left - MARGIN.side, 1);
+  // A trial with five ticks shows how wide the labels are, and so how many fit.
+  const xLabelWidth = LETTER_WIDTH * Math.max(4, longestLabel(ticks(plot.x, 5)));
+  const maxXTicks = Math.max(2, Math.floor(width / (xLabelWidth + GAP_BETWEEN_X_LABELS)));
+  const xTicks = ticks(plot.x, maxXTicks);
+
+  return { left, width, height, xTicks, yTicks, x: scale(plot.x, 0, width), y: scale(plot.y, height, 0) };
+}
+
+function axes({ width, height, xTicks, yTicks, x, y }, title) {
+  return svg("g", { class: "axes" },
+    yTicks.map(([value, label]) => [
+      line([[0, y(value)], [width, y(value)]], "grid"),
+      svg("text", { x: -8, y: y(value) + 4, "text-anchor": "end" }, label),
+    ]),
+    xTicks.map(([value, label]) => [
+      line([[x(value), height], [x(value), height + 4]], "axis"),
+      svg("text", { x: x(value), y: height + 18, "text-anchor": "middle" }, label),
+    ]),
+    line([[0, height], [width, height]], "axis"),
+    svg("text", { x: width / 2, y: height + 35, "text-anchor": "middle" }, title),
+  );
+}
+
+function readingMarks(reading, { x, y, height }) {
+  return [
+    line([[x(reading.x), 0], [x(reading.x), height]], "axis"),
+    dot([x(reading.x), y(reading.y)], "chosen", 4.5),
+  ];
+}
+
+/** The <hw-chart> element. It draws its `plot` again whenever its size changes. */
 class Chart extends HTMLElement {
-  #width = 0;
-  #height = 0;
+  #size = { width: 0, height: 0 };
+  /** What `layOut` gave at the last drawing. */
+  #area = null;
+  /** The index of the reading that is shown, or null. */
   #chosen = null;
-  #placeOf = null;
-  #resizes = new ResizeObserver(([{ contentRect }]) => {
-    [this.#width, this.#height] = [contentRect.width, contentRect.height];
+  #resizeObserver = new ResizeObserver(([{ contentRect }]) => {
+    this.#size = contentRect;
     this.#draw();
   });
 
   constructor() {
     super();
-    this.addEventListener("pointermove", (event) => this.#point(event));
-    this.addEventListener("pointerdown", (event) => this.#point(event));
+    this.addEventListener("pointermove", (event) => this.#chooseNearest(event));
+    this.addEventListener("pointerdown", (event) => this.#chooseNearest(event));
+    // A finger leaves as soon as it lifts, and its reading should stay.
     this.addEventListener("pointerleave", (event) => event.pointerType === "mouse" && this.#choose(null));
     this.addEventListener("blur", () => this.#choose(null));
-    this.addEventListener("keydown", (event) => this.#step(event));
+    this.addEventListener("keydown", (event) => this.#chooseByKey(event));
   }
 
   connectedCallback() {
-    this.#resizes.observe(this);
+    this.#resizeObserver.observe(this);
   }
 
   disconnectedCallback() {
-    this.#resizes.disconnect();
+    this.#resizeObserver.disconnect();
   }
 
-  takeOver(fresh) {
+  /** `render` calls this with the chart that would replace this one. */
+  updateFrom(fresh) {
     this.plot = fresh.plot;
     this.#draw();
   }
@@ -71,57 +123,37 @@ class Chart extends HTMLElement {
     this.#draw();
   }
 
-  #point({ clientX }) {
-    if (!this.plot.readings || !this.#placeOf) return;
-    const at = clientX - this.getBoundingClientRect().left;
-    const distances = this.plot.readings.map((reading) => Math.abs(this.#placeOf(reading.x) - at));
+  #chooseNearest({ clientX }) {
+    if (!this.plot.readings || !this.#area) return;
+    const { left, x } = this.#area;
+    const pointer = clientX - this.getBoundingClientRect().left - left;
+    const distances = this.plot.readings.map((reading) => Math.abs(x(reading.x) - pointer));
     this.#choose(distances.lastIndexOf(Math.min(...distances)));
   }
 
-  #step(event) {
+  #chooseByKey(event) {
     const step = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
+    // Alt with an arrow is the browser's Back or Forward.
     if (!step || event.altKey || !this.plot.readings) return;
     event.preventDefault();
     const last = this.plot.readings.length - 1;
-    this.#choose(this.#chosen === null ? last : Math.min(Math.max(this.#chosen + step, 0), last));
+    this.#choose(this.#chosen === null ? last : clamp(this.#chosen + step, 0, last));
   }
 
   #draw() {
-    if (!this.#width) return;
+    if (!this.#size.width) return;
     const { plot } = this;
-    const height = this.#height - TOP - BOTTOM;
-    const rows = plot.y.bare ? [] : ticks(plot.y, Math.max(4, Math.floor(height / 24)));
-    const left = RIGHT + LETTER * Math.max(0, ...rows.map(([, label]) => label.length));
-    const width = Math.max(this.#width - left - RIGHT, 1);
-    const longest = Math.max(4, ...ticks(plot.x, 5).map(([, label]) => label.length));
-    const columns = ticks(plot.x, Math.max(2, Math.floor(width / (LETTER * longest + 22))));
-    const [x, y] = [scale(plot.x, 0, width), scale(plot.y, height, 0)];
+    const area = layOut(plot, this.#size);
+    this.#area = area;
     const reading = plot.readings?.[this.#chosen];
-    this.#placeOf = (value) => left + x(value);
-
-    const axes = svg("g", { class: "axes" },
-      rows.map(([value, label]) => [
-        line([[0, y(value)], [width, y(value)]], "grid"),
-        svg("text", { x: -8, y: y(value) + 4, "text-anchor": "end" }, label),
-      ]),
-      columns.map(([value, label]) => [
-        line([[x(value), height], [x(value), height + 4]], "axis"),
-        svg("text", { x: x(value), y: height + 18, "text-anchor": "middle" }, label),
-      ]),
-      line([[0, height], [width, height]], "axis"),
-      svg("text", { x: width / 2, y: height + 35, "text-anchor": "middle" }, plot.x.title),
-    );
     // The inner svg clips the marks, with room at the right for the last dot.
-    const marks = svg("svg", { width: width + RIGHT, height },
-      plot.marks(x, y, width, height),
-      reading && [
-        line([[x(reading.x), 0], [x(reading.x), height]], "axis"),
-        dot([x(reading.x), y(reading.y)], "chosen", 4.5),
-      ],
+    const marks = svg("svg", { width: area.width + MARGIN.side, height: area.height },
+      plot.marks(area),
+      reading && readingMarks(reading, area),
     );
-    show(this,
-      svg("svg", { viewBox: `0 0 ${this.#width} ${this.#height}` },
-        svg("g", { transform: `translate(${left} ${TOP})` }, axes, marks),
+    render(this,
+      svg("svg", { viewBox: `0 0 ${this.#size.width} ${this.#size.height}` },
+        svg("g", { transform: `translate(${area.left} ${MARGIN.top})` }, axes(area, plot.x.title), marks),
       ),
       reading && h("div", { class: "reading" }, reading.text),
     );

@@ -1,6 +1,6 @@
 // A form that calls the service, says why if that fails, and asks for the token if it takes another.
 
-import { h, show } from "../dom.js";
+import { h, render } from "../dom.js";
 import { sentence } from "../format.js";
 import { ApiError } from "../live/api.js";
 import { setToken } from "../live/token.js";
@@ -8,18 +8,16 @@ import { setToken } from "../live/token.js";
 /** What a form throws for an entry that it can't send. */
 export class EntryError extends Error {}
 
-export const field = (label, hint, properties) =>
-  h("div", { class: "field" },
-    h("label", { for: `field-${properties.name}` }, label),
-    h("input", {
-      id: `field-${properties.name}`,
-      "aria-describedby": `hint-${properties.name}`,
-      autocomplete: "off",
-      spellcheck: "false",
-      ...properties,
-    }),
-    h("p", { id: `hint-${properties.name}`, class: "soft" }, hint),
+/** An input with its label above and a hint below. `properties` are the input's, and include its `name`. */
+export function field(label, hint, properties) {
+  const id = `field-${properties.name}`;
+  const hintId = `hint-${properties.name}`;
+  return h("div", { class: "field" },
+    h("label", { for: id }, label),
+    h("input", { id, "aria-describedby": hintId, autocomplete: "off", spellcheck: "false", ...properties }),
+    h("p", { id: hintId, class: "soft" }, hint),
   );
+}
 
 export const checkbox = (label, properties) =>
   h("label", { class: "choice" }, h("input", { type: "checkbox", ...properties }), label);
@@ -33,56 +31,71 @@ function explain(error) {
   if (error.status === 401) return "The service doesn’t know that token.";
   if (error.code === "read_only_token") return "That token may only read. Enter the write token.";
   // A message may begin with the name of a field, which must keep its case.
-  return /^\w+:/.test(error.message) ? error.message : sentence(error.message);
+  const beginsWithField = /^\w+:/.test(error.message);
+  return beginsWithField ? error.message : sentence(error.message);
 }
 
-/** `send(entries, secret)` makes the request. `secret` is a token that was typed in, which is kept if it works. */
-export function form(content, buttons, send, done) {
-  const [asking, problem] = [h("div"), h("p", { class: "problem", role: "alert" })];
-  const element = h("form", { onsubmit: submit }, content, asking, problem, h("div", { class: "buttons" }, buttons));
+/**
+ * A form that calls `send(entries, secret)` when it is submitted, and `onDone()` if that works.
+ *
+ * `entries` are the inputs' values by name. `secret` is a token that was typed in, which is kept if it works.
+ */
+export function requestForm({ content, buttons, send, onDone }) {
+  const tokenSlot = h("div");
+  const problem = h("p", { class: "problem", role: "alert" });
+  const form = h("form", { onsubmit: submit }, content, tokenSlot, problem, h("div", { class: "buttons" }, buttons));
+
+  function askForToken() {
+    if (!form.elements.token) render(tokenSlot, tokenFields("Write token", "The service’s HALFWIDTH_TOKEN."));
+    form.elements.token.select();
+    form.elements.token.focus();
+  }
 
   async function submit(event) {
     event.preventDefault();
-    if (element.ariaBusy === "true") return;
-    const entries = Object.fromEntries(new FormData(element));
+    if (form.ariaBusy === "true") return;
+    const entries = Object.fromEntries(new FormData(form));
     const secret = entries.token?.trim();
-    element.ariaBusy = "true";
-    show(problem);
+    form.ariaBusy = "true";
+    problem.replaceChildren();
     try {
       await send(entries, secret);
       if (secret) setToken(secret, Boolean(entries.remember));
-      done();
+      onDone();
     } catch (error) {
       if (!(error instanceof ApiError || error instanceof EntryError)) throw error;
-      show(problem, explain(error));
-      if (error.status === 401 || error.code === "read_only_token") {
-        if (!element.elements.token) show(asking, tokenFields("Write token", "The service’s HALFWIDTH_TOKEN."));
-        element.elements.token.select();
-        element.elements.token.focus();
-      }
+      render(problem, explain(error));
+      if (error.status === 401 || error.code === "read_only_token") askForToken();
     } finally {
-      element.ariaBusy = "false";
+      form.ariaBusy = "false";
     }
   }
-  return element;
+
+  return form;
 }
 
-/** The form in a modal dialog, which closes when the request has worked or the page is left. */
-export function dialog({ title, content, action, dangerous, send, done, signal }) {
-  const close = () => element.close();
-  const buttons = [
-    h("button", { type: "button", onclick: close }, "Cancel"),
-    h("button", { class: dangerous ? "primary danger" : "primary" }, action),
-  ];
-  const element = h("dialog", { "aria-labelledby": "dialog-title" },
-    h("h2", { id: "dialog-title" }, title),
-    form(content, buttons, send, () => {
+/**
+ * Opens a `requestForm` in a modal dialog, which closes when the request has worked or `signal` aborts.
+ *
+ * `action` is the text of the button that submits it, which is red if the action is `dangerous`.
+ */
+export function openDialog({ title, content, action, dangerous, send, onDone, signal }) {
+  const close = () => dialog.close();
+  const form = requestForm({
+    content,
+    buttons: [
+      h("button", { type: "button", onclick: close }, "Cancel"),
+      h("button", { class: dangerous ? "primary danger" : "primary" }, action),
+    ],
+    send,
+    onDone() {
       close();
-      done();
-    }),
-  );
-  element.addEventListener("close", () => element.remove());
+      onDone();
+    },
+  });
+  const dialog = h("dialog", { "aria-labelledby": "dialog-title" }, h("h2", { id: "dialog-title" }, title), form);
+  dialog.addEventListener("close", () => dialog.remove());
   signal.addEventListener("abort", close);
-  document.body.append(element);
-  element.showModal();
+  document.body.append(dialog);
+  dialog.showModal();
 }

@@ -2,59 +2,43 @@
 
 import { h } from "../dom.js";
 import { request, runPath } from "../live/api.js";
-import { EntryError, checkbox, dialog, field } from "./form.js";
+import { EntryError, checkbox, field, openDialog } from "./form.js";
 
+/** The rule's fields that the dialog shows. One that is true or false gets a checkbox. */
 const GROUPS = {
-  Precision: {
-    relative: ["Relative", "Half-width over the posterior sd."],
-    absolute: ["Absolute", "Half-width in the parameter’s units."],
-    magnitude: ["Magnitude", "Half-width over the estimate’s size."],
-    mcse_fraction: ["MCSE fraction", "MCSE over the posterior sd."],
-  },
-  Targets: {
-    quantiles: ["Quantiles", "Such as 0.05, 0.95."],
-    confidence: ["Confidence", "Such as 0.95."],
-  },
-  Limits: {
-    max_draws: ["Max draws", "Burn-in included."],
-    max_seconds: ["Max seconds", "From the first push."],
-    max_divergences: ["Max divergences", "More than this stops the run."],
-    min_chains: ["Min chains", "Lower it if one never comes."],
-    min_ess: ["Min ESS", "Of every target."],
-  },
+  Precision: [
+    { name: "relative", label: "Relative", hint: "Half-width over the posterior sd." },
+    { name: "absolute", label: "Absolute", hint: "Half-width in the parameter’s units." },
+    { name: "magnitude", label: "Magnitude", hint: "Half-width over the estimate’s size." },
+    { name: "mcse_fraction", label: "MCSE fraction", hint: "MCSE over the posterior sd." },
+  ],
+  Targets: [
+    { name: "means", label: "Means", isCheckbox: true },
+    { name: "sds", label: "Standard deviations", isCheckbox: true },
+    { name: "quantiles", label: "Quantiles", hint: "Such as 0.05, 0.95." },
+    { name: "confidence", label: "Confidence", hint: "Such as 0.95." },
+  ],
+  Limits: [
+    { name: "max_draws", label: "Max draws", hint: "Burn-in included." },
+    { name: "max_seconds", label: "Max seconds", hint: "From the first push." },
+    { name: "max_divergences", label: "Max divergences", hint: "More than this stops the run." },
+    { name: "min_chains", label: "Min chains", hint: "Lower it if one never comes." },
+    { name: "min_ess", label: "Min ESS", hint: "Of every target." },
+  ],
 };
-const FIELDS = Object.assign({}, ...Object.values(GROUPS));
-/** Fields that are true or false, by the group that they stand in. */
-const SWITCHES = { Targets: { means: "Means", sds: "Standard deviations" } };
 const CRITERIA = ["absolute", "relative", "mcse_fraction", "magnitude", "volume", "tours"];
 
-const isByName = (value) => value !== null && typeof value === "object" && !Array.isArray(value);
-const textOf = (value) => (isByName(value) ? "set by name" : [value ?? []].flat().join(", "));
-
-function parse(name, text) {
-  const number = (word) => {
-    if (Number.isFinite(Number(word))) return Number(word);
-    throw new EntryError(`${FIELDS[name][0]} must be a number such as 0.05 or 1e6, not “${word}”`);
-  };
-  if (name === "quantiles") return text.split(/[\s,]+/).filter(Boolean).map(number);
-  return text.trim() ? number(text) : null;
-}
-
-export function changeRule({ name: run, spec: { rule }, decision }, done, signal) {
-  const input = ([name, [label, hint]]) =>
-    field(label, hint, { name, value: textOf(rule[name]), readonly: isByName(rule[name]) });
+/** Calls `onDone` once the rule is replaced. */
+export function openRuleDialog(run, onDone, signal) {
+  const { rule } = run.spec;
 
   async function send(entries, secret) {
-    const edited = Object.keys(FIELDS).filter((name) => entries[name] !== textOf(rule[name]));
-    const changes = Object.fromEntries(edited.map((name) => [name, parse(name, entries[name])]));
-    for (const name of Object.values(SWITCHES).flatMap(Object.keys)) {
-      const ticked = name in entries;
-      if (ticked !== rule[name]) changes[name] = ticked;
-    }
+    const changes = editedFields(rule, entries);
     // Someone else may have changed the rule since the form was opened.
-    const body = { ...(await request(runPath(run), { secret })).spec.rule, ...changes };
+    const latest = await request(runPath(run.name), { secret });
+    const body = { ...latest.spec.rule, ...changes };
     if (CRITERIA.every((name) => body[name] == null)) throw new EntryError("fill in at least one field of Precision");
-    await request(runPath(run, "rule"), { method: "PUT", body, secret });
+    await request(runPath(run.name, "rule"), { method: "PUT", body, secret });
   }
 
   const content = [
@@ -62,19 +46,61 @@ export function changeRule({ name: run, spec: { rule }, decision }, done, signal
       "Every field that is filled in must hold. Halving a half-width takes about four times the draws. ",
       "Settings that aren’t shown here stay as they are.",
     ),
-    decision.stop && h("p", {},
+    run.decision.stop && h("p", {},
       "This run has stopped. It reopens unless the new rule stops it too, ",
       "and samplers that have exited must then be started again.",
     ),
     Object.entries(GROUPS).map(([title, fields]) =>
       h("fieldset", {},
         h("legend", {}, title),
-        h("div", { class: "fields" },
-          Object.entries(SWITCHES[title] ?? {}).map(([name, label]) => checkbox(label, { name, checked: rule[name] })),
-          Object.entries(fields).map(input),
-        ),
+        h("div", { class: "fields" }, fields.map((each) => inputFor(each, rule[each.name]))),
       ),
     ),
   ];
-  dialog({ title: "Change the rule", content, action: "Replace rule", send, done, signal });
+  openDialog({ title: "Change the rule", content, action: "Replace rule", send, onDone, signal });
+}
+
+/** `absolute` may have a number for each parameter, which one input can't edit. */
+function isSetByName(value) {
+  return value !== null && typeof value === "object" && !Array.isArray(value);
+}
+
+function textOf(value) {
+  if (isSetByName(value)) return "set by name";
+  if (Array.isArray(value)) return value.join(", ");
+  return String(value ?? "");
+}
+
+function inputFor({ name, label, hint, isCheckbox }, value) {
+  if (isCheckbox) return checkbox(label, { name, checked: value });
+  return field(label, hint, { name, value: textOf(value), readonly: isSetByName(value) });
+}
+
+/** The new value of each field whose entry differs from `rule`. */
+function editedFields(rule, entries) {
+  const changes = {};
+  for (const { name, label, isCheckbox } of Object.values(GROUPS).flat()) {
+    if (isCheckbox) {
+      const isTicked = name in entries;
+      if (isTicked !== rule[name]) changes[name] = isTicked;
+    } else if (entries[name] !== textOf(rule[name])) {
+      changes[name] = parseEntry(name, label, entries[name]);
+    }
+  }
+  return changes;
+}
+
+/** An empty entry turns its field off. */
+function parseEntry(name, label, text) {
+  if (name === "quantiles") {
+    const words = text.split(/[\s,]+/).filter(Boolean);
+    return words.map((word) => parseNumber(label, word));
+  }
+  return text.trim() ? parseNumber(label, text) : null;
+}
+
+function parseNumber(label, text) {
+  const number = Number(text);
+  if (!Number.isFinite(number)) throw new EntryError(`${label} must be a number such as 0.05 or 1e6, not “${text}”`);
+  return number;
 }

@@ -2,10 +2,11 @@
 
 import { h } from "../dom.js";
 import { request, runPath } from "../live/api.js";
-import { dialog } from "./form.js";
+import { openDialog } from "./form.js";
 
-export function stopRun({ name }, done, signal) {
-  dialog({
+/** Calls `onDone` once the run is stopped. */
+export function openStopDialog({ name }, onDone, signal) {
+  openDialog({
     title: "Stop this run?",
     content: h("p", {},
       "Each chain of ", h("strong", { class: "name" }, name), " is told to stop at its next push. ",
@@ -14,7 +15,7 @@ export function stopRun({ name }, done, signal) {
     action: "Stop run",
     dangerous: true,
     send: (_, secret) => request(runPath(name, "stop"), { method: "POST", secret }),
-    done,
+    onDone,
     signal,
   });
 }

@@ -2,43 +2,62 @@
 
 import { token } from "./token.js";
 
-const PATIENCE_SECONDS = 300;
+const TIMEOUT_SECONDS = 300;
 
-/** `status` is 0 when no answer came, or none from a halfwidth service. */
+/** A request that failed. `status` is 0 when no answer came, or none from a halfwidth service. */
 export class ApiError extends Error {
   constructor(status, code, detail) {
     super(detail);
-    Object.assign(this, { status, code });
+    this.status = status;
+    this.code = code;
   }
 }
 
-export const runPath = (run, route) => `v1/runs/${encodeURIComponent(run)}${route ? `/${route}` : ""}`;
+/** The path of a run, or of one of its routes. It is relative, so that it works under a proxy's prefix. */
+export function runPath(run, route) {
+  const path = `v1/runs/${encodeURIComponent(run)}`;
+  return route ? `${path}/${route}` : path;
+}
 
-/** A header holds bytes, and the service compares them with the token's UTF-8. */
-const bearer = (text) => `Bearer ${String.fromCharCode(...new TextEncoder().encode(text))}`;
-
-/** Gives the answer's JSON, or with `as: "blob"` its bytes. */
+/**
+ * Gives the answer's JSON, or with `as: "blob"` its bytes. Throws an ApiError if the request fails.
+ *
+ * `secret` is the token to send, in place of the stored one.
+ */
 export async function request(path, options = {}) {
-  const { method = "GET", query = {}, body, signal, as = "json" } = options;
-  const { seconds = PATIENCE_SECONDS, secret = token() } = options;
-  const given = Object.entries(query).filter(([, value]) => value != null);
+  const { method = "GET", query = {}, body, as = "json" } = options;
+  const { signal, timeoutSeconds = TIMEOUT_SECONDS, secret = token() } = options;
+  const timeout = AbortSignal.timeout(1000 * timeoutSeconds);
   let response;
   try {
-    response = await fetch(given.length ? `${path}?${new URLSearchParams(given)}` : path, {
+    response = await fetch(withQuery(path, query), {
       method,
       body: body && JSON.stringify(body),
-      headers: {
-        ...(secret && { Authorization: bearer(secret) }),
-        ...(body && { "Content-Type": "application/json" }),
-      },
+      headers: headersFor(secret, body),
       cache: "no-cache",
-      signal: AbortSignal.any([AbortSignal.timeout(1000 * seconds), signal].filter(Boolean)),
+      signal: signal ? AbortSignal.any([timeout, signal]) : timeout,
     });
-    if (response.ok) return await response[as]();
+    if (response.ok) return await (as === "blob" ? response.blob() : response.json());
   } catch {
     throw new ApiError(0, "unreachable", "the service isn’t answering");
   }
   const problem = await response.json().catch(() => null);
   if (problem?.code) throw new ApiError(response.status, problem.code, problem.detail);
   throw new ApiError(0, "foreign", `a proxy answered HTTP ${response.status} in the service’s place`);
+}
+
+function withQuery(path, query) {
+  const given = Object.entries(query).filter(([, value]) => value != null);
+  return given.length ? `${path}?${new URLSearchParams(given)}` : path;
+}
+
+function headersFor(secret, body) {
+  const headers = {};
+  if (secret) {
+    // A header holds bytes, and the service compares them with the token's UTF-8.
+    const bytes = new TextEncoder().encode(secret);
+    headers.Authorization = `Bearer ${String.fromCharCode(...bytes)}`;
+  }
+  if (body) headers["Content-Type"] = "application/json";
+  return headers;
 }

@@ -1,35 +1,38 @@
 // Says when the service is lost, and since when the page has been out of date.
 
-import { h, show } from "../dom.js";
-import { moment, sentence } from "../format.js";
+import { h, render } from "../dom.js";
+import { clockTime, sentence } from "../format.js";
 
+/** The error of each poller whose latest request failed. */
 const failures = new Map();
-let lastHeard = null;
+/** When no poller was last failing, in seconds since 1970. */
+let upToDateAt = null;
 
-/** Records how the latest request of `source` went: `error` is null if it was answered. */
-export function reportContact(source, error) {
-  if (error) failures.set(source, error);
-  else failures.delete(source);
-  if (!failures.size) lastHeard = Date.now() / 1000;
+/** Records how the latest request of `poller` went: `error` is null if it was answered. */
+export function reportContact(poller, error) {
+  if (error) failures.set(poller, error);
+  else failures.delete(poller);
+  if (!failures.size) upToDateAt = Date.now() / 1000;
   if (error?.status === 401) dispatchEvent(new Event("unauthorized"));
-  else draw();
+  else drawBanner();
 }
 
 export function forgetFailures() {
   failures.clear();
-  draw();
+  drawBanner();
 }
 
-function draw() {
+function drawBanner() {
   const [error] = failures.values();
-  const since = lastHeard && ` This page is as of ${moment(lastHeard, Date.now() / 1000)}.`;
   document.body.classList.toggle("stale", Boolean(error));
-  show(document.getElementById("connection"),
-    error && h("p", {},
-      h("strong", {}, error.status ? "The service has a problem. " : "Lost the service. "),
-      error.code !== "unreachable" && sentence(error.message),
-      since,
-      " Trying again…",
-    ),
+  render(document.getElementById("connection"), error && banner(error));
+}
+
+function banner(error) {
+  return h("p", {},
+    h("strong", {}, error.status ? "The service has a problem. " : "Lost the service. "),
+    error.code !== "unreachable" && sentence(error.message),
+    upToDateAt && ` This page is as of ${clockTime(upToDateAt, Date.now() / 1000)}.`,
+    " Trying again…",
   );
 }

@@ -3,10 +3,14 @@
 import { h } from "../dom.js";
 import { request, runPath } from "./api.js";
 
-const KEPT_SECONDS = 60;
+/** How long the browser has to save the file before its memory is freed. */
+const KEEP_SECONDS = 60;
 
+/** `format` is "csv" or "json". */
 export async function downloadSummary(run, format) {
-  const href = URL.createObjectURL(await request(runPath(run, "summary"), { query: { format }, as: "blob" }));
-  h("a", { href, download: `${run.replace(/[^\p{L}\p{N}_.-]+/gu, "_")}-summary.${format}` }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 1000 * KEPT_SECONDS);
+  const blob = await request(runPath(run, "summary"), { query: { format }, as: "blob" });
+  const href = URL.createObjectURL(blob);
+  const safeName = run.replace(/[^\p{L}\p{N}_.-]+/gu, "_");
+  h("a", { href, download: `${safeName}-summary.${format}` }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 1000 * KEEP_SECONDS);
 }

@@ -1,86 +1,121 @@
-// Keeps one run up to date: its state often, and its costlier figures only when it has moved.
+// Keeps one run up to date: its state often, and its costlier figures only when it has changed.
 
 import { request, runPath } from "./api.js";
 import { poll } from "./poll.js";
 
-const STATE_PATIENCE_SECONDS = 15;
-/** A sort or a search should not wait for new figures, so it takes any of the last few paces. */
-const READER_PACES = 10;
-const MOST_PACES = 30;
+const STATE_TIMEOUT_SECONDS = 15;
+const NO_SUCH_RUN_CODES = ["unknown_run", "invalid_name", "not_found"];
+/** A sort or a search should not wait for new figures, so it accepts ones this many periods old. */
+const MAX_PERIODS_OLD_ON_REQUEST = 10;
+const MAX_PERIODS_BETWEEN_LOADS = 30;
 
-/** The staleness allowed, and the least pause, in seconds: 2 for a narrow run, 22 at 10,000 targets. */
-const paceOf = ({ spec }) => 2 + Math.floor((spec.parameters.length * (1 + spec.rule.quantiles.length)) / 500);
+/** How often a run's figures are renewed, and so how old they may be: 2 s for a narrow run, 22 s at 10,000 targets. */
+function periodSeconds({ spec }) {
+  const targets = spec.parameters.length * (1 + spec.rule.quantiles.length);
+  return 2 + Math.floor(targets / 500);
+}
 
-export class Follower {
+export class RunFollower {
   /** The latest answer of GET /v1/runs/{run}: undefined before the first, null if there is no such run. */
   run;
+  /** A function that reads the run's state at once. */
+  refresh;
   #name;
   #signal;
-  #draw;
-  #refreshers = [];
+  #onChange;
+  /** For each call of `keepLoaded`, the function that ends its pause. */
+  #wakers = [];
 
-  constructor(name, signal, draw) {
-    [this.#name, this.#signal, this.#draw] = [name, signal, () => signal.aborted || draw()];
-    // The answer holds every parameter's name, so that of a wide run is asked for less often.
-    const pause = () => [1.5 + (this.run?.spec.parameters.length ?? 0) / 2500, 60];
-    this.refresh = poll(() => this.#readState(), pause, signal);
+  /** Calls `onChange` whenever there may be something new to show, until `signal` aborts. */
+  constructor(name, signal, onChange) {
+    this.#name = name;
+    this.#signal = signal;
+    this.#onChange = onChange;
+    this.refresh = poll(() => this.#readState(), () => this.#statePause(), signal);
   }
 
+  /** The answer of one of the run's routes. */
   get(route, query) {
     return request(runPath(this.#name, route), { query, signal: this.#signal });
   }
 
   /**
-   * Calls `load(max_age)` and draws again whenever the run has moved, at most once in `slower` paces. The
-   * result is a function for when the reader asks for something else: it calls `reload(max_age)` at once.
+   * Calls `load(max_age)` whenever the run has changed, at most once in `slowdown` periods.
+   *
+   * Gives a function for when the reader asks for something else, which calls `loadOnRequest(max_age)` at once.
    */
-  keep(load, { reload = load, slower = 1 } = {}) {
-    let [seen, settled, asked] = [null, false, false];
-    const work = async () => {
+  keepLoaded(load, { loadOnRequest = load, slowdown = 1 } = {}) {
+    let loadedVersion = null;
+    let loadedExactly = false;
+    let isRequested = false;
+
+    const loadIfNeeded = async () => {
       if (!this.run) return;
-      const version = `${this.#turn()} ${this.run.decision.received}`;
-      // Figures that may be stale will do while draws keep coming, but the last ones must be exact.
-      const exact = this.run.decision.stop || version === seen;
-      const max_age = exact ? 0 : paceOf(this.run);
-      const byReader = asked;
-      asked = false;
+      const version = `${this.#phase()} ${this.run.decision.received}`;
+      const period = periodSeconds(this.run);
+      const isUnchanged = version === loadedVersion;
+      const isUpToDate = isUnchanged && loadedExactly;
+      const wasRequested = isRequested;
+      isRequested = false;
       try {
-        if (byReader) {
-          await reload(version === seen && settled ? 0 : READER_PACES * paceOf(this.run));
-        } else if (version !== seen || !settled) {
-          await load(max_age);
-          [seen, settled] = [version, exact];
+        if (wasRequested) {
+          await loadOnRequest(isUpToDate ? 0 : MAX_PERIODS_OLD_ON_REQUEST * period);
+        } else if (!isUpToDate) {
+          // Figures that may be stale will do while draws keep coming, but the last ones must be exact.
+          const mustBeExact = this.run.decision.stop || isUnchanged;
+          await load(mustBeExact ? 0 : period);
+          loadedVersion = version;
+          loadedExactly = mustBeExact;
         }
       } catch (error) {
-        asked ||= byReader;
+        // A request that failed is tried again.
+        isRequested ||= wasRequested;
         if (error.code !== "unknown_run") throw error;
       }
-      this.#draw();
+      this.#notify();
     };
-    const pause = () => [slower, MOST_PACES].map((paces) => paces * (this.run ? paceOf(this.run) : 1));
-    const now = poll(work, pause, this.#signal);
-    this.#refreshers.push(now);
+
+    const pause = () => {
+      const period = this.run ? periodSeconds(this.run) : 1;
+      return { shortest: slowdown * period, longest: MAX_PERIODS_BETWEEN_LOADS * period };
+    };
+
+    const wake = poll(loadIfNeeded, pause, this.#signal);
+    this.#wakers.push(wake);
     return () => {
-      asked = true;
-      now();
+      isRequested = true;
+      wake();
     };
   }
 
-  /** It changes at the turns of a run that the figures should follow without a pause. */
-  #turn() {
+  #notify() {
+    if (!this.#signal.aborted) this.#onChange();
+  }
+
+  /** The state holds every parameter's name, so that of a wide run is asked for less often. */
+  #statePause() {
+    const parameters = this.run?.spec.parameters.length ?? 0;
+    return { shortest: 1.5 + parameters / 2500, longest: 60 };
+  }
+
+  /** A text that changes when the run is made anew, gets its first draws, stops, or gets another rule. */
+  #phase() {
     const { run } = this;
     return run && JSON.stringify([run.created_at, run.decision.reason, run.decision.draws > 0, run.spec.rule]);
   }
 
   async #readState() {
-    const before = this.#turn();
+    const phaseBefore = this.#phase();
     try {
-      this.run = await request(runPath(this.#name), { signal: this.#signal, seconds: STATE_PATIENCE_SECONDS });
+      this.run = await request(runPath(this.#name), { signal: this.#signal, timeoutSeconds: STATE_TIMEOUT_SECONDS });
     } catch (error) {
-      if (!["unknown_run", "invalid_name", "not_found"].includes(error.code)) throw error;
+      if (!NO_SUCH_RUN_CODES.includes(error.code)) throw error;
       this.run = null;
     }
-    if (this.#turn() !== before) for (const refresh of this.#refreshers) refresh();
-    this.#draw();
+    // The figures follow a new phase without a pause.
+    if (this.#phase() !== phaseBefore) {
+      for (const wake of this.#wakers) wake();
+    }
+    this.#notify();
   }
 }

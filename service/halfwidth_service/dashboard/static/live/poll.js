@@ -1,26 +1,31 @@
-// Repeats a piece of work gently: never while the tab is hidden, and less often the longer it takes.
+// Repeats a request without burdening the service: never while the tab is hidden, and less often the longer it takes.
 
 import { ApiError } from "./api.js";
 import { reportContact } from "./connection.js";
 
-/** The pause is at least this many times the work, so that a watcher takes little of the service. */
-const REST = 10;
+/** The pause is this many times as long as the work, so that a watcher takes little of the service. */
+const PAUSE_PER_WORK = 10;
+/** The pause while the service is down. */
 const RETRY_SECONDS = 2;
 
 /**
- * Runs `work` now, and again after each pause until `signal` aborts. `pause()` gives the shortest and the
- * longest pause, in seconds. The result is a function that ends the pause at once.
+ * Runs `work` now, and again after each pause until `signal` aborts. Gives a function that ends the pause at once.
+ *
+ * `pauseLimits()` gives the {shortest, longest} pause, in seconds.
  */
-export function poll(work, pause, signal) {
+export function poll(work, pauseLimits, signal) {
   let timer;
-  let busy = false;
-  let wanted = false;
+  let isWorking = false;
+  /** Whether a turn was called for that couldn't start, because the tab was hidden or the last one wasn't over. */
+  let isDue = false;
 
-  async function run() {
-    wanted = true;
-    if (busy || document.hidden || signal.aborted) return;
+  async function takeTurn() {
+    isDue = true;
+    if (isWorking || document.hidden || signal.aborted) return;
     clearTimeout(timer);
-    [busy, wanted] = [true, false];
+    isDue = false;
+
+    isWorking = true;
     const began = performance.now();
     let failure = null;
     try {
@@ -29,17 +34,25 @@ export function poll(work, pause, signal) {
       if (error instanceof ApiError) failure = error;
       else reportError(error);
     }
-    busy = false;
+    isWorking = false;
     if (signal.aborted) return;
-    reportContact(run, failure);
-    const [shortest, longest] = pause();
-    const rest = Math.min(Math.max((REST * (performance.now() - began)) / 1000, shortest), longest);
-    const away = failure && (failure.status === 0 || failure.status === 503);
-    timer = setTimeout(run, wanted ? 0 : 1000 * (away ? RETRY_SECONDS : rest));
+
+    reportContact(takeTurn, failure);
+    const workSeconds = (performance.now() - began) / 1000;
+    timer = setTimeout(takeTurn, 1000 * pauseSeconds(workSeconds, failure));
   }
 
-  document.addEventListener("visibilitychange", () => wanted && run(), { signal });
+  function pauseSeconds(workSeconds, failure) {
+    if (isDue) return 0;
+    const serviceIsDown = failure?.status === 0 || failure?.status === 503;
+    if (serviceIsDown) return RETRY_SECONDS;
+    const { shortest, longest } = pauseLimits();
+    return Math.min(Math.max(PAUSE_PER_WORK * workSeconds, shortest), longest);
+  }
+
+  document.addEventListener("visibilitychange", () => isDue && takeTurn(), { signal });
   signal.addEventListener("abort", () => clearTimeout(timer));
-  queueMicrotask(run);
-  return run;
+  // Not at once, since `work` may use what the caller has yet to set up.
+  queueMicrotask(takeTurn);
+  return takeTurn;
 }

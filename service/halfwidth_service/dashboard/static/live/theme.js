@@ -1,27 +1,32 @@
 // Light or dark: the system's choice, until the reader makes another.
 
-const KEY = "halfwidth theme";
-const systemDark = matchMedia("(prefers-color-scheme: dark)");
+import { withStorage } from "./storage.js";
 
+const STORAGE_KEY = "halfwidth theme";
+const systemIsDark = matchMedia("(prefers-color-scheme: dark)");
+/** Its `data-theme` is "light" or "dark", or empty to follow the system. */
+const root = document.documentElement;
+
+const systemTheme = () => (systemIsDark.matches ? "dark" : "light");
+
+function otherTheme() {
+  const current = root.dataset.theme || systemTheme();
+  return current === "dark" ? "light" : "dark";
+}
+
+/** Applies the stored theme, and makes `button` switch to the other one. */
 export function installTheme(button) {
-  const root = document.documentElement;
-  const system = () => (systemDark.matches ? "dark" : "light");
-  const other = () => ((root.dataset.theme || system()) === "dark" ? "light" : "dark");
-  const label = () => (button.textContent = other() === "dark" ? "Dark theme" : "Light theme");
-  try {
-    root.dataset.theme = localStorage.getItem(KEY) ?? "";
-  } catch {
-    // Without storage, a choice lasts until the page is closed.
+  function updateLabel() {
+    button.textContent = otherTheme() === "dark" ? "Dark theme" : "Light theme";
   }
+
+  root.dataset.theme = withStorage(() => localStorage.getItem(STORAGE_KEY)) ?? "";
   button.onclick = () => {
-    root.dataset.theme = other() === system() ? "" : other();
-    label();
-    try {
-      localStorage.setItem(KEY, root.dataset.theme);
-    } catch {
-      // As above.
-    }
+    const chosen = otherTheme();
+    root.dataset.theme = chosen === systemTheme() ? "" : chosen;
+    updateLabel();
+    withStorage(() => localStorage.setItem(STORAGE_KEY, root.dataset.theme));
   };
-  systemDark.addEventListener("change", label);
-  label();
+  systemIsDark.addEventListener("change", updateLabel);
+  updateLabel();
 }

@@ -1,28 +1,23 @@
 // Where the token is kept: for this tab, or on request for this browser.
 
+import { withStorage } from "./storage.js";
+
 // Services behind one proxy share an origin, and each has its own token.
-const KEY = `halfwidth token ${location.pathname}`;
+const STORAGE_KEY = `halfwidth token ${location.pathname}`;
 
-/** A browser may forbid storage, and the token then lasts until the page is closed. */
-function stored(use) {
-  try {
-    return use();
-  } catch {
-    return null;
-  }
-}
+let current = withStorage(() => sessionStorage.getItem(STORAGE_KEY) ?? localStorage.getItem(STORAGE_KEY));
 
-let current = stored(() => sessionStorage.getItem(KEY) ?? localStorage.getItem(KEY));
-
+/** The token to send, or null. */
 export const token = () => current;
 
-/** With `null`, it is forgotten. */
+/** With `remember`, the token outlasts the tab. With a `value` of null, it is forgotten. */
 export function setToken(value, remember = false) {
   current = value;
-  stored(() => {
-    sessionStorage.removeItem(KEY);
-    if (value === null) localStorage.removeItem(KEY);
-    else (remember ? localStorage : sessionStorage).setItem(KEY, value);
+  withStorage(() => {
+    sessionStorage.removeItem(STORAGE_KEY);
+    if (value === null) localStorage.removeItem(STORAGE_KEY);
+    else if (remember) localStorage.setItem(STORAGE_KEY, value);
+    else sessionStorage.setItem(STORAGE_KEY, value);
   });
   dispatchEvent(new Event("tokenchange"));
 }

@@ -3,64 +3,72 @@
 import { h, svg } from "../dom.js";
 import { count, targetKey, toError } from "../format.js";
 import { figure } from "../parts/figures.js";
-import { WORKING } from "../parts/section.js";
+import { LOADING_TEXT } from "../parts/section.js";
 import { table } from "../parts/table.js";
 
 const ESTIMATORS = [
   "auto", "batch_means", "overlapping_batch_means", "lugsail", "bartlett", "tukey", "ar_batch_means",
   "ar_batch_means_aic", "initial_sequence", "regenerative", "subsampling",
 ];
-/** Of a wider run, they are compared only on request. */
-const WIDEST = 200;
-const SLOWER = 15;
+/** In a run with more parameters, the estimators are compared only on request. */
+const MAX_PARAMETERS_UNASKED = 200;
+/** The comparison is renewed this many times less often than the page's other figures. */
+const SLOWDOWN = 15;
 
-/** Gives {choose(row), figure()}. */
-export function estimators(follower, redraw, signal) {
+/** Gives `choose(row)`, which sets the target to compare on, and `figure()`, which shows the comparison. */
+export function estimatorComparison(follower, redraw, signal) {
   let target = null;
-  let found = null;
-  let requested = false;
-  const isWide = () => follower.run.spec.parameters.length > WIDEST;
-  const reload = follower.keep(load, { reload: () => load(0), slower: SLOWER });
+  /** One for each estimator, or null before the first has come. */
+  let rows = null;
+  let isRequested = false;
+  const isWide = () => follower.run.spec.parameters.length > MAX_PARAMETERS_UNASKED;
+  const reload = follower.keepLoaded(load, { loadOnRequest: () => load(0), slowdown: SLOWDOWN });
 
   async function load(max_age) {
-    const asked = target;
-    if (!asked || (isWide() && !requested)) return;
-    const rows = [];
+    const loading = target;
+    if (!loading || (isWide() && !isRequested)) return;
+    const loaded = [];
     for (const estimator of ESTIMATORS) {
-      if (estimator === "regenerative" && !rows[0].tours) continue;
-      const query = { parameters: asked.parameter, quantiles: asked.q ?? "", estimator, max_age };
-      const { draws, tours, parameters: [own] } = await follower.get("summary", query);
-      if (asked !== target || signal.aborted) return;
-      rows.push({ estimator, draws, tours, ...estimateOf(own, asked.statistic) });
+      if (estimator === "regenerative" && !loaded[0].tours) continue;
+      const query = { parameters: loading.parameter, quantiles: loading.q ?? "", estimator, max_age };
+      const { draws, tours, parameters } = await follower.get("summary", query);
+      if (loading !== target || signal.aborted) return;
+      loaded.push({ estimator, draws, tours, ...estimateOf(parameters[0], loading.statistic) });
       // The first comparison grows row by row. A later one replaces it whole.
-      found ??= rows;
+      rows ??= loaded;
       redraw();
     }
-    [found, requested] = [rows, false];
+    rows = loaded;
+    isRequested = false;
   }
 
   function choose(row) {
     if (target?.parameter === row.parameter && targetKey(target) === targetKey(row)) return;
-    [target, found] = [row, null];
+    target = row;
+    rows = null;
     reload();
   }
 
-  function compare() {
-    requested = true;
+  function requestComparison() {
+    isRequested = true;
     reload();
     redraw();
   }
 
+  function compareButton() {
+    const properties = { type: "button", onclick: requestComparison, "aria-busy": String(isRequested) };
+    return h("button", properties, rows ? "Compare again" : "Compare the estimators");
+  }
+
   function content() {
-    const button = isWide() &&
-      h("button", { type: "button", onclick: compare, "aria-busy": String(requested) },
-        found ? "Compare again" : "Compare the estimators",
-      );
-    if (!found) return h("div", { class: "no-chart" }, button || WORKING);
-    const [fewest, most] = [found[0].draws, found.at(-1).draws].map(count);
+    if (!rows) return h("div", { class: "no-chart" }, isWide() ? compareButton() : LOADING_TEXT);
+    // Draws may have come between the first estimator's summary and the last's.
+    const fewest = count(rows[0].draws);
+    const most = count(rows.at(-1).draws);
+    const draws = fewest === most ? most : `${fewest} to ${most}`;
     return [
-      comparison(found, follower.run.spec.rule.estimator),
-      h("p", { class: "soft footnote" }, `From ${fewest === most ? most : `${fewest} to ${most}`} draws. `, button),
+      comparisonTable(rows, follower.run.spec.rule.estimator),
+      h("p", { class: "soft footnote" }, `From ${draws} draws. `, isWide() && compareButton()),
     ];
   }
 
@@ -77,16 +85,24 @@ function estimateOf(parameter, statistic) {
   return parameter.controlled ?? parameter.mean;
 }
 
-function comparison(rows, own) {
-  const largest = Math.max(...rows.map((row) => row.mcse ?? 0));
-  const bar = ({ mcse, estimator }) =>
-    svg("svg", { class: estimator === own ? "bar own" : "bar", "aria-hidden": "true" },
-      svg("rect", { width: `${mcse ? (100 * mcse) / largest : 0}%`, height: "100%", rx: 2 }),
+function comparisonTable(rows, ruleEstimator) {
+  const largestMcse = Math.max(...rows.map((row) => row.mcse ?? 0));
+
+  function nameCell({ estimator }) {
+    return estimator === ruleEstimator ? h("b", {}, `${estimator} (the rule’s)`) : estimator;
+  }
+
+  function mcseCell({ estimator, mcse }) {
+    const percentOfLargest = mcse ? (100 * mcse) / largestMcse : 0;
+    const bar = svg("svg", { class: estimator === ruleEstimator ? "bar own" : "bar", "aria-hidden": "true" },
+      svg("rect", { width: `${percentOfLargest}%`, height: "100%", rx: 2 }),
     );
-  const named = ({ estimator }) => (estimator === own ? h("b", {}, `${estimator} (the rule’s)`) : estimator);
+    return [bar, toError(mcse, mcse)];
+  }
+
   const columns = [
-    { title: "Estimator", text: true, cell: named },
-    { title: "MCSE", text: true, cell: (row) => [bar(row), toError(row.mcse, row.mcse)] },
+    { title: "Estimator", text: true, cell: nameCell },
+    { title: "MCSE", text: true, cell: mcseCell },
     { title: "ESS", cell: (row) => count(row.ess) },
     { title: "Batch", cell: (row) => count(row.batch_size) },
   ];

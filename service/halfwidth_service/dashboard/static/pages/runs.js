@@ -2,24 +2,72 @@
 
 import { h } from "../dom.js";
 import { count, duration, percent, plural, rate, sentence, withDoubt } from "../format.js";
-import { addressOf, amendAddress } from "../live/address.js";
+import { replaceAddress } from "../live/address.js";
 import { request } from "../live/api.js";
 import { poll } from "../live/poll.js";
 import { token } from "../live/token.js";
-import { blockersOf, healthOf, heldUpBy, isTrouble, lastPush, outageOf, secondsLeft } from "../parts/health.js";
-import { name, placeholder, searchBox } from "../parts/section.js";
+import {
+  healthOf, heldUpBy, isTrouble, lastPush, outageWarning, secondsLeft, sortedBlockers,
+} from "../parts/health.js";
+import { placeholder, searchBox, userText } from "../parts/section.js";
 import { pager } from "../parts/table.js";
-import { badges, meter } from "../parts/verdict.js";
+import { badges, progressBar } from "../parts/verdict.js";
+import { runLink } from "./heading.js";
 
-const PAGE = 30;
-const PATIENCE_SECONDS = 30;
+const RUNS_PER_PAGE = 30;
+const RUNS_PER_REQUEST = 200;
+const TIMEOUT_SECONDS = 30;
+const PAUSE_SECONDS = { shortest: 2, longest: 60 };
+/** A higher rank is listed earlier. A run that has stopped has rank 0. */
 const RANKS = { running: 3, silent: 2, waiting: 1 };
 
-async function everyRun(signal) {
+export function runsPage(address, draw, signal) {
+  let runs = [];
+  let offset = 0;
+  poll(load, () => PAUSE_SECONDS, signal);
+
+  async function load() {
+    runs = await fetchAllRuns(signal);
+    if (!signal.aborted) redraw();
+  }
+
+  function onSearch(event) {
+    address.search = event.target.value;
+    offset = 0;
+    replaceAddress(address);
+    redraw();
+  }
+
+  function showRunsFrom(newOffset) {
+    offset = newOffset;
+    redraw();
+  }
+
+  function redraw() {
+    if (!runs.length) return draw("Runs", howToStart());
+    const search = (address.search ?? "").toLowerCase();
+    const matches = runs.filter((run) => run.name.toLowerCase().includes(search));
+    const shown = matches.slice(offset, offset + RUNS_PER_PAGE);
+    draw("Runs",
+      h("div", { class: "page-head" },
+        h("div", { class: "title" }, h("h1", {}, "Runs"), h("span", { class: "soft" }, tally(runs))),
+        searchBox("Find a run", address.search, onSearch),
+      ),
+      matches.length
+        ? h("ul", { class: "card runs", "aria-label": "Runs" }, shown.map(listItem))
+        : placeholder("No run’s name holds that text."),
+      pager(offset, RUNS_PER_PAGE, matches.length, showRunsFrom),
+    );
+  }
+}
+
+/** Sorted by rank, and then the newest first. */
+async function fetchAllRuns(signal) {
   const runs = [];
   let cursor = null;
   do {
-    const page = await request("v1/runs", { query: { limit: 200, cursor }, signal, seconds: PATIENCE_SECONDS });
+    const query = { limit: RUNS_PER_REQUEST, cursor };
+    const page = await request("v1/runs", { query, signal, timeoutSeconds: TIMEOUT_SECONDS });
     runs.push(...page.runs);
     cursor = page.next_cursor;
   } while (cursor != null);
@@ -27,34 +75,43 @@ async function everyRun(signal) {
   return runs.sort((a, b) => rank(b) - rank(a) || b.created_at - a.created_at);
 }
 
-function remark(run) {
-  const { doubt } = run.decision;
-  if (doubt) return h("span", { class: "trouble" }, withDoubt("", doubt));
-  if (run.state !== "running") return lastPush(run);
-  const trouble = blockersOf(run).find(isTrouble) ?? outageOf(run);
-  // The advice after the colon can wait for the run's own page.
-  if (trouble) return h("span", { class: "trouble" }, sentence(trouble.message.replace(/: [^:]*$/, "")));
-  return heldUpBy(run) == null ? lastPush(run) : ["held up by ", name(heldUpBy(run))];
+/** "5 runs, 2 running, 1 doubtful" */
+function tally(runs) {
+  const running = runs.filter((run) => run.state === "running").length;
+  const doubtful = runs.filter((run) => run.decision.doubt).length;
+  const parts = [plural(runs.length, "run"), `${count(running)} running`];
+  if (doubtful) parts.push(`${count(doubtful)} doubtful`);
+  return parts.join(", ");
 }
 
-function entry(run) {
+/** The line under a run's name: the most pressing thing that there is to say of it. */
+function remarkOn(run) {
+  const coloured = (text) => h("span", { class: "trouble" }, text);
+  if (run.decision.doubt) return coloured(withDoubt("", run.decision.doubt));
+  if (run.state !== "running") return lastPush(run);
+  const trouble = sortedBlockers(run).find(isTrouble) ?? outageWarning(run);
+  // The advice after the last colon can wait for the run's own page.
+  if (trouble) return coloured(sentence(trouble.message.replace(/: [^:]*$/, "")));
+  const parameter = heldUpBy(run);
+  return parameter == null ? lastPush(run) : ["held up by ", userText(parameter)];
+}
+
+function listItem(run) {
   const { progress, draws } = run.decision;
-  const running = run.state === "running";
+  const hasRate = run.state === "running" && run.draws_per_second != null;
   const figure = (value, unit) =>
     h("div", { class: "figure" }, h("b", {}, value), " ", h("span", { class: "soft" }, unit));
   return h("li", { class: healthOf(run).tone },
-    h("div", { class: "who" },
-      h("a", { class: "name", href: addressOf({ run: run.name }) }, run.name),
-      h("p", { class: "soft" }, remark(run)),
-    ),
+    h("div", { class: "who" }, runLink(run.name), h("p", { class: "soft" }, remarkOn(run))),
     h("div", { class: "state" }, badges(run)),
-    h("div", { class: "far" }, meter(progress, "Progress"), h("b", {}, percent(progress))),
+    h("div", { class: "far" }, progressBar(run), h("b", {}, percent(progress))),
     figure(count(draws), "draws"),
-    running && run.draws_per_second != null && figure(rate(run.draws_per_second), "a second"),
+    hasRate && figure(rate(run.draws_per_second), "a second"),
     secondsLeft(run) != null && figure(duration(secondsLeft(run)), "left"),
   );
 }
 
+/** What a service with no runs shows. Its examples have the service's own address. */
 function howToStart() {
   const url = new URL(".", location.href);
   const base = (url.origin + url.pathname).replace(/\/$/, "");
@@ -76,48 +133,4 @@ with run.chain("0") as chain:
       "From other languages, use the ", h("a", { href: "docs" }, "HTTP API"), ".",
     ),
   );
-}
-
-export function runsPage(place, draw, signal) {
-  let runs = [];
-  let offset = 0;
-
-  function search({ target }) {
-    [place.search, offset] = [target.value, 0];
-    amendAddress(place);
-    redraw();
-  }
-
-  function redraw() {
-    if (!runs.length) return draw("Runs", howToStart());
-    const found = runs.filter((run) => run.name.toLowerCase().includes((place.search ?? "").toLowerCase()));
-    const running = runs.filter((run) => run.state === "running").length;
-    const doubtful = runs.filter((run) => run.decision.doubt).length;
-    const turn = (to) => {
-      offset = to;
-      redraw();
-    };
-    draw("Runs",
-      h("div", { class: "page-head" },
-        h("div", { class: "title" },
-          h("h1", {}, "Runs"),
-          h("span", { class: "soft" },
-            `${plural(runs.length, "run")}, ${count(running)} running`,
-            doubtful > 0 && `, ${count(doubtful)} doubtful`,
-          ),
-        ),
-        searchBox("Find a run", place.search, search),
-      ),
-      found.length
-        ? h("ul", { class: "card runs", "aria-label": "Runs" }, found.slice(offset, offset + PAGE).map(entry))
-        : placeholder("No run’s name holds that text."),
-      pager(offset, PAGE, found.length, turn),
-    );
-  }
-
-  async function load() {
-    runs = await everyRun(signal);
-    if (!signal.aborted) redraw();
-  }
-  poll(load, () => [2, 60], signal);
 }

@@ -1,59 +1,78 @@
 // A run's targets. The service sorts, searches and pages them, so the page holds only a few rows.
 
 import { h } from "../dom.js";
-import { targetKey } from "../format.js";
-import { amendAddress } from "../live/address.js";
-import { WORKING, placeholder, searchBox, section } from "../parts/section.js";
+import { replaceAddress } from "../live/address.js";
+import { LOADING_TEXT, placeholder, searchBox, section } from "../parts/section.js";
 import { pager } from "../parts/table.js";
 import { targetsFootnote, targetsTable } from "../parts/targets.js";
-import { parameterLink } from "./heading.js";
+import { targetLink } from "./heading.js";
 
-const PAGE = 25;
-const SORTS = ["worst", "parameter", "estimate", "mcse", "half_width", "ess", "rhat"];
+const ROWS_PER_PAGE = 25;
+const DEFAULT_SORT = "worst";
+const SORTS = [DEFAULT_SORT, "parameter", "estimate", "mcse", "half_width", "ess", "rhat"];
 const LARGEST_FIRST = ["mcse", "half_width", "rhat"];
+/** A search waits for this long a pause in the typing. */
 const TYPING_MILLISECONDS = 200;
 
-/** Gives {load(max_age), section()}. It amends `place`, the address, and calls `changed` to be loaded again. */
-export function targetList(place, follower, changed, signal) {
-  let page = null;
-  let typing;
-  let asked = {
-    search: place.search ?? "",
-    sort: SORTS.includes(place.sort) ? place.sort : "worst",
-    reverse: place.reverse === "true",
-    offset: /^\d{1,9}$/.test(place.offset) ? Number(place.offset) : 0,
+/** The query for /targets that an address holds. Whatever isn't valid there gets its default. */
+function queryFrom(address) {
+  return {
+    search: address.search ?? "",
+    sort: SORTS.includes(address.sort) ? address.sort : DEFAULT_SORT,
+    reverse: address.reverse === "true",
+    offset: /^\d{1,9}$/.test(address.offset) ? Number(address.offset) : 0,
   };
+}
+
+/**
+ * Gives `load(max_age)`, which fetches the rows, and `section()`, which shows them.
+ *
+ * When the reader sorts, searches or turns a page, it updates the address and calls `onQueryChange`.
+ */
+export function targetList(address, follower, onQueryChange, signal) {
+  let wantedQuery = queryFrom(address);
+  /** The latest answer, with the `query` that it was for. */
+  let page = null;
+  let typingTimer;
 
   async function load(max_age) {
-    const query = asked;
-    page = { ...(await follower.get("targets", { ...query, limit: PAGE, max_age })), query };
+    const query = wantedQuery;
+    const answer = await follower.get("targets", { ...query, limit: ROWS_PER_PAGE, max_age });
+    page = { ...answer, query };
   }
 
-  function ask(changes) {
+  function changeQuery(changes) {
     if (signal.aborted) return;
-    asked = { ...asked, offset: 0, ...changes };
-    amendAddress({ run: place.run, ...asked, sort: asked.sort !== "worst" && asked.sort });
-    changed();
+    wantedQuery = { ...wantedQuery, offset: 0, ...changes };
+    const sort = wantedQuery.sort === DEFAULT_SORT ? null : wantedQuery.sort;
+    replaceAddress({ run: address.run, ...wantedQuery, sort });
+    onQueryChange();
   }
 
-  function search({ target }) {
-    clearTimeout(typing);
-    typing = setTimeout(() => ask({ search: target.value }), TYPING_MILLISECONDS);
+  function onSearch({ target: input }) {
+    clearTimeout(typingTimer);
+    typingTimer = setTimeout(() => changeQuery({ search: input.value }), TYPING_MILLISECONDS);
   }
 
-  const change = (sort) => ask({ sort, reverse: sort === asked.sort ? !asked.reverse : LARGEST_FIRST.includes(sort) });
-  const link = (row) => parameterLink(place.run, row.parameter, targetKey(row));
+  /** A second click on a column reverses it. */
+  function sortBy(sort) {
+    const reverse = sort === wantedQuery.sort ? !wantedQuery.reverse : LARGEST_FIRST.includes(sort);
+    changeQuery({ sort, reverse });
+  }
 
   function content() {
-    if (!page) return placeholder(WORKING);
+    if (!page) return placeholder(LOADING_TEXT);
     if (!page.total) return placeholder("No parameter’s name holds that text.");
-    return h("div", { class: "card flush", "aria-busy": String(page.query !== asked) },
-      targetsTable(follower.run, page.targets, page.confidence, link, { ...page.query, change }),
-      pager(page.query.offset, PAGE, page.total, (offset) => ask({ offset })),
+    const link = (row) => targetLink(address.run, row);
+    return h("div", { class: "card flush", "aria-busy": String(page.query !== wantedQuery) },
+      targetsTable(follower.run, page.targets, page.confidence, link, { ...page.query, change: sortBy }),
+      pager(page.query.offset, ROWS_PER_PAGE, page.total, (offset) => changeQuery({ offset })),
       targetsFootnote(page, follower.run.spec),
     );
   }
 
-  const box = () => searchBox("Find a parameter", asked.search, search);
-  return { load, section: () => section("Targets", box(), content()) };
+  return {
+    load,
+    section: () => section("Targets", searchBox("Find a parameter", wantedQuery.search, onSearch), content()),
+  };
 }

@@ -2,44 +2,29 @@
 
 import { h } from "../dom.js";
 import { ago, count, rate } from "../format.js";
+import { userText } from "./section.js";
 import { table } from "./table.js";
 
 const hasFailed = (chain) => chain.error != null;
 
-/** The run's chains, failed and silent ones first, each with the counts that `summary` has of it. */
-export function chainRows(run, summary) {
-  const counted = new Map(summary?.chains.map((chain) => [chain.name, chain]));
-  const rows = run.chains.map((chain) => ({ ...counted.get(chain.name), ...chain }));
+/**
+ * The run's chains, failed and silent ones first.
+ *
+ * `summaries` are the `chains` of a summary, which add each chain's burn-in, tours and divergences.
+ */
+export function chainRows(run, summaries = []) {
+  const summaryByName = new Map(summaries.map((chain) => [chain.name, chain]));
+  const rows = run.chains.map((chain) => ({ ...summaryByName.get(chain.name), ...chain }));
   const isSilent = (chain) => chain.silent && !run.decision.stop;
   return rows.toSorted((a, b) => hasFailed(b) - hasFailed(a) || isSilent(b) - isSilent(a));
 }
 
-/** Once a run has stopped, a chain that no longer pushes is doing as it was told. */
-function stateOf(chain, { decision }) {
-  if (hasFailed(chain)) return ["failed", "bad"];
-  if (chain.finished) return ["finished", "idle"];
-  if (decision.stop) return ["told to stop", "idle"];
-  return chain.silent ? ["silent", "bad"] : ["running", "busy"];
-}
-
-const divergences = (chain) => h("span", { class: chain.divergences > 0 && "diverged" }, count(chain.divergences));
-
-const failure = (chain) =>
-  h("div", { class: "failure" },
-    h("p", {}, "Chain ", h("span", { class: "name" }, chain.name), " failed:"),
-    h("pre", { tabindex: 0 }, chain.error),
-  );
-
-/** The table, and under it each failed chain's error. One that isn't `live` leaves out the passing state. */
-export function chainsTable(run, rows, live) {
-  const state = (chain) => {
-    const [words, tone] = stateOf(chain, run);
-    return h("span", { class: `standing ${tone}` }, words);
-  };
+/** The table, and under it each failed chain's error. One that isn't `live` leaves out what soon changes. */
+export function chainsTable(run, rows, { live }) {
   const columns = [
-    { title: "Chain", text: true, cell: (chain) => h("span", { class: "name" }, chain.name) },
-    live && { title: "State", text: true, cell: state },
-    { title: "Divergences", cell: divergences },
+    { title: "Chain", text: true, cell: (chain) => userText(chain.name) },
+    live && { title: "State", text: true, cell: (chain) => stateCell(chain, run) },
+    { title: "Divergences", cell: divergencesCell },
     live && { title: "Last push", cell: (chain) => ago(chain.last_push_at, run.now) },
     { title: "Draws/s", cell: (chain) => rate(chain.draws_per_second) },
     { title: "Received", cell: (chain) => count(chain.received) },
@@ -48,4 +33,24 @@ export function chainsTable(run, rows, live) {
     { title: "Tours", cell: (chain) => count(chain.tours) },
   ];
   return [table("Chains", columns.filter(Boolean), rows), rows.filter(hasFailed).map(failure)];
+}
+
+function stateCell(chain, run) {
+  const state = (words, tone) => h("span", { class: `standing ${tone}` }, words);
+  if (hasFailed(chain)) return state("failed", "bad");
+  if (chain.finished) return state("finished", "idle");
+  // Once a run has stopped, a chain that no longer pushes is doing as it was told.
+  if (run.decision.stop) return state("told to stop", "idle");
+  return chain.silent ? state("silent", "bad") : state("running", "busy");
+}
+
+function divergencesCell({ divergences }) {
+  return h("span", { class: divergences > 0 && "diverged" }, count(divergences));
+}
+
+function failure(chain) {
+  return h("div", { class: "failure" },
+    h("p", {}, "Chain ", userText(chain.name), " failed:"),
+    h("pre", { tabindex: 0 }, chain.error),
+  );
 }

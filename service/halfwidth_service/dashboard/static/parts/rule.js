@@ -1,24 +1,50 @@
-// A run's rule in words.
+// A run's rule in words. Each function below gives a list of phrases, in which a false one is left out.
 
 import { h } from "../dom.js";
 import { count, duration, level, plural } from "../format.js";
+import { section } from "./section.js";
 
-const MOST_NAMED = 8;
+const MAX_LISTED = 8;
 
-function listed(items) {
-  const rest = items.length - MOST_NAMED;
-  return items.slice(0, MOST_NAMED).join(", ") + (rest > 0 ? ` and ${count(rest)} more` : "");
+/** The section that shows the rule, and the fields of the spec that bear on it. */
+export function ruleSection(spec) {
+  const { rule } = spec;
+  const terms = [
+    term("Precision", criteria(rule), quantileRemark(rule)),
+    term("Targets", targets(rule)),
+    term("Confidence", confidence(rule)),
+    term("Estimator", estimator(rule)),
+    term("Guards", guards(spec)),
+    term("Budget", budgets(rule)),
+    term("Burn-in", burnIn(spec)),
+    spec.ensemble > 1 && term("Ensemble", [plural(spec.ensemble, "walker")]),
+    spec.fingerprint && term("Fingerprint", [spec.fingerprint]),
+  ];
+  return section("Rule", null, h("div", { class: "card" }, h("dl", { class: "terms" }, terms)));
 }
 
-const exactly = (seconds) => `${seconds} s${seconds >= 120 ? ` (${duration(seconds)})` : ""}`;
+function term(title, phrases, remark) {
+  const text = phrases.filter(Boolean).join("; ") || "none";
+  return [h("dt", {}, title), h("dd", {}, text, remark)];
+}
+
+/** "a, b, c and 5 more" */
+function shortList(items) {
+  const shown = items.slice(0, MAX_LISTED).join(", ");
+  const hidden = items.length - MAX_LISTED;
+  return hidden > 0 ? `${shown} and ${count(hidden)} more` : shown;
+}
+
+/** `absolute` is one number, or a number for each of some parameters. */
+function absoluteLimits(absolute) {
+  if (typeof absolute === "number") return absolute;
+  return shortList(Object.entries(absolute).map(([name, limit]) => `${limit} for ${name}`));
+}
 
 function criteria({ absolute, relative, mcse_fraction, magnitude, volume, tours }) {
-  const limits = absolute && typeof absolute === "object"
-    ? listed(Object.entries(absolute).map(([name, limit]) => `${limit} for ${name}`))
-    : absolute;
   return [
     relative && `half-width at most ${relative} of the posterior sd`,
-    absolute && `half-width at most ${limits}`,
+    absolute && `half-width at most ${absoluteLimits(absolute)}`,
     magnitude && `half-width at most ${magnitude} of the estimate’s size`,
     mcse_fraction && `MCSE at most ${mcse_fraction} of the posterior sd`,
     volume && `multivariate ESS at least minESS for a precision of ${volume}`,
@@ -26,35 +52,46 @@ function criteria({ absolute, relative, mcse_fraction, magnitude, volume, tours 
   ];
 }
 
-export function ruleList({ rule, chains, burn_in, ensemble, fingerprint }) {
-  const quantiles = rule.quantiles.length && `${listed(rule.quantiles.map(level))} quantiles`;
-  const kinds = [rule.means && "means", rule.sds && "sds", quantiles];
-  const remark = h("p", { class: "soft" }, "For a quantile, the error of one independent draw stands for the sd.");
-  const scaled = rule.quantiles.length > 0 && (rule.relative || rule.mcse_fraction);
-  const terms = {
-    Precision: criteria(rule),
-    Targets: [`${kinds.filter(Boolean).join(" and ")} of ${rule.targets ? listed(rule.targets) : "every parameter"}`],
-    Confidence: [`${level(rule.confidence)} for ${rule.simultaneous ? "all targets at once" : "each interval"}`],
-    Estimator: [rule.estimator, rule.batch_size !== "auto" && `batch size ${rule.batch_size}`],
-    Guards: [
-      `at least ${plural(rule.min_chains ?? chains, "chain")}`,
-      rule.min_draws && `at least ${plural(rule.min_draws, "draw")}`,
-      rule.min_ess && `ESS at least ${count(rule.min_ess)}`,
-      rule.max_rhat && `R-hat at most ${rule.max_rhat}`,
-    ],
-    Budget: [
-      rule.max_draws && plural(rule.max_draws, "draw"),
-      rule.max_seconds && exactly(rule.max_seconds),
-      rule.max_divergences != null && plural(rule.max_divergences, "divergence"),
-    ],
-    "Burn-in": [burn_in === "auto" ? "automatic" : burn_in && `${plural(burn_in, "iteration")} of each chain`],
-    ...(ensemble > 1 && { Ensemble: [plural(ensemble, "walker")] }),
-    ...(fingerprint && { Fingerprint: [fingerprint] }),
-  };
-  return h("dl", { class: "terms" },
-    Object.entries(terms).map(([term, parts]) => [
-      h("dt", {}, term),
-      h("dd", {}, parts.filter(Boolean).join("; ") || "none", term === "Precision" && scaled && remark),
-    ]),
-  );
+function quantileRemark({ quantiles, relative, mcse_fraction }) {
+  const comparesWithSd = relative || mcse_fraction;
+  if (!quantiles.length || !comparesWithSd) return null;
+  return h("p", { class: "soft" }, "For a quantile, the error of one independent draw stands for the sd.");
+}
+
+function targets(rule) {
+  const quantiles = rule.quantiles.length && `${shortList(rule.quantiles.map(level))} quantiles`;
+  const statistics = [rule.means && "means", rule.sds && "sds", quantiles].filter(Boolean);
+  const parameters = rule.targets ? shortList(rule.targets) : "every parameter";
+  return [`${statistics.join(" and ")} of ${parameters}`];
+}
+
+function confidence(rule) {
+  return [`${level(rule.confidence)} for ${rule.simultaneous ? "all targets at once" : "each interval"}`];
+}
+
+function estimator(rule) {
+  return [rule.estimator, rule.batch_size !== "auto" && `batch size ${rule.batch_size}`];
+}
+
+function guards({ rule, chains }) {
+  return [
+    `at least ${plural(rule.min_chains ?? chains, "chain")}`,
+    rule.min_draws && `at least ${plural(rule.min_draws, "draw")}`,
+    rule.min_ess && `ESS at least ${count(rule.min_ess)}`,
+    rule.max_rhat && `R-hat at most ${rule.max_rhat}`,
+  ];
+}
+
+function budgets({ max_draws, max_seconds, max_divergences }) {
+  const inLargerUnit = max_seconds >= 120 ? ` (${duration(max_seconds)})` : "";
+  return [
+    max_draws && plural(max_draws, "draw"),
+    max_seconds && `${max_seconds} s${inLargerUnit}`,
+    max_divergences != null && plural(max_divergences, "divergence"),
+  ];
+}
+
+function burnIn({ burn_in }) {
+  if (burn_in === "auto") return ["automatic"];
+  return [burn_in && `${plural(burn_in, "iteration")} of each chain`];
 }

@@ -4,38 +4,51 @@ import { h } from "../dom.js";
 import { count } from "../format.js";
 
 /**
- * A column is {title, cell(row), text, sort}, and the first names the row. With `order`, which is
- * {sort, reverse, change(sort)}, each column that has a `sort` gets a button.
+ * Makes a table with a line for each of `rows`. The first column names the row.
+ *
+ * A column has a `title` and a `cell(row)`. With `text` it is set to the left, and with `sort` it can be sorted by
+ * that key. `order` makes the table sortable: it has the current `sort` and `reverse`, and `change(sort)`.
  */
 export function table(label, columns, rows, order) {
-  const align = (column) => (column.text ? "text" : null);
-  const heading = (column) => {
-    const direction = order && order.sort === column.sort && (order.reverse ? "descending" : "ascending");
-    return h("th", { scope: "col", class: align(column), "aria-sort": direction },
-      order && column.sort
-        ? h("button", { type: "button", onclick: () => order.change(column.sort) }, column.title)
-        : column.title,
-    );
-  };
-  const cells = (row) =>
-    columns.map((column, i) => h(i ? "td" : "th", { scope: !i && "row", class: align(column) }, column.cell(row)));
   return h("div", { class: "scroller", tabindex: 0, role: "group", "aria-label": label },
     h("table", { "aria-label": label },
-      h("thead", {}, h("tr", {}, columns.map(heading))),
-      h("tbody", {}, rows.map((row) => h("tr", {}, cells(row)))),
+      h("thead", {}, h("tr", {}, columns.map((column) => columnHeading(column, order)))),
+      h("tbody", {}, rows.map((row) => tableRow(row, columns))),
     ),
   );
 }
 
-/** The buttons are never `disabled`, which would drop the keyboard's focus on reaching the last page. */
-export function pager(offset, size, total, go) {
+const alignment = (column) => (column.text ? "text" : null);
+
+function columnHeading(column, order) {
+  const properties = { scope: "col", class: alignment(column) };
+  if (!order || !column.sort) return h("th", properties, column.title);
+  const direction = order.reverse ? "descending" : "ascending";
+  return h("th", { ...properties, "aria-sort": order.sort === column.sort && direction },
+    h("button", { type: "button", onclick: () => order.change(column.sort) }, column.title),
+  );
+}
+
+function tableRow(row, [first, ...others]) {
+  return h("tr", {},
+    h("th", { scope: "row", class: alignment(first) }, first.cell(row)),
+    others.map((column) => h("td", { class: alignment(column) }, column.cell(row))),
+  );
+}
+
+/** Previous and Next for `total` rows, of which `size` are shown from `offset`. They call `goTo(offset)`. */
+export function pager(offset, size, total, goTo) {
   if (total <= size && !offset) return null;
-  const button = (text, to, possible) =>
-    h("button", { type: "button", "aria-disabled": String(!possible), onclick: () => possible && go(to) }, text);
-  const [first, last] = [offset + 1, offset + size].map((at) => count(Math.min(at, total)));
+  // A button is never `disabled`, which would drop the keyboard's focus on reaching the last page.
+  const button = (text, target, enabled) =>
+    h("button", { type: "button", "aria-disabled": String(!enabled), onclick: () => enabled && goTo(target) }, text);
+  // A shared link may have an offset past the end.
+  const first = Math.min(offset + 1, total);
+  const last = Math.min(offset + size, total);
+  const previous = Math.max(Math.min(offset, total) - size, 0);
   return h("div", { class: "pager" },
-    h("span", { class: "soft" }, `${first}–${last} of ${count(total)}`),
-    button("Previous", Math.max(Math.min(offset, total) - size, 0), offset > 0),
+    h("span", { class: "soft" }, `${count(first)}–${count(last)} of ${count(total)}`),
+    button("Previous", previous, offset > 0),
     button("Next", offset + size, offset + size < total),
   );
 }

@@ -1,42 +1,41 @@
-// The table of targets.
+// The table of targets. A row is one of the `targets` in the answer of /targets.
 
 import { h } from "../dom.js";
 import { count, fixed, interval, level, roughly, sentence, significant, targetLabel, toError } from "../format.js";
 import { isTrouble } from "./health.js";
 import { table } from "./table.js";
 
-const TROUBLES = {
-  rhat: "R-hat high",
-  stuck_chain: "stuck chain",
-  chains_disagree: "chains disagree",
-  non_finite: "not finite",
-};
+/** For the blockers whose code doesn't read well as it is. */
+const BLOCKER_WORDS = { rhat: "R-hat high", non_finite: "not finite" };
 
-/** How a target stands against the rule, as [words, tone]. */
-export function standingOf({ watched, status, met, need, blocker, rhat }, doubt) {
-  if (!watched) return ["not watched", "idle"];
-  if (status === "constant") return ["constant", "idle"];
-  if (met) return doubt ? ["met, run doubtful", "warn"] : ["met", "good"];
-  if (blocker.code === "rhat" && rhat == null) return ["R-hat unknown", "warn"];
+/** Gives {words, tone}: how a target stands against the rule. The tone is "busy" if it only needs more draws. */
+export function targetStatus({ watched, status, met, need, blocker, rhat }, doubt) {
+  if (!watched) return { words: "not watched", tone: "idle" };
+  if (status === "constant") return { words: "constant", tone: "idle" };
+  if (met && doubt) return { words: "met, run doubtful", tone: "warn" };
+  if (met) return { words: "met", tone: "good" };
+  if (blocker.code === "rhat" && rhat == null) return { words: "R-hat unknown", tone: "warn" };
   if (isTrouble(blocker)) {
-    return [TROUBLES[blocker.code] ?? blocker.code.replaceAll("_", " "), blocker.code === "rhat" ? "warn" : "bad"];
+    const words = BLOCKER_WORDS[blocker.code] ?? blocker.code.replaceAll("_", " ");
+    return { words, tone: blocker.code === "rhat" ? "warn" : "bad" };
   }
-  if (need == null) return ["too few draws", "idle"];
-  return [`${need < 10 ? Math.max(need, 1.1).toFixed(1) : roughly(need)}× draws`, "busy"];
+  if (need == null) return { words: "too few draws", tone: "idle" };
+  // "1.0× draws" would read as if the rule were met.
+  const multiple = need < 10 ? Math.max(need, 1.1).toFixed(1) : roughly(need);
+  return { words: `needs ${multiple}× draws`, tone: "busy" };
 }
 
-function standing(row, doubt) {
-  const [words, tone] = standingOf(row, doubt);
-  const prefix = tone === "busy" ? "needs " : "";
-  return h("span", { class: `standing ${tone}`, title: row.blocker && sentence(row.blocker.message) }, prefix + words);
+function statusCell(row, doubt) {
+  const { words, tone } = targetStatus(row, doubt);
+  return h("span", { class: `standing ${tone}`, title: row.blocker && sentence(row.blocker.message) }, words);
 }
 
-/** `link(row)` shows the parameter's name. */
-export function targetsTable(run, rows, confidence, link, order) {
-  const kind = (row) => h("span", { class: "soft kind" }, targetLabel(row));
+/** `showName(row)` shows the parameter's name, as text or as a link. `order` is as for `table`. */
+export function targetsTable(run, rows, confidence, showName, order) {
+  const targetCell = (row) => [showName(row), " ", h("span", { class: "soft kind" }, targetLabel(row))];
   const columns = [
-    { title: "Target", sort: "parameter", text: true, cell: (row) => [link(row), " ", kind(row)] },
-    { title: "Rule", sort: "worst", text: true, cell: (row) => standing(row, run.decision.doubt) },
+    { title: "Target", sort: "parameter", text: true, cell: targetCell },
+    { title: "Rule", sort: "worst", text: true, cell: (row) => statusCell(row, run.decision.doubt) },
     { title: "Estimate", sort: "estimate", cell: (row) => toError(row.estimate, row.mcse) },
     { title: "MCSE", sort: "mcse", cell: (row) => toError(row.mcse, row.mcse) },
     { title: `${level(confidence)} interval`, cell: interval },

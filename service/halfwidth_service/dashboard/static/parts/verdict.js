@@ -1,10 +1,11 @@
-// The head of a run: is it healthy, how far along, when will it end, and what holds it up.
+// The head of a run: whether to believe it, how far along it is, and what holds it up.
 
 import { h } from "../dom.js";
-import { UNKNOWN, count, duration, moment, percent, plural, rate, roughly, sentence } from "../format.js";
-import { blockersOf, budgetComesFirst, healthOf, heldUpBy, isTrouble, lastPush, secondsLeft } from "./health.js";
+import { count, plural, sentence } from "../format.js";
+import { healthOf, isTrouble, sortedBlockers } from "./health.js";
 
-const LEADING = 3;
+/** More blockers or warnings than this are folded away. */
+const MAX_OPEN_NOTES = 3;
 
 /** The run's state. That of a doubtful run is grey, and follows a badge that says "doubtful". */
 export function badges(run) {
@@ -13,98 +14,78 @@ export function badges(run) {
   return run.decision.doubt ? [badge("doubtful", `${tone} doubt`), badge(words, "idle")] : badge(words, tone);
 }
 
-export const meter = (share, label) => h("progress", { max: 1, value: share ?? 0, "aria-label": label });
+export const progressBar = (run) =>
+  h("progress", { max: 1, value: run.decision.progress ?? 0, "aria-label": "Progress" });
 
-export const fact = (term, value, remark) =>
-  h("div", {}, h("dt", {}, term), h("dd", { class: "value" }, value), h("dd", { class: "soft" }, remark));
-
-const notes = (found) => found.map((note) => h("li", {}, sentence(note.message)));
-
-const firstOfEachCode = (found) => found.filter((note, i) => found.findIndex(({ code }) => code === note.code) === i);
-
-/** The worst blocker of each kind. Where there is trouble, the ordinary ones can wait. */
-function leading(blockers) {
-  const urgent = blockers.some(isTrouble) ? blockers.filter(isTrouble) : blockers;
-  return firstOfEachCode(urgent).slice(0, LEADING);
-}
-
-function advice(run, { history, page }) {
-  const { state, decision } = run;
-  if (state === "waiting") return "The run exists, and no chain has pushed to it.";
-  if (state === "silent") return "Check that the samplers are alive and can reach the service.";
-  const last = history?.checks.at(-1);
-  if (!decision.stop || last?.reason !== decision.reason) return null;
-  const late = decision.received - last.received;
-  if (late > 0) {
-    const short = state === "tolerance_met" && page.unmet > 0;
-    return (
-      `It stopped at ${plural(last.draws, "draw")}. The figures below include ${count(late)} more that came later` +
-      (short ? `, and with those the rule no longer holds for ${plural(page.unmet, "target")}.` : ".")
-    );
-  }
-  if (state !== "tolerance_met") return null;
-  const met = `Every target meets the rule after ${plural(decision.draws, "draw")}`;
-  return decision.doubt ? `${met}, but the estimates may be further off than their intervals say.` : `${met}.`;
-}
-
-/** `facts` go under the progress bar. `figures`, a `history` and a `page` of targets, may be absent. */
+/**
+ * The card with the headline, its reasons, the progress bar and `facts`.
+ *
+ * `figures` has the run's `history` and a `page` of its targets, or is null until they have come.
+ */
 export function verdict(run, figures, facts) {
   const { tone, headline } = healthOf(run);
-  const blockers = run.state === "waiting" ? [] : blockersOf(run);
-  const first = leading(blockers);
-  const said = new Set(blockers.map((note) => note.message));
-  const unsaid = run.decision.warnings.filter((note) => !said.has(note.message));
+  const remark = remarkOn(run, figures);
+
+  const blockers = run.state === "waiting" ? [] : sortedBlockers(run);
+  const mainBlockers = pickMainBlockers(blockers);
+  const otherBlockers = blockers.filter((note) => !mainBlockers.includes(note));
+
+  const blockerMessages = new Set(blockers.map((note) => note.message));
+  const warnings = run.decision.warnings.filter((note) => !blockerMessages.has(note.message));
   // A warning that casts doubt explains the headline, so it isn't folded away with the rest.
-  const doubts = firstOfEachCode(unsaid.filter((note) => note.doubt));
-  const warnings = unsaid.filter((note) => !doubts.includes(note));
-  const remark = advice(run, figures ?? {});
+  const doubts = firstOfEachCode(warnings.filter((note) => note.doubt));
+  const otherWarnings = warnings.filter((note) => !doubts.includes(note));
+
   return h("section", { class: `card verdict ${tone}`, "aria-label": "Verdict" },
     h("div", { role: "status" },
       h("p", { class: "headline" }, headline),
       remark && h("p", {}, remark),
-      h("ul", {}, notes([...doubts, ...first])),
+      noteList([...doubts, ...mainBlockers]),
     ),
-    meter(run.decision.progress, "Progress"),
+    progressBar(run),
     h("dl", { class: "facts" }, facts),
-    blockers.length > first.length &&
-      h("details", {},
-        h("summary", {}, "What else blocks a stop"),
-        h("ul", {}, notes(blockers.filter((note) => !first.includes(note)))),
-      ),
-    warnings.length > 0 &&
-      h("details", { class: "warnings", open: warnings.length <= LEADING },
-        h("summary", {}, "Warnings"),
-        h("ul", {}, notes(warnings)),
-      ),
+    foldedNotes("What else blocks a stop", otherBlockers, {}),
+    foldedNotes("Warnings", otherWarnings, { class: "warnings", open: otherWarnings.length <= MAX_OPEN_NOTES }),
   );
 }
 
-export function progressFact({ decision: { progress, draws, draws_remaining: left } }) {
-  const whole = left ? `${count(draws)} of about ${roughly(draws + left)} draws` : plural(draws, "draw");
-  return fact("Progress", percent(progress), whole);
+function noteList(notes) {
+  return h("ul", {}, notes.map((note) => h("li", {}, sentence(note.message))));
 }
 
-function timeFact(run) {
-  if (run.decision.stop) {
-    const first = run.chains.reduce((least, chain) => Math.min(least, chain.first_push_at ?? least), Infinity);
-    if (first === Infinity) return fact("Ran for", UNKNOWN);
-    return fact("Ran for", duration(run.last_push_at - first), `from ${moment(first, run.now)}`);
+function foldedNotes(title, notes, properties) {
+  return notes.length > 0 && h("details", properties, h("summary", {}, title), noteList(notes));
+}
+
+function firstOfEachCode(notes) {
+  return notes.filter((note) => note === notes.find((other) => other.code === note.code));
+}
+
+/** The worst blocker of each kind. Where there is trouble, the ordinary ones can wait. */
+function pickMainBlockers(blockers) {
+  const urgent = blockers.some(isTrouble) ? blockers.filter(isTrouble) : blockers;
+  return firstOfEachCode(urgent).slice(0, MAX_OPEN_NOTES);
+}
+
+/** The sentence under the headline, or null if there is nothing to add. */
+function remarkOn({ state, decision }, figures) {
+  if (state === "waiting") return "The run exists, and no chain has pushed to it.";
+  if (state === "silent") return "Check that the samplers are alive and can reach the service.";
+
+  const lastCheck = figures?.history.checks.at(-1);
+  const historyHasTheStop = decision.stop && lastCheck?.reason === decision.reason;
+  if (!historyHasTheStop) return null;
+
+  const lateDraws = decision.received - lastCheck.received;
+  if (lateDraws > 0) {
+    const stop = `It stopped at ${plural(lastCheck.draws, "draw")}.`;
+    const late = `The figures below include ${count(lateDraws)} more that came later`;
+    const { unmet } = figures.page;
+    if (state !== "tolerance_met" || !unmet) return `${stop} ${late}.`;
+    return `${stop} ${late}, and with those the rule no longer holds for ${plural(unmet, "target")}.`;
   }
-  const left = secondsLeft(run);
-  if (left == null) return fact("Time left", UNKNOWN, run.state === "silent" ? "not drawing" : "no forecast");
-  const end = budgetComesFirst(run) ? "budget ends" : "ends";
-  return fact("Time left", duration(left), left < 1e9 && `${end} about ${moment(run.now + left, run.now)}`);
-}
 
-/** `link` makes a parameter's name into a link. `page`, a page of targets, may be absent. */
-export function liveFacts(run, page, link) {
-  const slowest = heldUpBy(run);
-  const none = run.state === "tolerance_met" ? "nothing" : UNKNOWN;
-  const unmet = page?.unmet > 0 && `${plural(page.unmet, "target")} short of the rule`;
-  return [
-    progressFact(run),
-    timeFact(run),
-    fact("Draws a second", run.state === "silent" ? UNKNOWN : rate(run.draws_per_second), lastPush(run)),
-    fact("Held up by", slowest == null ? none : link(slowest), slowest != null && unmet),
-  ];
+  if (state !== "tolerance_met") return null;
+  const met = `Every target meets the rule after ${plural(decision.draws, "draw")}`;
+  return decision.doubt ? `${met}, but the estimates may be further off than their intervals say.` : `${met}.`;
 }
