@@ -8,7 +8,9 @@ from halfwidth_core.reports import Decision
 
 
 def status_line(decision: Decision) -> str:
-    parts = [f"{decision.draws:,} draws"]
+    """The words beside the bar. A doubt comes first, since a narrow terminal cuts the line."""
+    parts = [f"doubtful ({printable(decision.doubt)})"] if decision.doubt else []
+    parts.append(f"{decision.draws:,} draws")
     if not decision.stop:
         left = decision.eta_seconds
         parts.append("time left unknown" if left is None else f"about {duration(left)} left")
@@ -29,8 +31,9 @@ def progress_bar(wanted: bool | None) -> Iterator[Callable[[Decision], None]]:
 
     console = Console(stderr=True)
     text = Column(no_wrap=True, overflow="ellipsis", ratio=1)
+    bar_column = BarColumn(20)
     with Progress(
-        BarColumn(20),
+        bar_column,
         TaskProgressColumn(),
         TextColumn("{task.description}", markup=False, table_column=text),
         console=console,
@@ -40,6 +43,10 @@ def progress_bar(wanted: bool | None) -> Iterator[Callable[[Decision], None]]:
         disable=not (wanted or console.is_terminal or console.is_jupyter),
     ) as bar:
         task = bar.add_task("starting", total=1)
-        yield lambda decision: bar.update(
-            task, completed=decision.progress, description=status_line(decision)
-        )
+
+        def update(decision: Decision) -> None:
+            # A full bar is otherwise green.
+            bar_column.finished_style = "yellow" if decision.doubt else "bar.finished"
+            bar.update(task, completed=decision.progress, description=status_line(decision))
+
+        yield update

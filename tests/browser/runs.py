@@ -1,6 +1,7 @@
 """Runs to look at, and ways to read a page."""
 
 import io
+import json
 from urllib.parse import urlencode
 
 import numpy as np
@@ -10,14 +11,21 @@ from tests.chains import ar1
 
 MARKUP = "</script><img src=x onerror=\"alert(1)\"> & 'q' [b]#?%2F/"
 FORMULA = '=HYPERLINK("x"), *'
+ERROR = f"Traceback:\n  {MARKUP} [bold red]{'long' * 40}"
 
 
-def push(run, draws, chain="0", pieces=1):
+def push(run, draws, chain="0", pieces=1, divergences=()):
     """Not by a writer, which would finish its chain on closing, and poll until then."""
     path = f"{path_of(run.name, str(chain))}/draws"
-    for piece in np.array_split(draws, pieces):
-        np.save(body := io.BytesIO(), piece)
-        run._transport.once("POST", path, body=body.getvalue(), media_type="application/x-npy")
+    for indices in np.array_split(np.arange(len(draws)), pieces):
+        body = io.BytesIO()
+        np.savez(body, draws=draws[indices], divergences=np.flatnonzero(np.isin(indices, divergences)))
+        run._transport.once("POST", path, body=body.getvalue(), media_type="application/x-npz")
+
+
+def fail(run, chain):
+    """Tell the service that the chain's sampler failed with `ERROR`."""
+    run._transport.once("POST", f"{path_of(run.name, chain)}/finish", body=json.dumps({"error": ERROR}))
 
 
 def two_speeds(seed, n):

@@ -11,7 +11,7 @@ from halfwidth.cli import following, main
 from halfwidth.phrases import to_error
 from halfwidth_service.server import running
 from halfwidth_service.settings import Settings
-from tests.browser.runs import FORMULA, MARKUP, push, two_speeds
+from tests.browser.runs import ERROR, FORMULA, MARKUP, fail, push, two_speeds
 from tests.chains import ar1
 
 
@@ -94,6 +94,44 @@ def test_follow_logs_each_change_of_state_and_ends_with_the_run(client, name, st
     assert (shown.code, states) == (0, ["waiting", "running", "tolerance met"])
 
 
+def test_a_doubtful_run_says_why_and_strict_refuses_it(client, name, status):
+    run = client.run(name, parameters=["a", "b"], chains=2, rule={"relative": 0.2})
+    push(run, two_speeds(1, 3000), "left")
+    push(run, two_speeds(2, 3000), "right")
+    assert status(name, "--follow", "--strict").code == 0
+
+    push(run, two_speeds(3, 100), "right", divergences=[4, 9])
+    fail(run, "right")
+    doubt = "1 chain failed; 2 divergences"
+    shown = status(name, "--follow")
+    assert (shown.code, status(name, "--follow", "--strict").code, status(name, "--strict").code) == (0, 3, 3)
+    assert shown.out.startswith(f"{name}: doubtful ({doubt}), tolerance met")
+    assert line_with(shown.out, "right").split()[1:4] == ["failed", "3,100", "2"]
+    assert line_with(shown.out, "Chain right failed").endswith(ERROR.replace("\n", "\\n"))
+    listed = line_with(status().out, name)
+    assert "  doubtful, tolerance met  " in listed
+    assert listed.endswith(doubt)
+
+
+def test_divergences_in_an_automatic_burn_in_are_not_shown(client, name, status):
+    run = client.run(name, parameters=["a"], burn_in="auto", rule={"relative": 0.001})
+    draws = ar1(6, 4000, 0.3)
+    draws[:200] += 50
+    push(run, draws, "only", divergences=[0, 1, 2, 3999])
+    assert line_with(status(name).out, "only").split()[2:4] == ["4,000", "1"]
+
+
+def test_follow_logs_a_line_when_a_run_turns_doubtful(client, name, status, between_polls):
+    run = client.run(name, parameters=["a", "b"], rule={"relative": 0.001})
+    push(run, two_speeds(3, 2000))
+    between_polls.append(lambda: push(run, two_speeds(4, 10), divergences=[0]))
+    lines = status(name, "--follow").out.splitlines()
+    assert [line.split(": ")[1].split(" · ")[0] for line in lines] == [
+        "running",
+        "doubtful (1 divergence), running",
+    ]
+
+
 def test_follow_with_json_prints_one_value_and_tells_an_early_end(client, name, status, between_polls):
     between_polls.append(client.run(name, parameters=["a"]).stop)
     shown = status(name, "--follow", "--json")
@@ -155,7 +193,11 @@ def test_the_read_token_is_enough(redis_url, name, capsys, monkeypatch):
 
 @pytest.mark.parametrize(
     ("arguments", "complaint"),
-    [(["absent"], "there is no run 'absent'"), (["--follow", "--json"], "name the RUN")],
+    [
+        (["absent"], "there is no run 'absent'"),
+        (["--follow", "--json"], "name the RUN"),
+        (["--strict"], "name the RUN"),
+    ],
 )
 def test_bad_usage_names_its_cause(status, arguments, complaint):
     shown = status(*arguments)

@@ -1,14 +1,14 @@
 """Runs and their progress as plain text."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from halfwidth.cli.output import aligned, notes
 from halfwidth.client import Run
 from halfwidth.phrases import UNKNOWN, duration, printable, to_error
 from halfwidth_core.display import percentage
 from halfwidth_core.listings import ChainInfo, RunEntry, RunInfo
-from halfwidth_core.reports import ChainSummary, Note
+from halfwidth_core.reports import Note
 from halfwidth_core.views import TargetPage, TargetRow
 
 _MAX_TARGETS = 10
@@ -139,9 +139,8 @@ def _chain_state(chain: ChainInfo, run: RunInfo) -> str:
     return "silent" if chain.silent else "running"
 
 
-def _chains_table(run: RunInfo, summaries: Sequence[ChainSummary]) -> str:
+def _chains_table(run: RunInfo, divergences: Mapping[str, int | None]) -> str:
     """Chains in trouble come first, since the table is cut. Errors go under it, since they may be long."""
-    divergences = {chain.name: chain.divergences for chain in summaries}
 
     def trouble(chain: ChainInfo) -> tuple[bool, bool, int]:
         state = _chain_state(chain, run)
@@ -178,11 +177,13 @@ def run_view(run: Run, info: RunInfo, max_age: float = 0) -> str:
         verdict.append(f"With the draws that came after the stop, {page.unmet:,} of the targets fall short.")
 
     parts = ["\n".join(verdict)]
-    summaries: list[ChainSummary] = []
+    divergences = {chain.name: chain.divergences for chain in info.chains}
     if page.draws:
         parts.append(_targets_table(page))
-        # The chains' divergences come with any summary, and that of one mean is the cheapest.
-        summaries = run.summary(parameters=page.targets[0].parameter, quantiles=[], max_age=max_age).chains
+    if page.draws and info.spec.burn_in == "auto" and any(divergences.values()):
+        # Only a summary leaves out an automatic burn-in, and that of one mean is the cheapest.
+        summary = run.summary(parameters=page.targets[0].parameter, quantiles=[], max_age=max_age)
+        divergences = {chain.name: chain.divergences for chain in summary.chains}
     if info.chains:
-        parts.append(_chains_table(info, summaries))
+        parts.append(_chains_table(info, divergences))
     return "\n\n".join(parts)

@@ -10,11 +10,16 @@ const hasFailed = (chain) => chain.error != null;
 /**
  * The run's chains, failed and silent ones first.
  *
- * `summaries` are the `chains` of a summary, which add each chain's burn-in, tours and divergences.
+ * `summaries` are the `chains` of a summary, which add each chain's burn-in and tours.
  */
 export function chainRows(run, summaries = []) {
   const summaryByName = new Map(summaries.map((chain) => [chain.name, chain]));
-  const rows = run.chains.map((chain) => ({ ...summaryByName.get(chain.name), ...chain }));
+  const rows = run.chains.map((chain) => {
+    const summary = summaryByName.get(chain.name);
+    // A chain's own count is the more recent, but only a summary leaves out an automatic burn-in.
+    const divergences = run.spec.burn_in === "auto" ? summary?.divergences : chain.divergences;
+    return { ...summary, ...chain, divergences };
+  });
   const isSilent = (chain) => chain.silent && !run.decision.stop;
   return rows.toSorted((a, b) => hasFailed(b) - hasFailed(a) || isSilent(b) - isSilent(a));
 }
