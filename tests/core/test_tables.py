@@ -146,6 +146,8 @@ def test_shapes_and_names(text, names, values):
         ("x1,2\n3,4\n", "line 1, column 1: 'x1' isn't a number"),
         ("a,b\n1,yes\n2,no\n", "line 2, column 'b': 'yes' isn't a number"),
         ("a,b\n" + "1,yes\n" * 300, "line 2, column 'b': 'yes' isn't a number"),
+        ("a,b\n1,2\n3,--\n", "line 3, column 'b': '--' isn't a number"),
+        (",a,b\nunits,m,kg\ndraw,,\n0,1,2\n", "line 1 begins a header of 3 lines"),
         ("a\nabout 1\n2\n", "line 1 and line 2 could each be the header"),
         ("a,b\nm,kg\n1,2\n", "line 1 and line 2 could each be the header"),
         ("a,b\nm,\n1,2\n", "line 1 and line 2 could each be the header"),
@@ -176,6 +178,7 @@ def test_expected_names_may_look_like_numbers_or_comments():
     assert read_table(b"2,1\n3,4\n", ["1", "2"]).names == ["2", "1"]
     assert read_table(b"#a,b\n3,4\n", ["#a", "b"]).names == ["#a", "b"]
     assert read_table(b"a b;c\n3\n", ["a b;c"]).names == ["a b;c"]
+    assert read_table(b"# b a\n# seed=1\n3,4\n", ["a", "b"]).names == ["b", "a"]
     assert read_table(b"# two words\n3,4\n", ["a", "b"]).names is None
 
 

@@ -1,7 +1,8 @@
 """Numbers from delimited text, as programs and spreadsheets save it. What is ambiguous is refused.
 
-Bytes become lines (`lines`), the first lines say how the table is laid out (`heading`), and the rest are its
-rows (`body`). `reader` joins the three for text that comes in pieces, and `read_table` is for text in memory.
+Bytes become lines (`lines`), the first lines say how the table is laid out (`heading`, `headers`), and the
+rest are its rows (`body`). `reader` joins them for text that comes in pieces. `read_table` is for text in
+memory, and is strict: only a sampler's log may have words among its numbers (`words`).
 """
 
 from collections.abc import Sequence

@@ -1,7 +1,7 @@
 """A table's rows. A quick parser gets the stretches that hold nothing but plain numbers, and no others."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from halfwidth_core.tables.cells import (
 )
 from halfwidth_core.tables.heading import Heading
 from halfwidth_core.tables.lines import text_of
+from halfwidth_core.tables.words import TextColumn, is_placeholder
 
 Bulk = Callable[[bytes], Array]
 """Parses one number a line, exactly as `float` would, or raises `ValueError`."""
@@ -48,7 +49,18 @@ def by_numpy(column: bytes) -> Array:
 
 
 class Body:
-    def __init__(self, heading: Heading, bulk: Bulk) -> None:
+    """Reads the lines from a table's first row on.
+
+    Args:
+        heading: The table's layout.
+        bulk: The quick parser.
+        text: The columns that hold text, by their position among the names. If it is `None` the table is
+            strict, and a mark such as `--` is refused like any other word.
+    """
+
+    def __init__(self, heading: Heading, bulk: Bulk, text: Mapping[int, TextColumn] | None = None) -> None:
+        self._strict = text is None
+        self._text = text or {}
         self._heading, self._bulk = heading, bulk
         self._labelled = heading.row_names != "none"
         self._mark = mark = heading.delimiter.encode()
@@ -77,11 +89,15 @@ class Body:
         cells, width = split(line, self._heading.delimiter), self._heading.width
         if cells is None or len(cells) < width:
             return True
+        if width - 1 - self._labelled in self._text:
+            return False
         begun = re.fullmatch(r"[+-]?([0-9.,]*+([eE][+-]?)?|n|in?)", cells[-1])
         return len(cells) == width and begun is not None and not is_numeral(cells[-1])
 
     def _stretches(self, data: bytes, first: int, count: int) -> Iterator[Block]:
-        if (values := self._plain(data, count)) is not None:
+        if self._text:
+            yield self._careful(data, first)
+        elif (values := self._plain(data, count)) is not None:
             yield Block(values, np.arange(first, first + count), [])
         elif count < 2 or len(data) <= _SHORT:
             yield self._careful(data, first)
@@ -136,6 +152,8 @@ class Body:
             raise refusal(number, "can't be split into cells: its quotes don't pair up")
         if names and not all(map(is_numeral, names)) and [cell for cell in cells if cell] == names:
             raise refusal(number, "repeats the header: keep each chain in a file of its own")
+        if line.lstrip(' "').startswith("TABLE NO."):
+            raise refusal(number, "begins another table: keep only the table of the MCMC step in this file")
         if len(cells) < width or any(cells[width:]):
             others = (
                 "the header has" if names and self._heading.row_names != "implied" else "the first row has"
@@ -146,11 +164,16 @@ class Body:
             label = parse_number(cells[0])
             row.append(np.nan if label is None else label)
         for i, cell in enumerate(cells[self._labelled : width]):
-            if (value := parse_number(cell)) is None:
+            if i in self._text:
+                row.append(self._text[i].value_of(cell))
+            elif (value := parse_number(cell)) is not None:
+                row.append(value)
+                if "#" not in cell:
+                    self._note_decimal_mark(number, cell)
+            elif is_placeholder(cell) and not self._strict:
+                row.append(np.nan)
+            else:
                 raise not_a_number(number, names[i] if names else i + 1, cell)
-            row.append(value)
-            if "#" not in cell:
-                self._note_decimal_mark(number, cell)
         return row
 
     def _note_decimal_mark(self, number: int, cell: str) -> None:

@@ -1,12 +1,11 @@
 """Where a table's numbers begin, what separates them, and what the columns are called.
 
-It is settled by the first row of numbers and the lines above, so a growing file reads as it will when whole.
+It is settled by the first rows and the lines above them, so a growing file reads as it will when whole.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from halfwidth_core.names import split_names
 from halfwidth_core.tables.cells import (
     DELIMITERS,
     comment_in,
@@ -17,9 +16,22 @@ from halfwidth_core.tables.cells import (
     parse_number,
     refusal,
 )
+from halfwidth_core.tables.headers import (
+    Line,
+    WordyRows,
+    header_in_comments,
+    refuse_stacked_header,
+    spellings,
+    wordy_rows,
+)
 from halfwidth_core.tables.lines import FALLBACK, is_utf8, text_of
 
 _MOST_TITLES = 200
+_MOST_COMMENTS = 200
+_ROWS_AFTER_A_NUMBER = 5
+_ROWS_AFTER_A_WORD = 50
+"""How many rows with words in them show that a table has begun, by their first cell. Settings above a table
+often begin with a word and go on with a number, and seldom begin with a number."""
 
 
 class Heading(NamedTuple):
@@ -34,12 +46,12 @@ class Heading(NamedTuple):
     """They stand under an empty name, or are implied by a header that is one name short."""
     guessed: str | None = None
     """The encoding that the names were read in, if it is a guess."""
-
-
-class _Line(NamedTuple):
-    number: int
-    text: str
-    utf8: bool
+    rival: int | None = None
+    """The line of another comment that could be the header."""
+    first_row: int = 0
+    """The line of the first row."""
+    title: str = ""
+    """The nearest line above the header that isn't a comment."""
 
 
 def _likeliest(text: str) -> tuple[str, list[str]]:
@@ -57,42 +69,60 @@ def _likeliest(text: str) -> tuple[str, list[str]]:
     return max(((mark, filled(text, mark)) for mark in marks), key=share)
 
 
-def _spellings(text: str, delimiter: str) -> Iterator[list[str]]:
-    """A header's names by the rows' delimiter, then by the others. Commas in brackets may be unquoted."""
-    for mark in dict.fromkeys((delimiter, *(mark for mark in DELIMITERS if mark in text))):
-        if mark == "," and '"' not in text and "," in text:
-            yield split_names(text.rstrip(", "))
-        yield filled(text, mark)
-
-
 class Preamble:
-    """Takes a table's first lines one by one, until it knows the heading."""
+    """Takes a table's first lines one by one, until it knows the heading.
 
-    def __init__(self, expected: Sequence[str] = ()) -> None:
+    Args:
+        expected: Names that make a line the header, even if they look like numbers.
+        words: Whether rows may have words in them. The heading may then be known only some rows late.
+    """
+
+    def __init__(self, expected: Sequence[str] = (), words: bool = False) -> None:
         self._known = set(expected)
-        self._texts: list[_Line] = []
-        self._comment: _Line | None = None
+        self._words = words
+        self._texts: list[Line] = []
+        self._comments: list[Line] = []
         self._named = False
+        self._likely_rows: WordyRows | None = None
+        """The best guess at the first rows, should a malformed line cut them short."""
 
     def add(self, number: int, raw: bytes) -> Heading | None:
-        """The heading, if this line is the first row."""
+        """The heading, if this line shows that the rows have begun."""
         text = text_of(raw)
         if is_blank(text):
             return None
         if (comment := comment_in(text, self._known)) is not None:
-            self._comment = _Line(number, comment, is_utf8(raw)) if comment else self._comment
+            if comment:
+                # Of very many comments, the first ones and the last are kept.
+                self._comments[_MOST_COMMENTS:] = [Line(number, comment, is_utf8(raw))]
             return None
+        line = Line(number, text, is_utf8(raw))
         delimiter, cells = _likeliest(text)
         if self._named:
-            return self._heading(number, text, delimiter, cells)
+            return self._heading(line, delimiter, cells)
         self._named = self._expected_names(text) is not None
-        if not self._named and self._is_row(delimiter, cells, text):
-            return self._heading(number, text, delimiter, cells)
-        self._texts.append(_Line(number, text, is_utf8(raw)))
-        if len(self._texts) > _MOST_TITLES:
+        is_row = not self._named and self._is_row(delimiter, cells, text)
+        wordy = None
+        if self._words and not (is_row and self._has_a_header(delimiter, len(cells))):
+            wordy = wordy_rows([*self._texts, line], self._comments)
+        if is_row and wordy is None:
+            return self._heading(line, delimiter, cells)
+        self._texts.append(line)
+        if wordy:
+            if len(self._texts) - wordy.start >= _ROWS_AFTER_A_NUMBER:
+                self._likely_rows = wordy
+            needed = _ROWS_AFTER_A_NUMBER if is_numeral(wordy.cells[0]) else _ROWS_AFTER_A_WORD
+            if len(self._texts) - wordy.start >= needed or (is_row and delimiter == wordy.delimiter):
+                return self._wordy_heading(wordy)
+        elif len(self._texts) > _MOST_TITLES:
             self.lone_header()
             raise refusal(number, f"is reached with no row of numbers: {text!r:.60}")
         return None
+
+    def settle(self) -> Heading | None:
+        """The heading, if the text ends in rows with words that were too few to show it."""
+        wordy = self._likely_rows or (wordy_rows(self._texts, self._comments) if self._words else None)
+        return self._wordy_heading(wordy) if wordy else None
 
     def lone_header(self) -> list[str] | None:
         """The names, when the text has ended with no row of numbers."""
@@ -106,7 +136,7 @@ class Preamble:
         return cells
 
     def _expected_names(self, text: str) -> list[str] | None:
-        for names in (*_spellings(text, ","), [text.strip()]) if self._known else ():
+        for names in (*spellings(text, ","), [text.strip()]) if self._known else ():
             if self._known <= set(names) and len(set(names)) == len(names):
                 return names
         return None
@@ -123,16 +153,50 @@ class Preamble:
             return len(above) > 1 or (len(above) == 1 and text.startswith('"'))
         return len(above) == len(cells) > 1 and not above[0] and any(map(is_numeral, cells[1:]))
 
-    def _heading(self, number: int, text: str, delimiter: str, cells: list[str]) -> Heading:
+    def _has_a_header(self, delimiter: str, width: int) -> bool:
+        """Whether the last line of text names `width` columns, or with no such line a comment does."""
+        if self._texts:
+            return self._is_under_a_header(delimiter, width)
+        return header_in_comments(self._comments, delimiter, width) is not None
+
+    def _is_under_a_header(self, delimiter: str, width: int) -> bool:
+        """Whether the last line has `width` names, none of which is a number."""
+        found = spellings(self._texts[-1].text, delimiter) if self._texts else ()
+        return any(len(names) == width and not any(map(is_numeral, names)) for names in found)
+
+    def _wordy_heading(self, wordy: WordyRows) -> Heading:
+        first = self._texts[wordy.start]
+        del self._texts[wordy.start :]
+        self._comments = [comment for comment in self._comments if comment.number < first.number]
+        return self._heading(first, wordy.delimiter, wordy.cells)
+
+    def _heading(self, row: Line, delimiter: str, cells: list[str]) -> Heading:
+        """The heading of a table whose first row is `row`."""
         width = len(cells)
-        if not self._texts:
-            return self._from_comment(delimiter, width)
+        commented = self._from_comment(delimiter, width)
+        if not self._texts or (commented.names and self._is_a_title(commented.line, delimiter, width)):
+            heading = commented
+        else:
+            heading = self._from_text(row.number, row.text, delimiter, width)
+        titles = [line.text for line in self._texts if line.number < heading.line]
+        return heading._replace(first_row=row.number, title=titles[-1] if titles else "")
+
+    def _is_a_title(self, comment: int, delimiter: str, width: int) -> bool:
+        """Whether the last line of text is no header, but a title above the comment on line `comment`."""
+        last = self._texts[-1]
+        if self._named or last.number > comment or self._is_under_a_header(delimiter, width):
+            return False
+        cells = filled(last.text, delimiter)
+        return len(cells) == 1 or (delimiter == " " and len(cells) not in (width - 1, width))
+
+    def _from_text(self, number: int, text: str, delimiter: str, width: int) -> Heading:
         header = self._texts[-1]
         names = self._expected_names(header.text) if self._named else None
         if names is None:
+            refuse_stacked_header(self._texts, delimiter, width)
             # A title can have as many words as there are columns, so spaces part names only above spaces.
-            fitting = (names for names in _spellings(header.text, delimiter) if len(names) == width > 1)
-            names = next(_spellings(header.text, delimiter))
+            fitting = (names for names in spellings(header.text, delimiter) if len(names) == width > 1)
+            names = next(spellings(header.text, delimiter))
             if len(names) != width - 1 or width == 2:
                 names = next((found for found in fitting if found != header.text.split()), names)
             self._refuse_spoilt_rows(max(width, len(names)), self._texts[:-1])
@@ -155,14 +219,11 @@ class Preamble:
         return Heading(delimiter, len(names), names, header.number, "none", guessed)
 
     def _from_comment(self, delimiter: str, width: int) -> Heading:
-        """numpy.savetxt and Cobaya write the header as a comment."""
-        if comment := self._comment:
-            for names in _spellings(comment.text.lstrip(",;"), delimiter):
-                wanted = self._known & set(names) if self._known else not any(map(is_numeral, names))
-                if wanted and len(names) == len(set(names)) == width and all(names):
-                    guessed = None if comment.utf8 else FALLBACK
-                    return Heading(delimiter, width, names, comment.number, guessed=guessed)
-        return Heading(delimiter, width)
+        found = header_in_comments(self._comments, delimiter, width, self._known)
+        if found is None:
+            return Heading(delimiter, width)
+        guessed = None if found.line.utf8 else FALLBACK
+        return Heading(delimiter, width, found.names, found.line.number, guessed=guessed, rival=found.rival)
 
     def _refuse_doubtful_names(self, names: list[str], delimiter: str) -> None:
         header = self._texts[-1]
@@ -182,7 +243,7 @@ class Preamble:
             column = names.index("", 1) + 1 if names else 1
             raise refusal(header.number, f"is the header, but gives column {column} no name")
 
-    def _refuse_spoilt_rows(self, width: int, lines: list[_Line], share: float = 0.5) -> None:
+    def _refuse_spoilt_rows(self, width: int, lines: list[Line], share: float = 0.5) -> None:
         """A row with a word in it must not pass for a title or a header."""
         for above, line in zip([None, *lines], lines, strict=False):
             delimiter, cells = _likeliest(line.text)
