@@ -100,6 +100,9 @@ def test_a_budget_and_divergences(model):
     assert (result.decision.reason, result.summary.draws) == ("max_draws", 600)
     (note,) = (note for note in result.summary.warnings if note.code == "divergences")
     assert note.message.startswith(f"{result.output.draws_pd()['divergent__'].sum():.0f} ")
+    by_chain = result.output.method_variables()["divergent__"].sum(axis=0).tolist()
+    assert [chain.divergences for chain in result.summary.chains] == by_chain
+    assert result.decision.health == "doubtful"
 
 
 def test_on_a_service(model, url, client):
@@ -120,6 +123,8 @@ def test_a_chain_that_dies_ends_the_others(model, monkeypatch):
     with pytest.raises(hw.SamplerError) as caught:
         sample(model, DATA, chains=2, relative=1e-4, max_draws=10**8, seed=1)
     assert_describes(caught.value.result, drawn(caught.value.result))
+    assert caught.value.result.decision.health == "doubtful"
+    assert sum(chain.error is not None for chain in caught.value.result.summary.chains) == 1
 
 
 def test_stans_own_errors_reach_the_user(model):

@@ -15,8 +15,8 @@ from halfwidth.adapters.extras import require
 from halfwidth.adapters.referee import Referee
 from halfwidth.adapters.result import Sampled
 from halfwidth.interrupts import uninterrupted
-from halfwidth.variables import divergence_warnings
 from halfwidth.watching.cmdstan import CmdStanJob
+from halfwidth_core.arrays import Array
 from halfwidth_core.errors import InputError
 
 __all__ = ["sample"]
@@ -82,10 +82,9 @@ def sample(
                 job.end()
         # Chains that are ahead weren't read to their ends, so their lengths here say nothing.
         common = min(job.rows) or None
-        kept, length = referee.keep([job.draws(chain)[:common] for chain in range(chains)])
-        output = _load(cmdstanpy, job.cut(kept, length, thin))
-        diverging = output.method_variables().get("divergent__")
-        return referee.result(output, seed, divergence_warnings(diverging))
+        draws, diverging = _rows_of_each_chain(job, 0, common)
+        kept, length = referee.keep(draws, diverging)
+        return referee.result(_load(cmdstanpy, job.cut(kept, length, thin)), seed)
 
 
 def _scratch() -> str:
@@ -103,14 +102,23 @@ def _follow(job: CmdStanJob, referee: Referee) -> None:
         if job.parameters and not referee.rows:
             referee.begin(job.parameters)
         if referee.rows and (start := referee.rows[0]) < (common := min(job.rows)):
-            referee.offer(
-                np.stack([job.draws(chain, start)[: common - start] for chain in range(len(job.rows))])
-            )
+            draws, diverging = _rows_of_each_chain(job, start, common)
+            referee.offer(np.stack(draws), np.stack(diverging))
         if not moved and not referee.stopped:
-            job.raise_if_failed()
+            try:
+                job.raise_if_failed()
+            finally:
+                for chain in job.dead:
+                    referee.blame(chain)
             if not running:
                 return
             time.sleep(_POLL_SECONDS)
+
+
+def _rows_of_each_chain(job: CmdStanJob, start: int, stop: int | None) -> tuple[list[Array], list[Array]]:
+    """Each chain's draws in this range of rows, and each chain's flags for those that diverged."""
+    rows = [job.draws(chain, start, stop) for chain in range(len(job.rows))]
+    return [draws for draws, _ in rows], [diverging for _, diverging in rows]
 
 
 def _load(cmdstanpy: Any, paths: list[Path]) -> Any:

@@ -1,3 +1,3 @@
 """Samplers' output files, read a piece at a time, whether they are finished or still growing."""
 
-FORMATS = ("stan", "coda", "getdist", "npy", "table")
+FORMATS = ("stan", "coda", "cosmosis", "getdist", "nonmem", "npy", "table")

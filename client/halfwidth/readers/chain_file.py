@@ -7,13 +7,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol
 
+import xxhash
+
 from halfwidth.phrases import printable
 from halfwidth.readers import npy
 from halfwidth.readers.coda import without_indexes
 from halfwidth.readers.source import Contents, Options, Piece, Source, bad_file
 from halfwidth.readers.text import TextSource
 from halfwidth_core.errors import InputError
-from halfwidth_core.reports import Note
+from halfwidth_core.names import MAX_NAME_LENGTH
+from halfwidth_core.reports import Decision, Note, headline_doubt
 from halfwidth_core.tables.lines import check_charset
 
 _LONGEST_NAME = 150
@@ -78,9 +81,26 @@ class ChainFile:
         found = f"no draws after its {warm_up:,} rows of warm-up" if warm_up else "no draws"
         return bad_file(f"{self.path} has {found}" if self._source else f"{self.path} is empty")
 
+    def chain_name(self, label: str | None) -> str:
+        """The name of the chain that has this label in the file's chain column, if it has such a column."""
+        if label is None:
+            return self.name
+        name = f"{self.name}:{printable(label)}"
+        if len(name) <= MAX_NAME_LENGTH:
+            return name
+        digest = xxhash.xxh32_hexdigest(label.encode())
+        return name[: MAX_NAME_LENGTH - len(digest)] + digest
+
     def fields(self, piece: Piece, first: "ChainFile") -> dict[str, Any]:
         """A push's keywords, with the columns in the order that `first` has them."""
-        own, wanted, push = self.contents.parameters, first.contents.parameters, piece.push
+        own = self.contents.parameters
+        wanted = first.contents.parameters
+        push = piece.push
+        if self.contents.ensemble != first.contents.ensemble:
+            raise bad_file(
+                f"the walkers number {first.contents.ensemble} in {first.path} and {self.contents.ensemble} "
+                f"in {self.path}: the files must be chains of one sampler"
+            )
         if own != wanted:
             for has, lacks in ((first, self), (self, first)):
                 known = set(lacks.contents.parameters)
@@ -124,17 +144,32 @@ def default_burn_in(files: Sequence[ChainFile]) -> int | str:
     return 0 if all(file.contents.marks_warm_up for file in files) else "auto"
 
 
+def spec_fields(files: Sequence[ChainFile], chains: int) -> dict[str, Any]:
+    """The fields of a run's spec that come from the files, once these have given their first draws."""
+    return {
+        "burn_in": default_burn_in(files),
+        "chains": chains,
+        "ensemble": files[0].contents.ensemble,
+        "non_finite": "flag",
+    }
+
+
 def warnings_of(files: Sequence[ChainFile]) -> list[Note]:
     """What the draws alone don't show."""
-    notes = [
-        Note(code=note.code, message=f"{printable(str(file.path))}: {note.message}")
+    return [
+        note.model_copy(update={"message": f"{printable(str(file.path))}: {note.message}"})
         for file in files
-        for note in file.contents.warnings.values()
+        for note in file.contents.notes()
     ]
-    if divergences := sum(file.contents.divergences for file in files):
-        message = (
-            f"{divergences:,} of {sum(file.rows for file in files):,} transitions diverged, so the estimates "
-            "may have a bias that no MCSE shows: raise adapt_delta, or reparameterise the model"
-        )
-        notes.insert(0, Note(code="divergences", message=message))
-    return notes
+
+
+def with_warnings(decision: Decision, notes: Sequence[Note]) -> Decision:
+    """The decision with `notes` first among its warnings and its summary's, and its health to match."""
+    summary = decision.summary
+    if summary:
+        summary = summary.model_copy(update={"warnings": [*notes, *summary.warnings]})
+    warnings = [*notes, *decision.warnings]
+    update: dict[str, Any] = {"warnings": warnings, "summary": summary}
+    if headline_doubt(notes):
+        update |= {"health": "doubtful", "doubt": headline_doubt([*warnings, *decision.blockers])}
+    return decision.model_copy(update=update)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from halfwidth.readers.columns import Dialect, Opening, beside, is_whole, refuse_cells
+from halfwidth.readers.counters import IterationCounter
 from halfwidth.readers.source import Contents, Piece, bad_file, note_non_finite
 from halfwidth.readers.spool import Spool
 from halfwidth_core.push import Push
@@ -55,7 +56,7 @@ class Coda(Dialect):
         self._opening, self._rows = opening, 0
         self._index: _Index | None = None
         self._spool = Spool([("iteration", float), ("value", float), ("line", np.int64)])
-        self._reached = -np.inf
+        self._counter = IterationCounter("iteration", ", as the index says it should")
         contents.kind = "CODA chain"
 
     def take(self, block: Block) -> list[Piece]:
@@ -80,12 +81,8 @@ class Coda(Dialect):
         refuse_cells(
             (iterations != iterations[:, :1]).ravel(), iterations.ravel(), lines.ravel(), "iteration", cause
         )
-        counts = iterations[:, 0]
-        wrong = ~(counts > np.concatenate([[self._reached], counts[:-1]]))
-        refuse_cells(
-            wrong, counts, lines[:, 0], "iteration", f"doesn't count on, as {index.path} says it should"
-        )
-        self._reached = counts[-1]
+        self._counter.advance(iterations[:, 0], lines[:, 0])
+        self._contents.note_gaps(self._counter, self._counter.gaps())
         draws = rows["value"]
         note_non_finite(
             self._contents, draws, lines[np.arange(len(rows)), np.isfinite(draws).argmin(1)], "line"

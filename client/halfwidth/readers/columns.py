@@ -15,6 +15,7 @@ from halfwidth_core.names import check_name
 from halfwidth_core.tables.body import Block
 from halfwidth_core.tables.heading import Heading
 from halfwidth_core.tables.lines import decode
+from halfwidth_core.tables.words import TextColumn
 
 
 class Opening(NamedTuple):
@@ -25,6 +26,8 @@ class Opening(NamedTuple):
     heading: Heading
     comments: list[tuple[int, str]]
     block: Block
+    text: dict[int, TextColumn]
+    """The columns that hold text, by position."""
 
     def lines_of(self, companion: Path) -> list[tuple[int, str]]:
         """The numbered lines of a small file that goes with this one, without blanks and comments."""
@@ -43,6 +46,7 @@ class Dialect(ABC):
 
     def __init__(self, opening: Opening, contents: Contents) -> None:
         self._contents = contents
+        self._text = opening.text
         self._kept: slice | list[int] = slice(None)
 
     @staticmethod
@@ -63,7 +67,14 @@ class Dialect(ABC):
         """As `Source.close`."""
 
     def _keep(self, names: Sequence[str], others: Collection[int], where: str) -> None:
-        """All columns but `others` are parameters. `where` is the place of the names."""
+        """All columns of numbers but `others` are parameters. `where` is the place of the names."""
+        if words := [repr(names[i]) for i in sorted(self._text) if i not in others]:
+            self._contents.warn(
+                "text_column",
+                f"left out for holding text: {', '.join(words):.200}. If such a column says which chain a "
+                "row belongs to, name it 'chain'",
+            )
+        others = {*others, *self._text}
         kept = [i for i in range(len(names)) if i not in others]
         if not kept:
             raise bad_file(f"{where} names no parameter, only {', '.join(names):.200}")
@@ -92,6 +103,14 @@ def beside(path: Path, names: Sequence[str]) -> Path | None:
         return None
     folded = {name.lower(): other for name, other in found.items()}
     return next(filter(None, (found.get(name) or folded.get(name.lower()) for name in names)), None)
+
+
+def divergent_rows(values: Array, column: int | None) -> Array | None:
+    """A flag for each row, from the column that says whether it diverged. `None` if no row did."""
+    if column is None:
+        return None
+    flags: Array = values[:, column] > 0
+    return flags if flags.any() else None
 
 
 def is_whole(values: Array) -> Array:

@@ -7,7 +7,7 @@ from itertools import chain
 from typing import Any
 
 from halfwidth.monitor import Monitor
-from halfwidth.readers.chain_file import ChainFile, default_burn_in, warnings_of
+from halfwidth.readers.chain_file import ChainFile, spec_fields, warnings_of, with_warnings
 from halfwidth.readers.source import Piece
 from halfwidth.tracker import spec_from
 from halfwidth_core.reports import Decision, Summary
@@ -32,7 +32,8 @@ def pieces_of(file: ChainFile) -> Generator[Piece, None, None]:
 
 def unjudging(spec: Spec) -> Monitor:
     """A monitor that gives the summaries of `spec`, but spends no time on checks and never stops."""
-    rule = {**spec.rule.model_dump(), "min_draws": 10**15, "max_draws": None, "max_seconds": None}
+    no_budgets = dict.fromkeys(("max_draws", "max_seconds", "max_divergences"))
+    rule = {**spec.rule.model_dump(), "min_draws": 10**15, **no_budgets}
     return Monitor(**{**spec.model_dump(), "rule": rule})
 
 
@@ -43,8 +44,7 @@ def summarize_files(files: Sequence[ChainFile], fields: Mapping[str, Any]) -> tu
         firsts = [next(stream) for stream in streams]
         for file, piece in zip(files, firsts, strict=True):
             file.fields(piece, files[0])
-        given = {"burn_in": default_burn_in(files), "chains": len(files), "non_finite": "flag", **fields}
-        spec = spec_from(files[0].contents.parameters, given)
+        spec = spec_from(files[0].contents.parameters, {**spec_fields(files, len(files)), **fields})
         monitor = unjudging(spec)
         # The next piece is parsed while this one is folded.
         ahead = stack.enter_context(ThreadPoolExecutor(1))
@@ -53,11 +53,10 @@ def summarize_files(files: Sequence[ChainFile], fields: Mapping[str, Any]) -> tu
             coming = ahead.submit(next, pieces, None)
             while (came := coming.result()) is not None:
                 coming = ahead.submit(next, pieces, None)
-                name = file.name if came.chain is None else f"{file.name}:{came.chain:.20}"
                 keywords = file.fields(came, files[0])
                 with file.blamed():
-                    monitor.push(chain=name, **keywords)
+                    monitor.push(chain=file.chain_name(came.chain), **keywords)
     # With a budget that is spent, the decision carries its summary whether or not the rule holds.
-    decision = monitor.set_rule(spec.rule, max_draws=1)
-    summary = decision.summary or monitor.summary()
-    return summary.model_copy(update={"warnings": [*warnings_of(files), *summary.warnings]}), decision
+    decision = with_warnings(monitor.set_rule(spec.rule, max_draws=1), warnings_of(files))
+    assert decision.summary is not None
+    return decision.summary, decision

@@ -3,11 +3,10 @@
 import re
 from pathlib import Path
 
-import numpy as np
-
-from halfwidth.readers.columns import Dialect, Opening, beside, is_whole, refuse_cells
+from halfwidth.readers.columns import Dialect, Opening, beside, is_whole
 from halfwidth.readers.source import Contents, Piece, bad_file, numbered
-from halfwidth_core.push import MAX_REPEATS, Push
+from halfwidth.readers.weights import are_counts, as_repeats, logs_of, warn_of_importance_weights
+from halfwidth_core.push import Push
 from halfwidth_core.tables.body import Block
 
 _LEADING = ["weight", "minuslogpost"]
@@ -56,17 +55,12 @@ class GetDist(Dialect):
                     f"line {opening.block.lines[0]} has {values.shape[1]} cells, "
                     f"but the header on line {line} has {len(text.split())}"
                 )
-        if not names and path.suffix.lower() == ".txt" and _NUMBERED_CHAIN.search(path.stem):
-            weights = values[:, 0]
-            if (
-                values.shape[1] > 2
-                and (is_whole(weights) & (weights >= 1)).all()
-                and not is_whole(values).all()
-            ):
-                raise bad_file(
-                    f"line {opening.block.lines[0]} begins with what could be a GetDist weight, but no "
-                    ".paramnames file is beside this one: pass --format getdist or --format table"
-                )
+        is_named_so = not names and path.suffix.lower() == ".txt" and _NUMBERED_CHAIN.search(path.stem)
+        if is_named_so and values.shape[1] > 2 and are_counts(values[:, 0]) and not is_whole(values).all():
+            raise bad_file(
+                f"line {opening.block.lines[0]} begins with what could be a GetDist weight, but no "
+                ".paramnames file is beside this one: pass --format getdist or --format table"
+            )
         return False
 
     def __init__(self, opening: Opening, contents: Contents) -> None:
@@ -79,8 +73,7 @@ class GetDist(Dialect):
         cobaya = "minuslogprior" in lower
         densities = {i for i, name in enumerate(lower) if cobaya and _LOG_DENSITY.fullmatch(name)}
         self._keep(names, {self._weight, posterior, *densities}, where)
-        weights = opening.block.values[:, self._weight]
-        self._counts = bool((is_whole(weights) & (weights >= 1)).all())
+        self._counts = are_counts(opening.block.values[:, self._weight])
         contents.kind = "Cobaya chain" if cobaya else "GetDist chain"
         if cobaya and "chi2" in lower:
             row = opening.block.values[0].tolist()
@@ -95,20 +88,10 @@ class GetDist(Dialect):
     def take(self, block: Block) -> list[Piece]:
         if not len(block.lines):
             return []
-        weights, draws = block.values[:, self._weight], self._draws(block.values, block.lines)
+        weights = block.values[:, self._weight]
+        draws = self._draws(block.values, block.lines)
         if self._counts:
-            wrong = ~is_whole(weights) | (weights < 1) | (weights > MAX_REPEATS)
-            refuse_cells(
-                wrong, weights, block.lines, "weight", "can't count iterations, as the first rows' do"
-            )
-            return [Piece(Push(draws, repeats=weights.astype(np.int64)))]
-        refuse_cells(
-            ~np.isfinite(weights) | (weights < 0), weights, block.lines, "weight", "can't be a weight"
-        )
-        self._contents.warn(
-            "importance_weights",
-            "the weights aren't all whole numbers, so they were taken as importance weights. The MCSE holds "
-            "for a reweighted Markov chain, but not for the output of a nested sampler",
-        )
-        with np.errstate(divide="ignore"):
-            return [Piece(Push(draws, log_weights=np.log(weights)))]
+            cause = "can't count iterations, as the first rows' do"
+            return [Piece(Push(draws, repeats=as_repeats(weights, block.lines, "weight", cause)))]
+        warn_of_importance_weights(self._contents, "weight")
+        return [Piece(Push(draws, log_weights=logs_of(weights, block.lines, "weight")))]

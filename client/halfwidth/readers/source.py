@@ -18,6 +18,8 @@ class Options(NamedTuple):
 
     format: str | None = None
     encoding: str | None = None
+    weights: str | None = None
+    """The name of a table's column of weights, or "none"."""
 
 
 class Piece(NamedTuple):
@@ -42,15 +44,32 @@ class Contents:
     """Whether the rows that are given are known to come after a warm-up."""
     warm_up: int = 0
     """Rows that were dropped as that."""
-    divergences: int = 0
+    ensemble: int = 1
+    """Walkers, whose rows come in turn."""
     ended: bool = False
     """Whether the file shows that its sampler is done."""
+    cut_short: bool = False
+    """Whether, at its end, it has fewer draws than its own settings promise and no sign of being done."""
     warnings: dict[str, Note] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)
+    gaps: dict[object, str] = field(default_factory=dict)
+    """A sentence for each counter that shows rows to be missing."""
 
-    def warn(self, code: str, message: str) -> None:
-        """The first of each code is kept."""
-        self.warnings.setdefault(code, Note(code=code, message=message))
+    def warn(self, code: str, message: str, doubt: str | None = None) -> None:
+        """The first of each code is kept. `doubt` is for one that makes the run doubtful."""
+        self.warnings.setdefault(code, Note(code=code, message=message, doubt=doubt))
+
+    def note_gaps(self, counter: object, message: str | None) -> None:
+        """Replace what `counter` said before: more rows may show more gaps, or that its step has changed."""
+        if message is None:
+            self.gaps.pop(counter, None)
+        else:
+            self.gaps[counter] = message
+
+    def notes(self) -> list[Note]:
+        """The warnings, with one for the first counter that has gaps."""
+        missing = [Note(code="missing_rows", message=message) for message in self.gaps.values()]
+        return [*self.warnings.values(), *missing[:1]]
 
 
 class Source(ABC):

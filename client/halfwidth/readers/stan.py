@@ -3,9 +3,8 @@
 import re
 from collections.abc import Sequence
 
-import numpy as np
-
-from halfwidth.readers.columns import Dialect, Opening
+from halfwidth.readers.columns import Dialect, Opening, divergent_rows
+from halfwidth.readers.roles import labels_chains
 from halfwidth.readers.source import Contents, Piece, bad_file
 from halfwidth_core.push import Push
 from halfwidth_core.tables.body import Block
@@ -48,7 +47,7 @@ class Stan(Dialect):
     def recognises(opening: Opening) -> bool:
         names = opening.heading.names or []
         return bool(settings_in(opening.comments)) or (
-            names[:2] == ["lp__", "accept_stat__"] and not {".chain", "chain__", "chain"} & set(names)
+            names[:2] == ["lp__", "accept_stat__"] and not any(map(labels_chains, names))
         )
 
     def __init__(self, opening: Opening, contents: Contents) -> None:
@@ -60,9 +59,8 @@ class Stan(Dialect):
             raise bad_file(f"line {first_line} is a row of numbers, but Stan's header isn't above it")
         others = {i for i, name in enumerate(names) if name.endswith("__")}
         self._keep([bracketed(name) for name in names], others, f"line {opening.heading.line}")
-        self._divergent = names.index("divergent__") if "divergent__" in names else None
-        if "n_divergent__" in names:
-            self._divergent = names.index("n_divergent__")
+        flags = (i for i, name in enumerate(names) if name.lower() in ("divergent__", "n_divergent__"))
+        self._divergent = next(flags, None)
 
         try:
             warm_up, thin = (
@@ -77,6 +75,8 @@ class Stan(Dialect):
         saved &= not any(_ADAPTED.match(text) for line, text in opening.comments if line < first_line)
         self._to_drop = max(0, -(-warm_up // max(thin, 1))) if saved else 0
         self._given = 0
+        samples = settings.get("num_samples", "")
+        self._promised = -(-int(samples) // max(thin, 1)) if samples.isdecimal() else 0
         contents.kind = "Stan CSV"
         contents.marks_warm_up = bool(settings) and (warm_up > 0 or fixed)
 
@@ -97,6 +97,16 @@ class Stan(Dialect):
         if not len(values):
             return []
         self._given += len(values)
-        if self._divergent is not None:
-            self._contents.divergences += int(np.count_nonzero(values[:, self._divergent] > 0))
-        return [Piece(Push(self._draws(values, lines)))]
+        return [Piece(Push(self._draws(values, lines), divergences=divergent_rows(values, self._divergent)))]
+
+    def end(self) -> None:
+        """Stan's rows have no counter, but a run that wrote its footer has as many as its settings say."""
+        if self._given >= self._promised:
+            return
+        self._contents.cut_short = not self._contents.ended
+        if self._contents.ended:
+            self._contents.note_gaps(
+                self,
+                f"there are {self._given:,} draws where the settings make {self._promised:,}, "
+                "though Stan finished. Rows are missing: check that the file is whole",
+            )

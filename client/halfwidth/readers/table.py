@@ -1,30 +1,51 @@
-"""Plain tables, and the logs of BEAST, RevBayes and MrBayes, which are tables with an iteration counter."""
+"""Plain tables, and logs such as BEAST's, RevBayes's and MrBayes's, which are tables with a counter."""
+
+import math
+import re
+from dataclasses import dataclass
 
 import numpy as np
 
-from halfwidth.readers.columns import Dialect, Opening, is_whole, refuse_cells
-from halfwidth.readers.source import Contents, Piece, numbered
+from halfwidth.readers import weights
+from halfwidth.readers.columns import Dialect, Opening, divergent_rows, is_whole, refuse_cells
+from halfwidth.readers.counters import IterationCounter
+from halfwidth.readers.roles import LOG_WEIGHTS, Roles, roles_in
+from halfwidth.readers.source import Contents, Piece, bad_file, numbered
 from halfwidth.readers.stan import refuse_other_methods
 from halfwidth_core.arrays import Array
 from halfwidth_core.push import MAX_REPEATS, Push
 from halfwidth_core.tables.body import Block
 
-_COUNTERS = {"iteration", "iter", "draw", ".iteration", ".draw", "iter__", "draw__"}
-_LEADING_COUNTERS = {"sample", "state", "gen", "generation", "step", "cycle", "index", "unnamed: 0", "...1"}
-"""In any other place than the first, these are as likely to be parameters."""
-_CHAINS = {"chain", ".chain", "chain__", "replicate_id"}
-_FIELDS = {name: name for name in ("repeats", "regenerations", "log_weights")} | {
-    ".log_weight": "log_weights"
-}
 _LOGS = {
     ("sample", "posterior"): "BEAST log",
     ("state", "posterior"): "BEAST log",
     ("state", "joint"): "BEAST log",
     ("iteration", "posterior"): "RevBayes log",
     ("iteration", "replicate_id"): "RevBayes log",
+    ("iteration", "lh"): "BayesTraits log",
     ("gen", "lnl"): "MrBayes log",
     ("gen", "lnlike"): "MrBayes log",
 }
+_WALKERS = re.compile(r"(?:n|num)?_?walkers[\s,;]*+[=:][\s,;]*+([0-9]{1,9})", re.IGNORECASE)
+_COUNTER_ADVICE = (
+    " from the row above. If a run was restarted or joined here, give each part as a file of its own, with "
+    "no row twice. If the table is in long form, with several rows for each draw, make it wide. If the "
+    "column is a parameter, rename it"
+)
+_ROWS_OF_A_CHAIN = 10
+_SUM_ROUNDING = 1e-3
+"""How far from 1 normalised weights may add up to, once they are written with a few digits."""
+
+
+@dataclass
+class _Chain:
+    """What is remembered of one of the table's chains."""
+
+    counters: dict[int, IterationCounter]
+    values: Array
+    lines: Array
+    """`values` and `lines` are the rows of an ensemble's step that isn't complete yet."""
+    rows: int = 0
 
 
 class Table(Dialect):
@@ -37,20 +58,23 @@ class Table(Dialect):
         first = opening.block.values[0]
         self._names = names = opening.heading.names or numbered(len(first))
         refuse_other_methods({}, names)
-        lower, whole = [name.lower() for name in names], is_whole(first)
-        self._counters = [
-            i
-            for i, name in enumerate(lower)
-            if whole[i] and (name in _COUNTERS or (not i and name in _LEADING_COUNTERS))
-        ]
-        self._chain = next((i for i, name in enumerate(lower) if whole[i] and name in _CHAINS), None)
-        self._fields = {_FIELDS[name]: i for i, name in enumerate(names) if name in _FIELDS}
-        self._divergent = names.index("divergent__") if "divergent__" in names else None
-        self._reached: dict[tuple[str | None, int], float] = {}
-        others = {*self._counters, *self._fields.values(), *([] if self._chain is None else [self._chain])}
-        others |= {i for i, name in enumerate(names) if name.endswith("__")}
-        self._keep(names, others, f"line {opening.heading.line}")
-        contents.kind = _LOGS.get((lower[0], "".join(lower[1:2])), "table")
+        self._roles = roles = self._find_roles(opening)
+        self._keep(names, roles.not_parameters(), f"line {opening.heading.line}")
+        self._chains: dict[str | None, _Chain] = {}
+        self._weights_count = bool(opening.options.weights) and weights.are_counts(first[roles.weights])
+        self._sum_of_possible_weights = 0.0
+        contents.kind = _LOGS.get((names[0].lower(), "".join(names[1:2]).lower()), "table")
+        contents.ensemble = _walkers_in(opening)
+        is_weighted = roles.weights or roles.log_weights
+        if is_weighted and weights.is_in_order_of_likelihood(names, opening.block.values):
+            weights.note_nested_sampling(contents)
+        if roles.possible_weights is not None:
+            name = names[roles.possible_weights]
+            contents.warn(
+                "possible_weights",
+                f"the column {name!r} was read as a parameter. If it weights the rows, pass --weights "
+                f"{name!r}, and if not, --weights none",
+            )
         if not opening.heading.names and len(first) > 1 and (first == np.arange(len(first))).all():
             contents.warn(
                 "numbered_header",
@@ -58,42 +82,136 @@ class Table(Dialect):
                 "the columns: if it is, remove it",
             )
 
+    def _find_roles(self, opening: Opening) -> Roles:
+        """What the columns are. A sampler's own format adds what it knows."""
+        return roles_in(opening, self._names)
+
     def take(self, block: Block) -> list[Piece]:
-        values, lines = block.values, block.lines
-        if not len(lines):
+        if not len(block.lines):
             return []
-        if self._divergent is not None:
-            self._contents.divergences += int(np.count_nonzero(values[:, self._divergent] > 0))
-        if self._chain is None:
-            return [self._piece(values, lines, None)]
-        chains = values[:, self._chain]
-        cause = "can't number a chain: if the column is a parameter, rename it"
-        refuse_cells(~is_whole(chains), chains, lines, self._names[self._chain], cause)
-        found = {str(int(k)): chains == k for k in np.unique(chains)}
-        self._contents.chains = list(dict.fromkeys([*self._contents.chains, *found]))
-        return [self._piece(values[rows], lines[rows], chain) for chain, rows in found.items()]
+        if self._roles.possible_weights is not None:
+            column = block.values[:, self._roles.possible_weights]
+            self._sum_of_possible_weights += float(np.where(column >= 0, column, np.nan).sum())
+        pieces = []
+        for label, rows in self._rows_of_each_chain(block).items():
+            chain = self._chain(label)
+            values, lines = self._whole_steps(chain, block.values[rows], block.lines[rows])
+            chain.rows += len(lines)
+            if len(lines):
+                self._count(chain, values, lines)
+                pieces.append(Piece(self._push(values, lines), label))
+        return pieces
 
-    def _piece(self, values: Array, lines: Array, chain: str | None) -> Piece:
-        for i in self._counters:
-            counts = values[:, i]
-            before = np.concatenate([[self._reached.get((chain, i), -np.inf)], counts[:-1]])
-            cause = (
-                "doesn't count on from the row above. If a run was restarted or joined here, give each part "
-                "as a file of its own, with no row twice. If the column is a parameter, rename it"
+    def end(self) -> None:
+        for chain in self._chains.values():
+            if len(chain.lines):
+                self._contents.warn(
+                    "partial_step",
+                    f"the last step, from line {chain.lines[0]} on, has only {len(chain.lines)} of the "
+                    f"{self._contents.ensemble} walkers, and was left out",
+                )
+        self._warn_of_stray_labels()
+        self._refuse_normalised_weights()
+
+    def _warn_of_stray_labels(self) -> None:
+        """A mistyped label, or a row of totals, makes a chain of one row."""
+        longest = max((chain.rows for chain in self._chains.values()), default=0)
+        for label, chain in self._chains.items():
+            if self._roles.chain in self._text and chain.rows == 1 and longest >= _ROWS_OF_A_CHAIN:
+                self._contents.warn(
+                    "stray_label",
+                    f"only one row has the label {label!r:.60}, and it was read as a chain of its own: "
+                    "correct the label, or remove the row if it isn't a draw",
+                    doubt="a stray chain label",
+                )
+
+    def _refuse_normalised_weights(self) -> None:
+        column = self._roles.possible_weights
+        if column is not None and math.isclose(self._sum_of_possible_weights, 1, abs_tol=_SUM_ROUNDING):
+            name = self._names[column]
+            raise bad_file(
+                f"the column {name!r} adds up to 1, so it seems to weight the rows: pass --weights {name!r}, "
+                "or --weights none if it is a parameter"
             )
-            refuse_cells(~is_whole(counts) | (counts <= before), counts, lines, self._names[i], cause)
-            self._reached[chain, i] = counts[-1]
-        fields = {name: self._field(name, values[:, i], lines) for name, i in self._fields.items()}
-        return Piece(Push(self._draws(values, lines), **fields), chain)
 
-    def _field(self, name: str, column: Array, lines: Array) -> Array:
-        """The columns that a CSV push may have beside its parameters."""
-        if name == "repeats":
-            wrong = ~is_whole(column) | (column < 1) | (column > MAX_REPEATS)
-            refuse_cells(wrong, column, lines, name, f"isn't a whole number from 1 to {MAX_REPEATS:,}")
-            return column.astype(np.int64)
-        if name == "regenerations":
-            refuse_cells((column != 0) & (column != 1), column, lines, name, "is neither 0 nor 1")
-            return column.astype(bool)
-        refuse_cells(~(column < np.inf), column, lines, name, "can't be the log of a weight")
-        return column
+    def _rows_of_each_chain(self, block: Block) -> dict[str | None, Array | slice]:
+        """By the chain's label, in the order in which the chains first appear."""
+        column = self._roles.chain
+        if column is None:
+            return {None: slice(None)}
+        numbers = block.values[:, column]
+        cause = "can't stand for a chain: if the column is a parameter, rename it"
+        refuse_cells(~is_whole(numbers), numbers, block.lines, self._names[column], cause)
+        labels = list(self._text[column].labels or ()) if column in self._text else None
+        found: dict[str | None, Array | slice] = {}
+        for number in dict.fromkeys(numbers.tolist()):
+            label = labels[int(number)] if labels else str(int(number))
+            found[label] = numbers == number
+            if label not in self._chains:
+                self._contents.chains.append(label)
+        return found
+
+    def _chain(self, label: str | None) -> _Chain:
+        if label not in self._chains:
+            counters = {i: IterationCounter(self._names[i], _COUNTER_ADVICE) for i in self._roles.counters}
+            self._chains[label] = _Chain(counters, np.empty((0, len(self._names))), np.empty(0, int))
+        return self._chains[label]
+
+    def _whole_steps(self, chain: _Chain, values: Array, lines: Array) -> tuple[Array, Array]:
+        """The chain's rows up to the end of the last step that every walker has taken."""
+        if len(chain.lines):
+            values = np.concatenate([chain.values, values])
+            lines = np.concatenate([chain.lines, lines])
+        end = len(lines) - len(lines) % self._contents.ensemble
+        chain.values = values[end:].copy()
+        chain.lines = lines[end:].copy()
+        return values[:end], lines[:end]
+
+    def _count(self, chain: _Chain, values: Array, lines: Array) -> None:
+        """Check the counters at each step's first row, since the walkers of a step may share a count."""
+        walkers = self._contents.ensemble
+        for column, counter in chain.counters.items():
+            counter.advance(values[::walkers, column], lines[::walkers])
+            self._contents.note_gaps(counter, counter.gaps())
+
+    def _push(self, values: Array, lines: Array) -> Push:
+        return Push(
+            self._draws(values, lines),
+            regenerations=self._regenerations(values, lines),
+            repeats=self._repeats(values, lines),
+            log_weights=self._log_weights(values, lines),
+            divergences=divergent_rows(values, self._roles.divergences),
+        )
+
+    def _regenerations(self, values: Array, lines: Array) -> Array | None:
+        if self._roles.regenerations is None:
+            return None
+        flags = values[:, self._roles.regenerations]
+        refuse_cells((flags != 0) & (flags != 1), flags, lines, "regenerations", "is neither 0 nor 1")
+        return flags.astype(bool)
+
+    def _repeats(self, values: Array, lines: Array) -> Array | None:
+        column = (
+            self._roles.weights[0] if self._roles.weights and self._weights_count else self._roles.repeats
+        )
+        if column is None:
+            return None
+        cause = f"isn't a whole number from 1 to {MAX_REPEATS:,}"
+        return weights.as_repeats(values[:, column], lines, self._names[column], cause)
+
+    def _log_weights(self, values: Array, lines: Array) -> Array | None:
+        logs = [weights.checked_logs(values[:, i], lines, self._names[i]) for i in self._roles.log_weights]
+        for i in () if self._weights_count else self._roles.weights:
+            logs.append(weights.logs_of(values[:, i], lines, self._names[i]))
+        for i in (*self._roles.weights, *self._roles.log_weights) if logs else ():
+            if self._names[i] not in LOG_WEIGHTS and "nested_sampling" not in self._contents.warnings:
+                weights.warn_of_importance_weights(self._contents, self._names[i])
+        return np.sum(logs, axis=0) if logs else None
+
+
+def _walkers_in(opening: Opening) -> int:
+    """A comment such as `walkers=32` says that the rows are those of so many walkers in turn."""
+    for line, text in opening.comments:
+        if line < opening.block.lines[0] and (found := _WALKERS.fullmatch(text)):
+            return max(int(found[1]), 1)
+    return 1

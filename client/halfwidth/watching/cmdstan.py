@@ -18,6 +18,7 @@ from halfwidth.readers.growing import GrowingFile
 from halfwidth.readers.source import Options
 from halfwidth.watching.cmdstan_files import complete
 from halfwidth_core.arrays import Array
+from halfwidth_core.push import Push, join_pushes
 
 _BYTES_AT_ONCE = 2**22
 _GRACE_SECONDS = 5
@@ -27,7 +28,7 @@ _ENDED_BY_US = re.compile(r"error: (code '-?(15|9)'|terminated by signal (15|9))
 class _Chain:
     def __init__(self, path: Path) -> None:
         self.file, self.stream = ChainFile(path, path.name, Options("stan")), GrowingFile(path)
-        self.parts: list[Array] = []
+        self.parts: list[Push] = []
         self.first_draw_at = 0.0
 
 
@@ -39,6 +40,8 @@ class CmdStanJob:
         folder = folder.expanduser().resolve()
         self._chains = [_Chain(folder / f"{model.name}-{self._tag}{ending}.csv") for ending in endings]
         self._error: BaseException | None = None
+        self.dead: list[int] = []
+        """The chains whose processes ended early by themselves."""
         self._began = self._ended = time.monotonic()
         keywords = {
             **options,
@@ -71,20 +74,23 @@ class CmdStanJob:
                 chain.file.rows == least
                 and (pieces := chain.file.read(chain.stream, _BYTES_AT_ONCE)) is not None
             ):
-                chain.parts += [piece.push.draws for piece in pieces]
+                chain.parts += [piece.push for piece in pieces]
                 chain.first_draw_at = chain.first_draw_at or (time.monotonic() if pieces else 0)
                 moved = True
         return moved
 
-    def draws(self, chain: int, start: int = 0) -> Array:
-        """Those that were read, from row `start` on."""
-        latest, reached = [], self.rows[chain]
+    def draws(self, chain: int, start: int, stop: int | None) -> tuple[Array, Array]:
+        """The rows from `start` up to `stop` that were read, and a flag for each that says if it diverged."""
+        latest = []
+        reached = self.rows[chain]
         for part in reversed(self._chains[chain].parts):
             if reached <= start:
                 break
             reached -= len(part)
             latest.append(part[max(0, start - reached) :])
-        return np.concatenate([np.empty((0, len(self.parameters))), *reversed(latest)])
+        nothing = Push(np.empty((0, len(self.parameters))))
+        rows = join_pushes([nothing, *reversed(latest)])[: None if stop is None else stop - start]
+        return rows.draws, np.zeros(len(rows), bool) if rows.divergences is None else rows.divergences
 
     def raise_if_failed(self) -> None:
         """CmdStanPy would say so only after the other chains had run their whole length."""
@@ -94,7 +100,9 @@ class CmdStanJob:
         for chain in begun:
             gone = chain.file.path.name not in alive and chain.stream.position == chain.stream.size()
             if gone and not chain.file.contents.ended:
-                self.end()
+                self.dead.append(self._chains.index(chain))
+        if self.dead:
+            self.end()
         if self._error and not self.running():
             raise self._error
 

@@ -25,7 +25,12 @@ class Command:
     """
 
     def __init__(self, words: Sequence[str], polite: signal.Signals, grace: float, aside: bool) -> None:
-        self._polite, self._grace, self._over = polite, grace, False
+        self._polite = polite
+        self._grace = grace
+        self._over = False
+        self._ended_by_us = False
+        self.killed = False
+        """Whether it was still there after the grace."""
         try:
             self._process = subprocess.Popen(words, stdout=_STDERR if aside else None, start_new_session=True)
         except OSError as error:
@@ -39,6 +44,16 @@ class Command:
     def status(self) -> int | None:
         """Of the first process: its exit code, or minus the signal that ended it."""
         return self._process.poll()
+
+    @property
+    def failure(self) -> str | None:
+        """How the first process failed, if it did so before it was asked to end."""
+        status = self.status
+        if not status or self._ended_by_us:
+            return None
+        if status > 0:
+            return f"the command failed with exit code {status}"
+        return f"signal {-status} ended the command"
 
     def running(self) -> bool:
         """A script may start its chains in the background and exit."""
@@ -54,15 +69,16 @@ class Command:
             time.sleep(_POLL_SECONDS)
         return True
 
-    def end(self) -> bool:
-        """Whether asking was enough. Ctrl-C cuts the grace short."""
+    def end(self) -> None:
+        """Ask it to end, and kill it after the grace. Ctrl-C cuts the grace short."""
+        self._ended_by_us |= self.status is None
         with suppress(KeyboardInterrupt):
             self._send(self._polite)
             if self.wait(self._grace):
-                return True
+                return
+        self.killed = True
         self._send(getattr(signal, "SIGKILL", signal.SIGTERM))
         self.wait(_DYING_SECONDS)
-        return False
 
     def _members(self) -> list[int]:
         """The session's live processes. `mpirun`, `timeout` and shells make groups of their own in it."""

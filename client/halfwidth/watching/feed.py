@@ -5,11 +5,11 @@ from contextlib import ExitStack
 from typing import Any
 
 from halfwidth.client import Client
-from halfwidth.readers.chain_file import ChainFile, default_burn_in, warnings_of
+from halfwidth.readers.chain_file import ChainFile, default_burn_in, spec_fields, warnings_of, with_warnings
 from halfwidth.readers.growing import CHANGED, GrowingFile
 from halfwidth.readers.source import Piece, bad_file
 from halfwidth.tracker import Tracker, open_tracker, spec_from
-from halfwidth.watching.replay import Replay
+from halfwidth.watching.replay import Replay, chain_of
 from halfwidth_core.errors import InputError
 from halfwidth_core.reports import Decision, Note
 
@@ -40,7 +40,7 @@ class Feed:
             if run is not None:
                 client = stack.enter_context(Client(url))
                 try:
-                    replay = Replay(client.run(run), files)
+                    replay = Replay(client.run(run), files, fields.get("fingerprint"))
                     self.replay = replay if replay.stored else None
                 except InputError as error:
                     if error.code != "unknown_run":
@@ -87,9 +87,14 @@ class Feed:
         decision = self._tracker.settle()
         if decision.reason not in (None, "finished", "tolerance_met"):
             return
-        judged = decision.summary.chains if decision.summary else []
-        if sum(chain.draws + chain.burn_in for chain in judged) != decision.received:
+        if self.unjudged(decision):
             self._tracker.set_rule(self._tracker.rule())
+
+    def unjudged(self, decision: Decision) -> int:
+        """How many of the draws that the run has received its decision's summary doesn't cover."""
+        walkers = self._first.contents.ensemble if self._first else 1
+        chains = decision.summary.chains if decision.summary else []
+        return decision.received - sum(chain.draws + chain.burn_in * walkers for chain in chains)
 
     def drain(self) -> None:
         """Push all that is left, when nothing more will be written."""
@@ -104,21 +109,25 @@ class Feed:
                 raise bad_file(f"the command ended without writing {file.path}")
             raise file.no_draws()
 
+    def fail(self, file: ChainFile, error: str) -> None:
+        """Mark the file's chains as failed, which makes the run doubtful. With no draws there is no run."""
+        if self._tracker:
+            for chain in {chain_of(file, label) for label in [None, *file.contents.chains]}:
+                self._tracker.fail(chain, error)
+
     def finish(self) -> Decision:
+        """End every chain, and return the run's last decision."""
         assert self._tracker is not None
-        return self.annotated(self._tracker.finish()[0])
+        return self._tracker.finish()[0]
 
     def annotated(self, decision: Decision) -> Decision:
         """With the warnings that come from the files."""
-        notes, summary = warnings_of(self.files), decision.summary
-        notes += [
+        empty = [
             Note(code="no_draws", message=f"chain {file.name!r} has no draws")
             for file in self.files
             if not file.rows
         ]
-        if summary:
-            summary = summary.model_copy(update={"warnings": [*notes, *summary.warnings]})
-        return decision.model_copy(update={"warnings": [*notes, *decision.warnings], "summary": summary})
+        return with_warnings(decision, [*warnings_of(self.files), *empty])
 
     def _read(self, file: ChainFile) -> list[Piece] | None:
         try:
@@ -152,17 +161,15 @@ class Feed:
 
     def _push(self, file: ChainFile, pieces: Iterable[Piece]) -> None:
         for piece in pieces:
-            if len(file.contents.chains) > 1:
-                raise bad_file(f"{file.path} holds several chains: to be watched, each needs its own file")
             first = self._first = self._first or file
             if "burn_in" not in self._fields and default_burn_in([file, first]) != default_burn_in([first]):
                 raise bad_file(f"{first.path} marks its warm-up and {file.path} doesn't: pass --burn-in")
             fields, tracker = file.fields(piece, first), self._tracker or self._open(first)
             with file.blamed():
-                tracker.push(file.name, **fields)
+                tracker.push(chain_of(file, piece.chain), **fields)
 
     def _open(self, first: ChainFile) -> Tracker:
-        given = {"burn_in": default_burn_in([first]), "chains": len(self.files), "non_finite": "flag"}
+        given = spec_fields([first], len(self.files))
         spec = spec_from(first.contents.parameters, {**given, **self._fields})
         names = [file.name for file in self.files]
         self._tracker = open_tracker(spec, names, self._url, self._run, resume="replay")

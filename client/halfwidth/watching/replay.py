@@ -33,33 +33,50 @@ def _agree(ours: Summary, theirs: Summary) -> bool:
     )
 
 
+def chain_of(file: ChainFile, label: str | None) -> str:
+    """The run's name for one of a file's chains.
+
+    The first has the file's own name, since the run waits for that chain before any label is known.
+    """
+    is_first = label is None or label == file.contents.chains[0]
+    return file.name if is_first else file.chain_name(label)
+
+
 class Replay:
-    def __init__(self, run: Run, files: Sequence[ChainFile]) -> None:
+    """Compares the start of the files with what the service has of the run."""
+
+    def __init__(self, run: Run, files: Sequence[ChainFile], fingerprint: str | None) -> None:
         info = run.info()
+        if fingerprint != info.spec.fingerprint:
+            theirs = "none" if info.spec.fingerprint is None else f"{info.spec.fingerprint!r:.80}"
+            raise InputError(
+                "spec_conflict",
+                f"run {run.name!r} has another fingerprint ({theirs}), so it may be of another model or "
+                "other data: give a new --run name",
+            )
         self._run, self._monitor = run, unjudging(info.spec)
         self.stored = {chain.name: chain.next_offset for chain in info.chains if chain.next_offset}
         """Rows of each chain that the service has."""
         self._left = dict(self.stored)
         self._first: ChainFile | None = None
-        self._files = {file.name: file for file in files}
-        for name in self.stored:
-            if name not in self._files:
-                raise self._another_run(f"has a chain {name!r}, and no file here has that name")
+        self._files = {name: self._file_of(name, files) for name in self.stored}
 
     def awaited(self) -> list[ChainFile]:
         """The files that have yet to come to where the service's chains end."""
-        return [self._files[name] for name, left in self._left.items() if left]
+        return list(dict.fromkeys(self._files[name] for name, left in self._left.items() if left))
 
     def take(self, file: ChainFile, piece: Piece) -> None:
         """Fold as much of `piece` as the service has."""
         if self._first is None and file.contents.parameters != self._run.parameters:
             raise self._another_run(f"has other parameters than {file.path}")
         self._first = self._first or file
-        if known := min(self._left.get(file.name, 0), len(piece.push)):
-            self._monitor.push(chain=file.name, **file.fields(Piece(piece.push[:known]), self._first))
-            self._left[file.name] -= known
+        chain = chain_of(file, piece.chain)
+        if known := min(self._left.get(chain, 0), len(piece.push)):
+            self._monitor.push(chain=chain, **file.fields(Piece(piece.push[:known]), self._first))
+            self._left[chain] -= known
 
     def verify(self) -> None:
+        """Raise `InputError` unless the files began with the service's draws. Others mark the run too."""
         for name, left in self._left.items():
             if left:
                 rows = self.stored[name]
@@ -67,8 +84,20 @@ class Replay:
                     f"has {rows:,} rows of {self._files[name].path}, which now has only {rows - left:,}"
                 )
         if not _agree(self._monitor.summary(), self._run.summary()):
-            paths = ", ".join(str(self._files[name].path) for name in self.stored)
-            raise self._another_run(f"has other draws than those at the start of {paths}")
+            # The figures are of all the chains, so they don't show which chain or row differs.
+            for name, rows in self.stored.items():
+                self._run.mark_replay_differs(name, rows - 1)
+            paths = ", ".join(dict.fromkeys(str(file.path) for file in self._files.values()))
+            raise self._another_run(
+                f"has other draws than those at the start of {paths}, and is now doubtful"
+            )
+
+    def _file_of(self, chain: str, files: Sequence[ChainFile]) -> ChainFile:
+        named = [file for file in files if chain == file.name]
+        labelled = [file for file in files if chain.startswith(f"{file.name}:")]
+        if not named and not labelled:
+            raise self._another_run(f"has a chain {chain!r}, and no file here has that name")
+        return (named or labelled)[0]
 
     def _another_run(self, how: str) -> InputError:
         return InputError(

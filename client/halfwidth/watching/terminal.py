@@ -14,6 +14,7 @@ from halfwidth.cli import BAD_INPUT, ENDED_EARLY, FAILED, output
 from halfwidth.cli.flags import rule_fields
 from halfwidth.phrases import REASONS, printable
 from halfwidth.progress import progress_bar, status_line
+from halfwidth.readers.chain_file import ChainFile, with_warnings
 from halfwidth.readers.flags import files_from, how_read
 from halfwidth.readers.source import bad_file
 from halfwidth.tracker import fresh_name
@@ -21,10 +22,14 @@ from halfwidth.watching.command import Command
 from halfwidth.watching.feed import Feed
 from halfwidth.watching.loop import follow
 from halfwidth_core.errors import HalfwidthError, InputError
-from halfwidth_core.reports import Decision
+from halfwidth_core.reports import Decision, Note
 from halfwidth_core.spec import Rule, Spec
 
 _SECONDS_BETWEEN_LINES = 15
+_KILLED = (
+    "the command didn't end when asked, and was killed, so its output files may be unfinished: check their "
+    "ends. Give it longer with --grace or another --signal, or supply any answer that it was waiting for"
+)
 
 
 def _say(text: str) -> None:
@@ -35,8 +40,9 @@ def _say(text: str) -> None:
 def watch(arguments: Namespace) -> int:
     """Whatever can be checked is checked before the command starts."""
     files, fields = files_from(arguments), rule_fields(arguments)
-    Rule.parse({name: value for name, value in fields.items() if name != "burn_in"})
-    Spec.parse({"parameters": ["x"], "burn_in": fields.get("burn_in", 0)})
+    Rule.parse({name: value for name, value in fields.items() if name in Rule.model_fields})
+    of_the_spec = {name: value for name, value in fields.items() if name in Spec.model_fields}
+    Spec.parse({"parameters": ["x"], **of_the_spec})
     for file in files:
         if "*" in str(file.path) and not file.path.exists():
             raise bad_file(f"no file matches {file.path}: name each file that is yet to be written")
@@ -56,36 +62,35 @@ def watch(arguments: Namespace) -> int:
         if arguments.command:
             command = Command(arguments.command, arguments.signal, arguments.grace, aside=arguments.json)
         try:
-            return _oversee(feed, command, arguments.json)
+            return _oversee(feed, command, arguments)
         except KeyboardInterrupt:
             _end(command, "interrupted")
             if decision := feed.latest():
-                _report(feed, feed.annotated(decision), arguments.json)
+                _report(feed, _annotated(feed, command, decision), arguments.json)
             return ENDED_EARLY
 
 
-def _oversee(feed: Feed, command: Command | None, as_json: bool) -> int:
+def _oversee(feed: Feed, command: Command | None, arguments: Namespace) -> int:
     try:
         with _display(feed, bar=command is None and sys.stderr.isatty()) as show:
             stopped = follow(feed, command, show)
     except Exception as error:
         if command is None:
             raise
-        return _outlast(command, error)
+        return _outlast(feed, command, error)
     if stopped and command and (decision := feed.latest()) and decision.reason:
         _end(command, REASONS[decision.reason])
         try:
             feed.drain()
         except InputError as error:
             _say(f"after the stop, {error}")
-    decision = feed.finish()
-    _report(feed, decision, as_json)
-    if not stopped and _failed(command):
-        return FAILED
-    return output.exit_code(decision)
+    failed = command is not None and _mark_failures(feed, command, stopped)
+    decision = _annotated(feed, command, feed.finish())
+    _report(feed, decision, arguments.json)
+    return FAILED if failed else output.exit_code(decision, arguments.strict)
 
 
-def _outlast(command: Command, error: Exception) -> int:
+def _outlast(feed: Feed, command: Command, error: Exception) -> int:
     """The sampling is worth more than the watching, and to exit would end a batch job with its sampler."""
     if isinstance(error, HalfwidthError):
         _say(str(error))
@@ -98,23 +103,44 @@ def _outlast(command: Command, error: Exception) -> int:
         except KeyboardInterrupt:
             _end(command, "interrupted")
             return BAD_INPUT if isinstance(error, InputError) else FAILED
-    return BAD_INPUT if not _failed(command) and isinstance(error, InputError) else FAILED
+    failed = _mark_failures(feed, command, stopped=False)
+    return BAD_INPUT if isinstance(error, InputError) and not failed else FAILED
 
 
-def _failed(command: Command | None) -> bool:
-    if command is None or not (status := command.status):
-        return False
-    _say(
-        f"the command failed with exit code {status}" if status > 0 else f"signal {-status} ended the command"
-    )
-    return True
+def _mark_failures(feed: Feed, command: Command, stopped: bool) -> bool:
+    """If the command failed, say how, mark its chains, and return true.
+
+    A script that waits for its chains exits with 0 whatever became of them, so the files have a say too.
+    """
+    errors: dict[ChainFile, str] = {}
+    if failure := command.failure:
+        unfinished = [file for file in feed.files if not file.contents.ended]
+        errors = dict.fromkeys(unfinished or feed.files, failure)
+    elif not stopped:
+        errors = {
+            file: f"the command ended before {file.path} had all the draws that its settings ask for"
+            for file in feed.files
+            if file.contents.cut_short
+        }
+    for file, error in errors.items():
+        feed.fail(file, error)
+    for error in dict.fromkeys(errors.values()):
+        _say(error)
+    return bool(errors)
 
 
 def _end(command: Command | None, why: str) -> None:
     if command and command.running():
         _say(f"{why}: asking the command to end")
-        if not command.end():
-            _say("the command didn't end when asked, and was killed")
+        command.end()
+        if command.killed:
+            _say(_KILLED)
+
+
+def _annotated(feed: Feed, command: Command | None, decision: Decision) -> Decision:
+    """With the warnings that only this process knows of."""
+    killed = [Note(code="command_killed", message=_KILLED)] if command and command.killed else []
+    return with_warnings(feed.annotated(decision), killed)
 
 
 def _report(feed: Feed, decision: Decision, as_json: bool) -> None:
@@ -122,11 +148,12 @@ def _report(feed: Feed, decision: Decision, as_json: bool) -> None:
         print(decision.model_dump_json())
     elif summary := decision.summary:
         print(output.outcome(decision, summary), *how_read(feed.files, summary), sep="\n")
-        if later := decision.received - sum(chain.draws + chain.burn_in for chain in summary.chains):
+        if later := feed.unjudged(decision):
             print(f"The files gained {later:,} draws after that: `halfwidth summarize` covers them all.")
     else:
+        statement = f"Interrupted at {decision.draws:,} draws, before the tolerance was met."
         lines = [*output.notes("Not met", decision.blockers), *output.notes("Warning", decision.warnings)]
-        print(f"Interrupted at {decision.draws:,} draws, before the tolerance was met.", *lines, sep="\n")
+        print(output.headline(decision, statement), *lines, sep="\n")
 
 
 @contextmanager

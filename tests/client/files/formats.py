@@ -57,6 +57,23 @@ def getdist(draws, weights):
     return lines([[w, 1.5, *row] for w, row in zip(weights, draws.tolist(), strict=True)], " ")
 
 
+def cosmosis(draws, settings="sampler=metropolis", weights=None, end=""):
+    """`weights` maps the names of further columns to their values."""
+    weights = weights or {}
+    rows = np.column_stack([draws, np.full((len(draws), 2), -1.5), *weights.values()])
+    comments = [*settings.split(), "n_varied=2", "# [emcee]", "# walkers = 64", "# END OF THE PARAMETERS"]
+    header = "\t".join(["a", "b", "prior", "post", *weights])
+    return "".join(f"#{text}\n" for text in [header, *comments]) + lines(rows.tolist(), "\t") + end
+
+
+def nonmem(draws, burn_in=0, method="MCMC Bayesian Analysis"):
+    rows = [[i, 99.0, 99.0, 1.5] for i in range(-burn_in, 0)]
+    rows += [[i, *row, 1.5] for i, row in enumerate(draws.tolist(), 1)]
+    rows += [[-1_000_000_000 - i, 7.0, 7.0, 0.0] for i in (0, 1, 6)]
+    text = "".join(f"{row[0]:13}" + "".join(f"{x:15.6E}" for x in row[1:]) + "\n" for row in rows)
+    return f"TABLE NO.     1: {method}: Problem=1\n ITERATION    a    b    MCMCOBJ\n{text}"
+
+
 def every_format(draws):
     """The files of each, with the chain first. All have these draws of `a` and `b`."""
     ones, tabbed = [1] * len(draws), lines(counted(draws), "\t")
@@ -69,6 +86,13 @@ def every_format(draws):
         "mrbayes": {"run.p": f"[ID: 0123456789]\nGen\ta\tb\n{tabbed}"},
         "cobaya": {"run.1.txt": cobaya(draws, ones)},
         "getdist": {"run_1.txt": getdist(draws, ones), "run.paramnames": "a\t\\alpha\nb*  b_1, c\n"},
+        "cosmosis": {"chain.txt": cosmosis(draws)},
+        "nonmem": {"run.ext": nonmem(draws, burn_in=3)},
+        "phylobayes": {
+            "run.trace": "#iter\ttime\ttopo\ta\tb\n"
+            + lines([[i, 0.5 * i, 40, *row] for i, row in enumerate(draws.tolist())], "\t")
+        },
+        "labelled": {"draws.csv": "chain,a,b\n" + lines([["first", *row] for row in draws.tolist()])},
         "table": {"draws.csv": table(draws)},
     }
 
@@ -108,3 +132,7 @@ def means(summary):
 
 def warnings(report):
     return {note["code"]: note["message"] for note in report["warnings"]}
+
+
+def doubts(report):
+    return {note["code"] for note in report["warnings"] if note["doubt"]}

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from halfwidth import InputError
+from halfwidth.readers import FORMATS
 from halfwidth.readers.chain_file import chain_files
 from halfwidth.readers.source import Options
 from tests.client.files.formats import every_format, normal, write
@@ -54,7 +55,7 @@ def test_stan_whose_warm_up_was_deleted_loses_no_draws_in_pieces(tmp_path):
 @given(
     edits=st.lists(_EDITS, min_size=1, max_size=3),
     size=st.sampled_from([7, 10**4]),
-    forced=st.sampled_from([None] * 6 + ["stan", "coda", "getdist", "npy", "table"]),
+    forced=st.sampled_from([None] * 6 + [*FORMATS]),
 )
 def test_damage_gives_draws_or_an_input_error(tmp_path, kind, edits, size, forced):
     files = dict(FILES[kind])

@@ -29,7 +29,7 @@ def npy(array, **options):
 def as_a_spreadsheet(text):
     """Opened and saved again where the decimal mark is a comma."""
     rows = [
-        line.split() if " " in line and line.lstrip()[0].isdigit() else re.split("[,\t]", line)
+        line.split() if " " in line and line[0] in " 0123456789" else re.split("[,\t]", line)
         for line in text.splitlines()
     ]
     return "".join(";".join(row).replace(".", ",") + ";\r\n" for row in rows)
@@ -117,7 +117,8 @@ def test_stan_names_and_divergences(cli, tmp_path):
     text = f.stan(normal(60, width=3), "m.1.2,t.1:2.3,z", warm_up=10, divergent=(3, 9))
     summary = cli.summary(*write(tmp_path, {"out.csv": text}))
     assert list(means(summary)) == ["m[1,2]", "t[1].2[3]", "z"]
-    assert warnings(summary)["divergences"].startswith("2 of 60 ")
+    assert warnings(summary)["divergences"].startswith("2 of ")
+    assert summary["chains"][0]["divergences"] == 2
 
 
 def test_stan_without_parameters_has_no_warm_up_to_drop(cli, tmp_path):

@@ -54,7 +54,9 @@ def test_a_stubborn_command_is_killed_after_the_grace(cli, tmp_path):
     flags = ["--signal", "int", "--grace", 0.5, "--max-draws", 300, "--relative", 1e-4]
     assert cli("watch", path, *flags, "--", *sampler(path, manner="stubborn")) == 3
     assert (is_gone(path), path.with_suffix(".signal").read_text()) == (True, "SIGINT")
-    assert "was killed" in cli.err
+    assert "was killed, so its output files may be unfinished" in cli.err
+    assert "Warning: the command didn't end when asked" in cli.out
+    assert "failed" not in cli.out
     assert "the budget of draws was spent" in cli.out
 
 

@@ -1,20 +1,22 @@
 """Summarize finished sampler output, and say whether the rule holds.
 
-Reads CmdStan CSV, CODA, BEAST, RevBayes and MrBayes logs, Cobaya and GetDist chains, .npy arrays and plain
-tables. --burn-in is auto unless the files mark their warm-up. It exits 0 whether or not the rule holds.
+Reads CmdStan CSV, CODA, BEAST, RevBayes and MrBayes logs, Cobaya, GetDist and CosmoSIS chains, NONMEM tables,
+.npy arrays and plain tables. --burn-in is auto unless the files mark their warm-up. Without --strict it
+exits 0 whether or not the rule holds.
 """
 
 import sys
 from argparse import ArgumentParser, Namespace
 
 from halfwidth.cli import DONE
-from halfwidth.cli.flags import add_rule_flags, rule_fields
+from halfwidth.cli.flags import add_rule_flags, add_strict_flag, rule_fields
 from halfwidth.readers.flags import add_file_arguments, files_from, how_read
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_file_arguments(parser)
     parser.add_argument("--json", action="store_true", help="print the summary as JSON")
+    add_strict_flag(parser)
     add_rule_flags(parser)
 
 
@@ -30,13 +32,15 @@ def main(arguments: Namespace) -> int:
             print(printable(f"Note: {file.path}: {remark}"), file=sys.stderr)
     holds = "holds" if decision.reason == "tolerance_met" else "doesn't hold"
     verdict = f"The rule {holds} for {output.size_of(summary)}."
-    if decision.draws_remaining:
+    if decision.reason == "max_divergences":
+        verdict += f" More than {arguments.max_divergences:,} of them diverged."
+    elif decision.draws_remaining:
         verdict += f" It may take about {decision.draws_remaining:,} more."
-    lines = [verdict, *output.notes("Not met", decision.blockers)]
+    lines = [output.headline(decision, verdict), *output.notes("Not met", decision.blockers)]
     if arguments.json:
         print(summary.model_dump_json())
         print(*lines, sep="\n", file=sys.stderr)
     else:
         warnings = output.notes("Warning", summary.warnings)
         print(output.summary_table(summary), "", *how_read(files, summary), *lines, *warnings, sep="\n")
-    return DONE
+    return output.exit_code(decision, strict=True) if arguments.strict else DONE

@@ -9,7 +9,7 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Sequence
 from typing import Any
 
-from halfwidth.cli.flags import add_rule_flags, add_url_flag
+from halfwidth.cli.flags import add_rule_flags, add_strict_flag, add_url_flag
 from halfwidth.readers.flags import add_file_arguments
 
 
@@ -42,6 +42,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="from then until it is killed (default: 20)",
     )
     parser.add_argument("--json", action="store_true", help="print the decision as JSON")
+    add_strict_flag(parser)
     add_rule_flags(parser)
     parse = parser.parse_known_args
 

@@ -1,0 +1,68 @@
+"""A column of weights, which are counts of iterations or importance weights."""
+
+import re
+
+import numpy as np
+
+from halfwidth.readers.columns import is_whole, refuse_cells
+from halfwidth.readers.source import Contents
+from halfwidth_core.arrays import Array
+from halfwidth_core.push import MAX_REPEATS
+
+_LOG_LIKELIHOOD = re.compile(r"(log|ln)[ ._]?(l|lik|like|likelihood)|like", re.IGNORECASE)
+_ROWS_THAT_SHOW_AN_ORDER = 20
+
+
+def are_counts(weights: Array) -> bool:
+    """Whether each weight could be the number of iterations that a chain stayed on its row."""
+    return bool((is_whole(weights) & (weights >= 1)).all())
+
+
+def as_repeats(weights: Array, lines: Array, column: str, cause: str) -> Array:
+    """The weights as integers. `cause` ends the error for one that can't count iterations."""
+    wrong = ~is_whole(weights) | (weights < 1) | (weights > MAX_REPEATS)
+    refuse_cells(wrong, weights, lines, column, cause)
+    return weights.astype(np.int64)
+
+
+def logs_of(weights: Array, lines: Array, column: str) -> Array:
+    """The logs of importance weights, with minus infinity for a weight of zero."""
+    refuse_cells(~np.isfinite(weights) | (weights < 0), weights, lines, column, "can't be a weight")
+    with np.errstate(divide="ignore"):
+        logs: Array = np.log(weights)
+    return logs
+
+
+def checked_logs(logs: Array, lines: Array, column: str) -> Array:
+    """A column that holds the logs of weights already."""
+    refuse_cells(~(logs < np.inf), logs, lines, column, "can't be the log of a weight")
+    return logs
+
+
+def is_in_order_of_likelihood(names: list[str], values: Array) -> bool:
+    """Whether a log likelihood rises down these rows, as in a nested sampler's output and in no chain."""
+    for column, name in enumerate(names):
+        if _LOG_LIKELIHOOD.fullmatch(name) and len(values) >= _ROWS_THAT_SHOW_AN_ORDER:
+            likelihoods = values[:, column]
+            rises = likelihoods[1:] > likelihoods[:-1]
+            return bool((likelihoods[1:] >= likelihoods[:-1]).all() and rises.mean() > 0.5)
+    return False
+
+
+def note_nested_sampling(contents: Contents) -> None:
+    """It has no burn-in: its first rows are the prior's outskirts, which their weights discount."""
+    contents.marks_warm_up = True
+    contents.warn(
+        "nested_sampling",
+        "a nested sampler wrote this. The estimates use its weights, but its rows are in order of likelihood "
+        "and are no Markov chain, so the MCSE and R-hat don't apply: compare several runs instead",
+        doubt="nested sampling",
+    )
+
+
+def warn_of_importance_weights(contents: Contents, column: str) -> None:
+    contents.warn(
+        "importance_weights",
+        f"the column {column!r} was taken for importance weights. The MCSE holds for a reweighted Markov "
+        "chain, but not for the output of a nested sampler",
+    )
