@@ -7,6 +7,12 @@ import pytest
 from scipy.signal import lfilter
 
 import halfwidth as hw
+from halfwidth_core.rules.check import Snapshot
+from halfwidth_core.spec import Query, Spec
+from halfwidth_core.state import codec
+from halfwidth_core.state.chain import Chain, fold
+from halfwidth_core.state.layout import Layout
+from halfwidth_core.state.rows import Rows
 
 
 def ar1(seed, n, rho=0.9, width=1):
@@ -48,6 +54,31 @@ def monitored(chains, flags=None, repeats=None, log_weights=None, **spec):
                 log_weights=log_weights and log_weights[i][rows],
             )
     return monitor
+
+
+def stored_summary(draws, folded=0, fields=(), **spec):
+    """The summary of a chain that is folded as the service does it: through bytes, and mostly in part.
+
+    `fields` is the stored state of the first `folded` draws.
+    """
+    spec = Spec(parameters=names(draws), **spec)
+    layout = Layout(spec)
+    fields = dict(fields)
+
+    def load(received, whole):
+        wanted = (
+            fields if whole else {name: fields[name] for name in fields.keys() & codec.open_fields(layout)}
+        )
+        return Chain("0", codec.decode_state(layout, folded, wanted, whole), Rows(draws[folded:received]))
+
+    for rows in cuts(0, len(draws), 12):
+        if rows.stop > folded:
+            rewrites = layout.rewrites(folded, rows.stop)
+            state = fold(layout, load(rows.stop, rewrites)).state
+            if state.folded > folded:
+                fields = ({} if rewrites else fields) | codec.encode_state(state)
+                folded = state.folded
+    return Snapshot(spec, layout, [load(len(draws), True)], False).summary(Query())
 
 
 def figures(summary, field, part="mean"):

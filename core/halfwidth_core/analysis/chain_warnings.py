@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from halfwidth_core.analysis.pool import Pool
+from halfwidth_core.analysis.repeats import repeat_notes
 from halfwidth_core.analysis.run import Run
 from halfwidth_core.analysis.warnings import MOST_OF_A_KIND
 from halfwidth_core.reports import ChainSummary, Note, Summary
@@ -32,6 +33,8 @@ def chain_warnings(run: Run, summary: Summary) -> list[Note]:
     divergences = sum(chain.divergences(run.layout, run.dropped[chain.name]).known for chain in run.chains)
     failures = [(chain.name, chain.error) for chain in run.chains if chain.error is not None]
     notes = [*failure_notes(failures, len(failures)), *divergence_notes(divergences)]
+    for chain in run.started:
+        notes += repeat_notes(run.layout, chain, run.dropped[chain.name])
     if any(chain.divergences is None for chain in summary.chains):
         message = (
             "some draws were stored by an earlier release, which didn't record divergences, "

@@ -11,7 +11,7 @@ from halfwidth_core.rules import guards
 from halfwidth_core.rules.blockers import find_blockers
 from halfwidth_core.rules.health import with_format_1_doubts
 from halfwidth_core.spec import Spec
-from halfwidth_core.state.codec import FORMAT
+from halfwidth_core.state.packs import FORMAT
 
 _MARKS = 6
 _LEAST_GROWTH, _NEAR_GROWTH, _FAR_GROWTH, _MOST_GROWTH = 0.04, 0.25, 0.5, 2

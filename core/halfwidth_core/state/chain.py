@@ -12,10 +12,12 @@ import numpy as np
 
 from halfwidth_core.arrays import Array
 from halfwidth_core.state import sketch
+from halfwidth_core.state.anchors import Anchors, extend_anchors
 from halfwidth_core.state.divergences import Divergences, count_divergences, extend_tally
 from halfwidth_core.state.layout import MOST_SEGMENTS, Group, Layout
 from halfwidth_core.state.rows import Rows
 from halfwidth_core.state.segments import Segments, join_segments, merge_pairs, summarise_rows
+from halfwidth_core.state.walkers import WalkerMeans, extend_means
 
 _VALUES_AT_ONCE = 2**19
 
@@ -38,6 +40,9 @@ class ChainState:
     last_pg: Array | None = None
     divergences: Array | None = None
     """The tally that `state/divergences.py` describes, or `None` if it is all zeros."""
+    anchors: Anchors | None = None
+    walkers: WalkerMeans | None = None
+    """Only for an ensemble. Like `anchors`, it is `None` until this format has folded some draws."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,12 @@ class Chain:
     @property
     def received(self) -> int:
         return self.state.folded + len(self.tail)
+
+    def raw_steps(self, layout: Layout) -> Array:
+        """The values of the whole steps in the tail that lie past the fixed burn-in."""
+        first = max(0, layout.burn_in - self.state.folded)
+        steps = layout.position(self.received) - layout.position(self.state.folded)
+        return self.tail.values[first : first + steps * layout.ensemble]
 
     def divergences(self, layout: Layout, dropped: int = 0) -> Divergences:
         """Count those past the fixed burn-in and `dropped` more steps: whole segments, if it is folded."""
@@ -84,8 +95,20 @@ def fold(layout: Layout, chain: Chain) -> Chain:
         )
         for i, group in enumerate(layout.groups)
     ]
-    divergences = extend_tally(layout, state.divergences, position, rows)
-    return replace(chain, state=ChainState(target, groups, layout.last_pg(rows), divergences), tail=rest)
+    anchors = state.anchors or Anchors.empty(layout.ensemble)
+    walkers = None
+    if layout.ensemble > 1:
+        earlier = state.walkers or WalkerMeans.starting_at(layout, position)
+        walkers = extend_means(layout, earlier, position, rows.values)
+    advanced = ChainState(
+        folded=target,
+        groups=groups,
+        last_pg=layout.last_pg(rows),
+        divergences=extend_tally(layout, state.divergences, position, rows),
+        anchors=extend_anchors(anchors, position * layout.ensemble, rows.values),
+        walkers=walkers,
+    )
+    return replace(chain, state=advanced, tail=rest)
 
 
 def _first_state(group: Group) -> GroupState:

@@ -15,13 +15,14 @@ from halfwidth_core.arrays import Array
 from halfwidth_core.errors import FormatError
 from halfwidth_core.state import tours
 from halfwidth_core.state.chain import ChainState, GroupState
-from halfwidth_core.state.divergences import tally_shape, unknown_tally
+from halfwidth_core.state.health_codec import OPEN_HEALTH_FIELDS, encode_health, with_health
 from halfwidth_core.state.layout import Group, Layout
+from halfwidth_core.state.packs import FORMAT as FORMAT
+from halfwidth_core.state.packs import check_format as check_format
+from halfwidth_core.state.packs import float_bytes, pack, unpack
 from halfwidth_core.state.rows import UNKNOWN, Rows, join_rows
 from halfwidth_core.state.segments import BATCHES, Moments, Segments
 
-FORMAT = 2
-"""The format that is written. Every earlier one is read too."""
 _HAS_TOURS = 1
 _HAS_WEIGHTS = 2
 _HAS_DIVERGENCES = 4
@@ -29,22 +30,8 @@ _SEGMENT = struct.Struct("<B7xQQ")
 _LARGEST_SKETCH = 2**26
 
 
-def check_format(number: int) -> None:
-    """Raise `FormatError` unless this release can read that format."""
-    if not 1 <= number <= FORMAT:
-        raise FormatError(
-            "unknown_format",
-            f"the stored data has format {number}, and this release reads formats 1 to {FORMAT}: "
-            "upgrade halfwidth",
-        )
-
-
 def _damaged(what: str) -> FormatError:
     return FormatError("damaged_state", f"the stored {what} is damaged: restore a backup, or delete the run")
-
-
-def _floats(array: Array) -> bytes:
-    return array.astype("<f8", copy=False).tobytes()
 
 
 def encode_rows(rows: Rows) -> bytes:
@@ -52,7 +39,7 @@ def encode_rows(rows: Rows) -> bytes:
     parts: list[Any] = [np.ascontiguousarray(rows.values, "<f8")]
     if rows.log_weights is not None:
         flags |= _HAS_WEIGHTS
-        parts.append(_floats(rows.log_weights))
+        parts.append(float_bytes(rows.log_weights))
     if rows.regenerations is not None and rows.regenerations.any():
         flags |= _HAS_TOURS
         parts.append(rows.regenerations.tobytes())
@@ -112,13 +99,13 @@ def _encode_segments(segments: Segments) -> list[bytes]:
     points = _real_points(segments.sizes)
     main = table([np.tile(segments.sizes, (len(segments), 1)), *segments.moments, segments.sketch[:, points]])
     blobs = [
-        _SEGMENT.pack(FORMAT, segments.start + i * segments.steps, segments.steps) + _floats(row)
+        _SEGMENT.pack(FORMAT, segments.start + i * segments.steps, segments.steps) + float_bytes(row)
         for i, row in enumerate(main)
     ]
     if found := segments.tours:
         extra = table(found._replace(sketch=found.sketch[:, :, points]))
         for i in np.flatnonzero(found.starts):
-            blobs[i] += _floats(extra[i])
+            blobs[i] += float_bytes(extra[i])
     return blobs
 
 
@@ -165,38 +152,19 @@ def _decode_segments(blobs: Sequence[bytes], group: Group, ensemble: int) -> Seg
     return Segments(start, steps, steps * ensemble, moments, sizes, sketch, found)
 
 
-def _pack(parts: Sequence[bytes]) -> bytes:
-    return b"".join([bytes([FORMAT]), *(len(part).to_bytes(8, "little") + part for part in parts)])
-
-
-def _unpack(data: bytes) -> list[bytes]:
-    check_format(data[0])
-    parts, at = [], 1
-    while at < len(data):
-        end = at + 8 + int.from_bytes(data[at : at + 8], "little")
-        if end > len(data):
-            raise ValueError("a part is cut short")
-        parts.append(data[at + 8 : end])
-        at = end
-    return parts
-
-
 def open_fields(layout: Layout) -> list[str]:
     """The fields that every fold needs. The others hold closed segments."""
-    return ["lag", "divergences", *(f"{i}:open" for i in range(len(layout.groups)))]
+    return ["lag", *OPEN_HEALTH_FIELDS, *(f"{i}:open" for i in range(len(layout.groups)))]
 
 
 def encode_state(state: ChainState) -> dict[str, bytes]:
     """The state as named values, with one for each closed segment that it holds."""
     if state.last_pg is None:
         return {}
-    fields = {
-        "lag": _pack([_floats(state.last_pg)]),
-        "divergences": _pack([] if state.divergences is None else [_floats(state.divergences)]),
-    }
+    fields = {"lag": pack([float_bytes(state.last_pg)]), **encode_health(state)}
     for i, group in enumerate(state.groups):
         parts = [blob for part in group.open for blob in _encode_segments(part)]
-        fields[f"{i}:open"] = _pack([_floats(group.sizes), *parts])
+        fields[f"{i}:open"] = pack([float_bytes(group.sizes), *parts])
         for stack in group.closed:
             for j, blob in enumerate(_encode_segments(stack), stack.start // stack.steps):
                 fields[f"{i}:{j}"] = blob
@@ -223,7 +191,7 @@ class _StoredGroups(Sequence[GroupState]):
             return [self[j] for j in range(len(self))[i]]
         group, ensemble = self._layout.groups[i], self._layout.ensemble
         try:
-            sizes, *parts = _unpack(self._fields[f"{i}:open"])
+            sizes, *parts = unpack(self._fields[f"{i}:open"])
             closed = [self._fields[f"{i}:{j}"] for j in range(self._closed)]
             state = GroupState(
                 _sizes(sizes, group.width),
@@ -244,16 +212,6 @@ class _StoredGroups(Sequence[GroupState]):
         return closed + [(self._position - rest % (2 * steps), steps) for steps in bits]
 
 
-def _decode_tally(data: bytes, shape: tuple[int, int]) -> Array | None:
-    parts = _unpack(data)
-    if not parts:
-        return None
-    tally = np.frombuffer(parts[0], "<f8").reshape(shape)
-    if not ((tally >= 0) & (tally < 2**53)).all():
-        raise ValueError("a count of divergences is impossible")
-    return tally.astype(np.int64)
-
-
 def decode_state(layout: Layout, folded: int, fields: Mapping[str, bytes], whole: bool) -> ChainState:
     """The state after `folded` draws. Unless it is `whole`, `fields` needs only the `open_fields`."""
     position = layout.position(folded)
@@ -262,13 +220,11 @@ def decode_state(layout: Layout, folded: int, fields: Mapping[str, bytes], whole
     if not position:
         return ChainState(folded)
     try:
-        last_pg = np.frombuffer(_unpack(fields["lag"])[0], "<f8").reshape(layout.ensemble, -1)
-        if fields["lag"][0] == 1:
-            divergences: Array | None = unknown_tally(layout, position)
-        else:
-            divergences = _decode_tally(fields["divergences"], tally_shape(layout, position))
+        last_pg = np.frombuffer(unpack(fields["lag"])[0], "<f8").reshape(layout.ensemble, -1)
+        state = ChainState(folded, _StoredGroups(layout, fields, position, whole), last_pg)
+        state = with_health(state, layout, fields, whole)
     except (LookupError, ValueError) as error:
         raise _damaged("chain state") from error
     if last_pg.shape != layout.last_pg(Rows(np.empty((layout.ensemble, layout.width)))).shape:
         raise _damaged("chain state")
-    return ChainState(folded, _StoredGroups(layout, fields, position, whole), last_pg, divergences)
+    return state

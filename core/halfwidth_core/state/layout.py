@@ -37,6 +37,8 @@ class Layout:
         self.ensemble = spec.ensemble
         self.burn_in = spec.fixed_burn_in * spec.ensemble
         self._first = max(1, _FIRST_SEGMENT >> (spec.ensemble - 1).bit_length())
+        self.first_fold = FEWEST_SEGMENTS * self._first
+        """The steps past burn-in at which a chain stops being raw."""
         self._largest = max(1, _LARGEST_BLOCK >> (spec.ensemble - 1).bit_length())
         spans = [range(i, min(i + group_width, self.width)) for i in range(0, self.width, group_width)]
         self.groups = [Group(span, len(span), span.start == 0) for span in spans]
@@ -63,7 +65,7 @@ class Layout:
     def foldable(self, received: int) -> int:
         """How many of a chain's draws belong in its folded state. A short chain stays exact."""
         steps = self.position(received)
-        if steps < FEWEST_SEGMENTS * self._first:
+        if steps < self.first_fold:
             return min(received, self.burn_in)
         return self.burn_in + (steps - steps % self.block(steps)) * self.ensemble
 
