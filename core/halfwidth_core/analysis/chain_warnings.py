@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from halfwidth_core.analysis.pool import Pool
 from halfwidth_core.analysis.repeats import repeat_notes
 from halfwidth_core.analysis.run import Run
+from halfwidth_core.analysis.walker_warnings import walker_notes
 from halfwidth_core.analysis.warnings import MOST_OF_A_KIND
 from halfwidth_core.reports import ChainSummary, Note, Summary
 
@@ -35,6 +36,7 @@ def chain_warnings(run: Run, summary: Summary) -> list[Note]:
     notes = [*failure_notes(failures, len(failures)), *divergence_notes(divergences)]
     for chain in run.started:
         notes += repeat_notes(run.layout, chain, run.dropped[chain.name])
+    notes += walker_notes(run, summary)
     if any(chain.divergences is None for chain in summary.chains):
         message = (
             "some draws were stored by an earlier release, which didn't record divergences, "

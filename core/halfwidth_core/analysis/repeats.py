@@ -13,7 +13,7 @@ _HARMLESS_SHARE = 0.02
 
 
 def repeat_notes(layout: Layout, chain: Chain, dropped: int) -> list[Note]:
-    """Warn if the chain repeats a stretch of itself after its first `dropped` steps past the fixed burn-in."""
+    """Warn if the chain repeats a stretch of itself past the fixed burn-in and `dropped` more steps."""
     first_kept = dropped * layout.ensemble
     table = _anchors(layout, chain)
     table = table[table["last"] >= first_kept]
@@ -26,9 +26,9 @@ def repeat_notes(layout: Layout, chain: Chain, dropped: int) -> list[Note]:
     example = repeated[repeated["first"].argmin()]
     first, last = (layout.burn_in + int(example[end]) for end in ("first", "last"))
     message = (
-        f"about {share:.0%} of the draws of chain {chain.name!r} are copies of earlier ones (the stretch up to "
-        f"draw {first:,} comes again up to draw {last:,}), which makes the MCSE too small: start a new run, "
-        "and push with an offset, or give each rerun of the sampler its own seed"
+        f"about {share:.0%} of the draws of chain {chain.name!r} are copies of earlier ones "
+        f"(the stretch up to draw {first:,} comes again up to draw {last:,}), which makes the MCSE too small: "
+        "start a new run, and push with an offset, or give each rerun of the sampler its own seed"
     )
     return [Note(code="repeated_draws", message=message, doubt="draws were sent twice")]
 

@@ -46,7 +46,7 @@ def _roll(window_hash: np.uint64, key: np.uint64) -> np.uint64:
 
 @compiled()
 def _record(table: Array, size: int, window_hash: np.uint64, draw: int, last_moves: Array, moves: int) -> int:
-    """Count one occurrence of a window, and return the table's new size. A full table loses its last entry."""
+    """Count one occurrence of a window, and return the new size. A full table loses its last entry."""
     place = 0
     while place < size and table[place]["hash"] < window_hash:
         place += 1
