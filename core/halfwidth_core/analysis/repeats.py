@@ -27,8 +27,8 @@ def repeat_notes(layout: Layout, chain: Chain, dropped: int) -> list[Note]:
     first, last = (layout.burn_in + int(example[end]) for end in ("first", "last"))
     message = (
         f"about {share:.0%} of the draws of chain {chain.name!r} are copies of earlier ones "
-        f"(the stretch up to draw {first:,} comes again up to draw {last:,}), which makes the MCSE too small: "
-        "start a new run, and push with an offset, or give each rerun of the sampler its own seed"
+        f"(the stretch up to draw {first:,} comes again up to draw {last:,}), which makes the MCSE "
+        "too small: start a new run, and push with an offset, or give each rerun of the sampler its own seed"
     )
     return [Note(code="repeated_draws", message=message, doubt="draws were sent twice")]
 

@@ -97,10 +97,11 @@ def _test_walkers(run: Run, chain: Chain, periods: Sequence[Array], columns: Seq
             continue
         named[walkers] = True
         name = spec.parameters[columns[flags.sum(0).argmax()]]
+        finding = template.format(name=name)
         yield Note(
             code=code,
             parameter=name,
-            message=f"{_listed(walkers)} of chain {chain.name!r} (counting from 0) {template.format(name=name)}",
+            message=f"{_listed(walkers)} of chain {chain.name!r} (counting from 0) {finding}",
             doubt=f"{len(walkers):,} {adjective} walker{'s' if len(walkers) > 1 else ''}",
         )
 

@@ -18,6 +18,10 @@ _FALSE_ALARMS = 1e-3
 _MARGIN = 1.3
 """Widens every standard error, because the means are neither normal nor exactly autoregressive."""
 _MAX_CORRELATION = 0.995
+_LEAST_SPREAD = 2
+"""With hundreds of walkers, a smaller excess is significant, but may be only an error of that model."""
+_GROUP_SCORE = 2
+"""Once the levels are too spread, walkers this many standard errors out are named."""
 _STILL = 0.02
 """A change of less than this share of the typical one is no move."""
 _MAX_SHARE_STILL = 0.1
@@ -90,14 +94,19 @@ def _off_level(deviations: Array, tests: int) -> Array:
     variance = np.maximum(variances, np.median(variances, axis=0))
     errors = _MARGIN * np.sqrt(variance * _variance_of_mean(residuals))
     can_tell = np.median(variances, axis=0) > 0
-    scores = np.where(can_tell, np.abs(levels - np.median(levels, axis=0)) / errors, 0)
-
+    # The centre is a walker's own level, so that of two equal groups only one is named.
+    centre = np.quantile(levels, 0.5, axis=0, method="lower")
+    scores = np.where(can_tell, np.abs(levels - centre) / errors, 0)
+    # Neighbouring periods are correlated, so each is worth only part of a degree of freedom.
     dof = walkers * (periods - 1) / 4
     alone = scores > -special.stdtrit(dof, _FALSE_ALARMS / tests / 2)
+
     # A large group that is a little way off shows in the spread of the levels, though no member stands out.
-    spread = (((levels - levels.mean(0)) / errors) ** 2).sum(0) / (walkers - 1)
-    too_spread = spread > max(2, special.fdtri(walkers - 1, dof, 1 - _FALSE_ALARMS * walkers / tests))
-    return np.asarray(alone | (too_spread & (scores > 2)))
+    rest = ~alone
+    gaps = (levels - (levels * rest).sum(0) / rest.sum(0)) / errors
+    spread = (gaps**2 * rest).sum(0) / (walkers - 1)
+    limit = max(_LEAST_SPREAD, special.fdtri(walkers - 1, dof, 1 - _FALSE_ALARMS * walkers / tests))
+    return np.asarray(alone | ((spread > limit) & (scores > _GROUP_SCORE)))
 
 
 def _variance_of_mean(residuals: Array) -> Array:
@@ -110,8 +119,9 @@ def _variance_of_mean(residuals: Array) -> Array:
     moving = squares > 0
     own = np.where(moving, (residuals[1:] * residuals[:-1]).sum(0) / squares, 0)
     observed = own.sum(0) / np.maximum(moving.sum(0), 1)
-    # The bias of the estimate is about -(1 + 4ρ) / n (Marriott and Pope 1954). Add its standard error too.
-    corrected = (periods * observed + 1) / (periods - 4) + 1 / np.sqrt(periods * walkers)
+    # The estimate is too low by about (1 + 4ρ) / n, and by more near a random walk. Add that, generously,
+    # and its standard error.
+    corrected = (periods * observed + 1) / (periods - 5) + 1 / np.sqrt(periods * walkers)
     correlation = np.clip(corrected, 0, _MAX_CORRELATION)
     lags = np.arange(1, periods)[:, None]
     share = (1 + 2 * ((1 - lags / periods) * correlation**lags).sum(0)) / periods
