@@ -49,7 +49,7 @@ def url(redis_url):
 
 @pytest.fixture(scope="session")
 def http(url):
-    with httpx2.Client(base_url=url, timeout=120) as connection:
+    with httpx2.Client(base_url=url, timeout=120, headers={"User-Agent": "tests"}) as connection:
         yield connection
 
 

@@ -11,13 +11,14 @@ from halfwidth_core import spec
 from halfwidth_core.names import select, split_names
 from halfwidth_core.reports import Decision, Summary
 from halfwidth_core.rules.check import Snapshot
-from halfwidth_service import limits
+from halfwidth_service import first_client, limits
 from halfwidth_service.bodies import CSV
 from halfwidth_service.problems import documented
 from halfwidth_service.routes.exchange import (
     UNCHANGED,
     RunName,
     Tagged,
+    decision_answer,
     decision_tag,
     decoded,
     engine_of,
@@ -65,6 +66,8 @@ class SummaryQuery(BaseModel):
 async def get_decision(request: Request, run: RunName) -> Response:
     """Stop now? This is cheap: the last check of the rule, with live counts."""
     standing = await engine_of(request).standing(decoded("run", run))
+    if first_client.lacks_reason(standing.verdict.reason) and first_client.is_caller(request):
+        return decision_answer(standing, for_first_client=True)
     etag, known = f'"{decision_tag(standing)}"', _decisions.get(standing.run.uid)
     if known is None or known.etag != etag:
         known = Tagged(standing.decision().model_dump_json().encode(), etag)

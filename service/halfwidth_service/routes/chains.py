@@ -7,13 +7,14 @@ from redis.exceptions import OutOfMemoryError
 
 from halfwidth_core.listings import ChainPosition, PushAnswer
 from halfwidth_core.reports import Decision
-from halfwidth_service import limits, openapi
+from halfwidth_service import first_client, limits, openapi
 from halfwidth_service.bodies import JSON, NPY, NPZ, parse_finish, parse_push
 from halfwidth_service.problems import documented, redis_problem
 from halfwidth_service.routes.exchange import (
     ChainName,
     RunName,
     answer,
+    decision_answer,
     decoded,
     engine_of,
     read_body,
@@ -92,8 +93,10 @@ async def push(
     except OutOfMemoryError:
         present = (await engine.standing(name)).decision()
         return redis_problem(FULL, stop=present.stop, reason=present.reason)
-    decision = standing.decision().model_dump_json()
-    return Response(f'{decision[:-1]},"next_offset":{next_offset}}}', media_type=JSON)
+    decision = standing.decision()
+    if decision.stop and writer and first_client.is_caller(request):
+        decision = first_client.visible_decision(decision)
+    return Response(f'{decision.model_dump_json()[:-1]},"next_offset":{next_offset}}}', media_type=JSON)
 
 
 @router.get("", response_model=ChainPosition)
@@ -134,7 +137,9 @@ async def finish(
     """
     caller = Caller(_chain_name(request, chain), offset, writer, after, differs=differs)
     error = parse_finish(await read_body(request, "max_spec_bytes"))
-    return answer((await engine_of(request).finish(decoded("run", run), caller, error)).decision())
+    standing = await engine_of(request).finish(decoded("run", run), caller, error)
+    # The first client always gives its writer's id.
+    return decision_answer(standing, bool(writer) and first_client.is_caller(request))
 
 
 def _chain_name(request: Request, encoded: str) -> str:

@@ -8,7 +8,9 @@ from fastapi import Path, Request, Response
 from pydantic import BaseModel
 
 from halfwidth_core.errors import InputError
+from halfwidth_core.listings import RunInfo
 from halfwidth_core.names import check_name
+from halfwidth_service import first_client
 from halfwidth_service.bodies import JSON
 from halfwidth_service.engine import Engine
 from halfwidth_service.limits import over
@@ -65,6 +67,19 @@ async def read_body(request: Request, setting: Literal["max_push_bytes", "max_sp
 
 def answer(model: BaseModel, status: int = 200) -> Response:
     return Response(model.model_dump_json(), status, media_type=JSON)
+
+
+def decision_answer(standing: Standing, for_first_client: bool) -> Response:
+    decision = standing.decision()
+    return answer(first_client.visible_decision(decision) if for_first_client else decision)
+
+
+def info_answer(request: Request, info: RunInfo, for_first_client: bool, status: int = 200) -> Response:
+    """The answer to a request that opens a run."""
+    content = first_client.info_json(info) if for_first_client else info.model_dump_json()
+    response = Response(content, status, media_type=JSON)
+    first_client.remember(request, response, for_first_client)
+    return response
 
 
 def decision_tag(standing: Standing) -> str:

@@ -8,13 +8,15 @@ from fastapi import APIRouter, Depends, Query, Request, Response
 from halfwidth_core.listings import RunInfo, RunPage
 from halfwidth_core.reports import Decision
 from halfwidth_core.spec import Rule, Spec
-from halfwidth_service import limits, listing, openapi
+from halfwidth_service import first_client, limits, listing, openapi
 from halfwidth_service.problems import documented
 from halfwidth_service.routes.exchange import (
     RunName,
     answer,
+    decision_answer,
     decoded,
     engine_of,
+    info_answer,
     read_body,
     settings_of,
 )
@@ -47,10 +49,11 @@ async def create_run(request: Request, run: RunName) -> Response:
     spec = await asyncio.to_thread(
         limits.parse_request, settings, Spec, await read_body(request, "max_spec_bytes")
     )
-    created = await engine.runs.create(name, limits.check_spec(settings, spec))
-    return answer(
-        await listing.info(engine, name, settings_of(request).silent_seconds), 201 if created else 200
-    )
+    is_first_client = first_client.has_sent(request, spec)
+    seen_as = first_client.visible_spec if is_first_client else None
+    created = await engine.runs.create(name, limits.check_spec(settings, spec), seen_as)
+    info = await listing.info(engine, name, settings.silent_seconds)
+    return info_answer(request, info, is_first_client, 201 if created else 200)
 
 
 @router.get("", response_model=RunPage)
@@ -63,15 +66,16 @@ async def list_runs(
     names = await engine_of(request).runs.names(cursor, limit + 1)
     standings = await listing.standings(engine_of(request), names[:limit])
     entries = [listing.entry(standing, settings_of(request).silent_seconds) for standing in standings]
+    if first_client.may_be_caller(request):
+        entries = [first_client.visible_entry(entry) for entry in entries]
     return answer(RunPage(runs=entries, next_cursor=names[limit - 1] if len(names) > limit else None))
 
 
 @router.get("/{run}", response_model=RunInfo, responses=documented(404))
 async def get_run(request: Request, run: RunName) -> Response:
     """The run's spec and chains."""
-    return answer(
-        await listing.info(engine_of(request), decoded("run", run), settings_of(request).silent_seconds)
-    )
+    info = await listing.info(engine_of(request), decoded("run", run), settings_of(request).silent_seconds)
+    return info_answer(request, info, first_client.may_be_caller(request))
 
 
 @router.delete("/{run}", status_code=204, responses=documented(403, 404))
@@ -94,10 +98,16 @@ async def replace_rule(request: Request, run: RunName) -> Response:
         Rule,
         await read_body(request, "max_spec_bytes"),
     )
-    return answer((await engine_of(request).set_rule(decoded("run", run), rule)).decision())
+    engine = engine_of(request)
+    name = decoded("run", run)
+    is_first_client = first_client.has_sent(request, rule)
+    if is_first_client:
+        rule = first_client.completed_rule(rule, (await engine.runs.read(name)).run.spec.rule)
+    return decision_answer(await engine.set_rule(name, rule), is_first_client)
 
 
 @router.post("/{run}/stop", response_model=Decision, responses=documented(403, 404))
 async def stop_run(request: Request, run: RunName) -> Response:
     """Stop the run by hand. One that has stopped already keeps its reason."""
-    return answer((await engine_of(request).stop(decoded("run", run))).decision())
+    standing = await engine_of(request).stop(decoded("run", run))
+    return decision_answer(standing, first_client.is_caller(request))

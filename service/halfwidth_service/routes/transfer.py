@@ -7,10 +7,10 @@ from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
 from halfwidth_core.listings import RunInfo
-from halfwidth_service import frames, listing
+from halfwidth_service import first_client, frames, listing
 from halfwidth_service.methods import is_head
 from halfwidth_service.problems import documented
-from halfwidth_service.routes.exchange import RunName, answer, declared_length, decoded, engine_of
+from halfwidth_service.routes.exchange import RunName, declared_length, decoded, engine_of, info_answer
 from halfwidth_service.routes.queries import check_query_names
 from halfwidth_service.store.exporting import export_run
 from halfwidth_service.store.importing import import_run
@@ -63,4 +63,5 @@ async def post_import(
     frames.check_size(declared_length(request), limit)
     reader = frames.FrameReader(request.stream(), limit)
     name = await import_run(engine.connection, engine.runs, engine.settings, reader, run)
-    return answer(await listing.info(engine, name, engine.settings.silent_seconds), 201)
+    info = await listing.info(engine, name, engine.settings.silent_seconds)
+    return info_answer(request, info, first_client.may_be_caller(request), 201)

@@ -11,6 +11,7 @@ from halfwidth_core.names import natural_order, select, split_names
 from halfwidth_core.rules.check import Snapshot
 from halfwidth_core.rules.targets import target_rows
 from halfwidth_core.views import History, TargetPage, TargetRow, Trace
+from halfwidth_service import first_client
 from halfwidth_service.problems import documented
 from halfwidth_service.routes.exchange import UNCHANGED, RunName, Tagged, decoded, engine_of
 from halfwidth_service.routes.queries import check_query_names
@@ -76,7 +77,7 @@ async def get_targets(
     limit: Annotated[int, Query(ge=1, le=10_000)] = 100,
     max_age: MaxAge = 0,
 ) -> Response:
-    """Each mean and quantile beside its tolerance, a page at a time."""
+    """Each mean, sd and quantile beside its tolerance, a page at a time."""
     engine = engine_of(request)
     standing = await engine.runs.read(decoded("run", run))
     levels = len(standing.run.spec.rule.quantiles)
@@ -87,6 +88,8 @@ async def get_targets(
         rows = [
             r for r in whole.targets if text in r.parameter.casefold() and parameter in (None, r.parameter)
         ]
+        if first_client.is_caller(request):
+            rows = first_client.visible_targets(rows)
         shown = _sorted(rows, sort, reverse)[offset : offset + limit]
         return Tagged.of(whole.model_copy(update={"total": len(rows), "targets": shown}).model_dump_json())
 
@@ -99,6 +102,9 @@ async def get_history(request: Request, run: RunName, parameters: Parameters = N
     engine = engine_of(request)
     found = (await engine.runs.read(decoded("run", run))).run
     history = await read_history(engine.connection, found, _columns(found.spec, parameters))
+    if first_client.is_caller(request):
+        for check in history.checks:
+            check.targets = first_client.visible_targets(check.targets)
     return Tagged.of(history.model_dump_json()).to(request)
 
 

@@ -49,7 +49,8 @@ def _fingerprint_conflict(given: str | None, stored: str | None) -> str:
     if given is None:
         return (
             f"has the fingerprint {_shown(stored)}, where this spec has none: "
-            f"give that fingerprint if the model and data are the same. If not, {start_afresh}"
+            "if the model and data are the same, give that fingerprint, or open the run by its name alone. "
+            f"If not, {start_afresh}"
         )
     return (
         f"has the fingerprint {_shown(stored)}, not {_shown(given)}, so its draws are of another model "

@@ -3,7 +3,7 @@
 import asyncio
 import secrets
 import time
-from collections.abc import AsyncIterator, MutableMapping, Sequence
+from collections.abc import AsyncIterator, Callable, MutableMapping, Sequence
 from contextlib import asynccontextmanager
 
 from cachetools import LRUCache
@@ -32,8 +32,11 @@ class Runs:
             _CACHED_PARAMETERS, lambda standing: 100 + standing.run.layout.width
         )
 
-    async def create(self, name: str, spec: Spec) -> bool:
-        """Whether the run is new. Raises if it exists with another spec."""
+    async def create(self, name: str, spec: Spec, seen_as: Callable[[Spec], Spec] | None = None) -> bool:
+        """Whether the run is new. Raises if it exists with another spec.
+
+        `seen_as` turns a stored spec into what the caller can see of it, if that isn't all.
+        """
         text, verdict = spec.model_dump_json(), Verdict().model_dump_json()
         arguments = (secrets.token_hex(8), text, spec.fixed_burn_in, spec.ensemble, verdict)
         async with self.listing(name, spec):
@@ -42,8 +45,13 @@ class Runs:
             return True
         number, first, present = found
         check_format(int(number))
+
+        def check() -> None:
+            stored = [Spec.parse(first), Spec.parse(present)]
+            check_opening(name, spec, *(map(seen_as, stored) if seen_as else stored))
+
         if text.encode() not in (first, present):
-            await asyncio.to_thread(lambda: check_opening(name, spec, Spec.parse(first), Spec.parse(present)))
+            await asyncio.to_thread(check)
         return False
 
     @asynccontextmanager
