@@ -18,7 +18,7 @@ from fastapi import Request, Response
 from halfwidth_core.listings import RunEntry, RunInfo
 from halfwidth_core.reports import Decision, Note, Reason
 from halfwidth_core.spec import Rule, Spec
-from halfwidth_core.views import PastTarget, TargetRow
+from halfwidth_core.views import History, PastTarget, TargetRow
 
 _AGENT = "python-httpx2/"
 _COOKIE = "halfwidth_first_client"
@@ -29,6 +29,7 @@ _RULE_FIELDS = {
     *("min_chains", "min_draws", "min_ess", "max_rhat", "max_draws", "max_seconds"),
 }
 _REASONS = {None, "tolerance_met", "max_draws", "max_seconds", "manual", "finished"}
+_STAND_IN_REASON = "manual"
 _LATER_SPEC_FIELDS = Spec.model_fields.keys() - _SPEC_FIELDS
 _LATER_RULE_FIELDS = Rule.model_fields.keys() - _RULE_FIELDS
 
@@ -102,7 +103,7 @@ def visible_decision(decision: Decision) -> Decision:
         "upgrade halfwidth to see that reason"
     )
     warnings = [Note(code=str(decision.reason), message=message), *decision.warnings]
-    return decision.model_copy(update={"reason": "manual", "warnings": warnings})
+    return decision.model_copy(update={"reason": _STAND_IN_REASON, "warnings": warnings})
 
 
 def visible_entry(entry: Entry) -> Entry:
@@ -112,6 +113,19 @@ def visible_entry(entry: Entry) -> Entry:
 
 def visible_targets(targets: list[Target]) -> list[Target]:
     return [target for target in targets if target.statistic != "sd"]
+
+
+def visible_history(history: History) -> History:
+    checks = [
+        check.model_copy(
+            update={
+                "reason": _STAND_IN_REASON if lacks_reason(check.reason) else check.reason,
+                "targets": visible_targets(check.targets),
+            }
+        )
+        for check in history.checks
+    ]
+    return history.model_copy(update={"checks": checks})
 
 
 def info_json(info: RunInfo) -> str:

@@ -31,7 +31,8 @@ def test_the_first_client_works_with_runs_that_use_later_features(
     released, url, client, http, name, tmp_path
 ):
     only_sds = client.run(f"{name}-sds", parameters=["x"], rule={"sds": True, "means": False})
-    budget = client.run(f"{name}-budget", parameters=["x"], rule={"sds": True, "max_divergences": 5})
+    as_watched = {"parameters": ["x"], "burn_in": "auto", "non_finite": "flag"}
+    budget = client.run(f"{name}-budget", **as_watched, rule={"sds": True, "max_divergences": 5})
     client.run(f"{name}-marked", parameters=["x"], fingerprint="model-1")
     diverged = client.run(f"{name}-diverged", parameters=["x"], rule={"max_divergences": 0})
     http.post(f"/v1/runs/{name}-diverged/chains/new/draws", json=DIVERGED)
@@ -43,7 +44,7 @@ def test_the_first_client_works_with_runs_that_use_later_features(
         text=True,
         cwd=tmp_path,
         env=os.environ | released,
-        timeout=240,
+        timeout=90,
     )
     assert done.returncode == 0, done.stderr
     seen = json.loads(done.stdout)
@@ -51,7 +52,7 @@ def test_the_first_client_works_with_runs_that_use_later_features(
         reason = "manual" if kind == "diverged" else "tolerance_met"
         assert {*seen[kind]["reasons"], seen[kind]["copy"], seen["list"][f"{name}-{kind}"]} == {reason}
         assert (seen[kind]["status"], seen[kind]["report"]) == (0, 0)
-        assert seen[kind]["draws"] == 3000 + 2 * (kind == "diverged")
+        assert seen[kind]["draws"] == 8000 + 2 * (kind == "diverged")
         assert seen[kind]["targets"] == [1, 1]
     assert seen["diverged"]["warnings"][:2] == ["max_divergences", "divergences"]
     assert (seen["watch"], seen["status"], seen["unmarked"]) == ([0, "tolerance_met"], 0, "spec_conflict")

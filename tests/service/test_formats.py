@@ -2,40 +2,66 @@
 
 import json
 import zipfile
+from contextlib import contextmanager
 
 import pytest
 
 import halfwidth as hw
 from benchmarks.faults.snapshots import snapshot
-from tests.chains import assert_same
+from halfwidth_service.server import running
+from halfwidth_service.settings import Settings
+from tests.chains import assert_same, codes
+from tests.fixtures import format_1_folder
 from tests.fixtures.format_1 import ARCHIVE, SPECS, STORED, UNSENT, figures, rows
 
+SOURCES = ["keys", "exports", "data folder"]
 
-@pytest.fixture(params=["keys", "exports"])
-def opened(request, client, store, tmp_path):
-    with zipfile.ZipFile(ARCHIVE) as archive:
-        archive.extractall(tmp_path)
-    if request.param == "keys":
-        for command in json.loads((tmp_path / "keys.json").read_text()):
+
+@contextmanager
+def loaded(source, folder, names, client, store):
+    """Yields a client of a service that has the runs of an archive, which is unpacked in `folder`."""
+    if source == "data folder":
+        with running(Settings.given(port=0, data_dir=folder / "data")) as url, hw.Client(url) as own:
+            yield own
+        return
+    if source == "keys":
+        for command in json.loads((folder / "keys.json").read_text()):
             store.execute_command(*(part.encode("latin-1") for part in command))
     else:
-        for name in SPECS:
-            client.import_file(tmp_path / f"{name}.halfwidth")
-    runs = {name: client.run(name, **spec) for name, spec in SPECS.items()}
-    yield runs
-    for run in runs.values():
-        run.delete()
+        for name in names:
+            client.import_file(folder / f"{name}.halfwidth")
+    try:
+        yield client
+    finally:
+        for name in names:
+            client.run(name).delete()
 
 
-def test_runs_of_the_first_format_open_and_go_on(opened, client, tmp_path):
+@pytest.fixture(params=SOURCES)
+def source(request):
+    return request.param
+
+
+@pytest.fixture
+def first(source, client, store, tmp_path):
+    for path in (ARCHIVE, format_1_folder.ARCHIVE):
+        with zipfile.ZipFile(path) as archive:
+            archive.extractall(tmp_path)
+    with loaded(source, tmp_path, SPECS, client, store) as found:
+        yield found
+
+
+def test_runs_of_the_first_format_open_and_go_on(first, source, tmp_path):
+    opened = {name: first.run(name, **spec) for name, spec in SPECS.items()}
     assert_same(
         {name: figures(run) for name, run in opened.items()},
         json.loads((tmp_path / "figures.json").read_text()),
     )
-    assert [run.decision().reason for run in opened.values()] == ["manual", None]
+    unstopped = "finished" if source == "data folder" else None
+    assert [run.decision().reason for run in opened.values()] == ["manual", unstopped]
     assert opened["tours"].decision().summary.draws == opened["tours"].history().checks[-1].draws == 16_630
 
-    client.import_file(tmp_path / "controls.unsent")
+    first.import_file(tmp_path / "controls.unsent")
     for name, run in opened.items():
         stored, monitor = STORED[name]["long"], hw.Monitor(**SPECS[name])
         with run.chain("long", resume="append") as chain:
@@ -45,6 +71,31 @@ def test_runs_of_the_first_format_open_and_go_on(opened, client, tmp_path):
         assert_same(figures(run), figures(monitor))
     controlled = [keeper.summary().parameters[0].controlled.estimate for keeper in (run, monitor)]
     assert controlled[0] == pytest.approx(controlled[1], abs=1e-12)
+
+
+def test_a_chain_of_the_first_format_has_no_count_of_divergences_but_new_ones_count(first, tmp_path):
+    run = first.run("controls")
+    with pytest.raises(hw.InputError, match="has no fingerprint"):
+        first.run("controls", **SPECS["controls"], fingerprint="model-1")
+    assert "divergences_unknown" in codes(run.summary().warnings)
+    assert first.run("tours").info().stopped_at is None
+
+    stored = STORED["controls"]["long"]
+    with run.chain("long", resume="append", offset=stored) as chain:
+        chain.push(**rows("controls", "long", stored, 2 * stored), divergences=[0, 7, stored - 1])
+    with run.chain("new") as chain:
+        chain.push(**rows("controls", "new", 0, 100), divergences=[3])
+    run.export(tmp_path / "mixed.halfwidth")
+    copy = first.import_file(tmp_path / "mixed.halfwidth", "controls, mixed")
+    for each in (run, copy):
+        for chains in (each.summary().chains, each.info().chains):
+            assert {chain.name: chain.divergences for chain in chains} == {
+                "a/b": None,
+                "long": None,
+                "new": 1,
+            }
+        assert "4 divergences" in each.decision().doubt
+    copy.delete()
 
 
 def test_a_run_of_a_later_format_is_refused_and_left_alone(client, http, store, name):

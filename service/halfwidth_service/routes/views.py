@@ -103,8 +103,7 @@ async def get_history(request: Request, run: RunName, parameters: Parameters = N
     found = (await engine.runs.read(decoded("run", run))).run
     history = await read_history(engine.connection, found, _columns(found.spec, parameters))
     if first_client.is_caller(request):
-        for check in history.checks:
-            check.targets = first_client.visible_targets(check.targets)
+        history = first_client.visible_history(history)
     return Tagged.of(history.model_dump_json()).to(request)
 
 
