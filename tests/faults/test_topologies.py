@@ -113,16 +113,38 @@ def test_one_redis(binary, tmp_path):
         assert (refused.json()["code"], clients[0].run("week").summary().draws) == ("redis_full", 30_000)
 
 
+def readiness(client):
+    """200, or the error's code."""
+    response = httpx2.get(f"{client.url}/readyz", timeout=120)
+    return response.json().get("code", response.status_code)
+
+
+def refusal_of(redis_url):
+    with running(Settings.given(port=0, redis_url=redis_url)) as url:
+        return httpx2.get(f"{url}/v1/runs", timeout=120).json()["detail"]
+
+
 def test_a_cluster(binary, tmp_path):
     with Cluster(tmp_path, binary) as cluster, replicas(cluster.url) as clients:
         use_every_route(clients, cluster.nodes, tmp_path)
+        for primary, _ in cluster.shards:
+            primary.redis.config_set("maxmemory", 1)
+            assert readiness(clients[0]) == "redis_full"
+            primary.redis.config_set("maxmemory", 0)
+        assert readiness(clients[0]) == 200
         write_through(clients, losing_failover(*cluster.shard_of("week")))
+        for node in cluster.nodes:
+            node.redis.config_set("requirepass", PASSWORD)
+        for url in (cluster.url, cluster.url.replace("://", "://:wrong@")):
+            assert "Redis password is missing or wrong" in refusal_of(url)
 
 
 def test_sentinel(binary, tmp_path):
     with sentinels(tmp_path, PASSWORD, binary) as (primary, replica, watchers):
         ours, theirs = (quote(password, safe="") for password in (PASSWORD, PASSWORD[::-1]))
         hosts = ",".join(watcher.address for watcher in watchers)
+        assert "?sentinel_password=" in refusal_of(f"redis+sentinel://:{ours}@{hosts}/runs/0")
+        assert "Redis password" in refusal_of(f"redis+sentinel://{hosts}/runs/0?sentinel_password={theirs}")
         with replicas(f"redis+sentinel://:{ours}@{hosts}/runs/0?sentinel_password={theirs}") as clients:
             use_every_route(clients, [primary], tmp_path)
             watchers[0].kill()

@@ -61,13 +61,16 @@ def test_runs_of_the_first_format_open_and_go_on(first, source, tmp_path):
     assert [run.decision().reason for run in opened.values()] == ["manual", unstopped]
     assert opened["tours"].decision().summary.draws == opened["tours"].history().checks[-1].draws == 16_630
 
-    first.import_file(tmp_path / "controls.unsent")
+    # The folder's runs were made apart from the others, so the unsent draws aren't theirs.
+    unsent = 0 if source == "data folder" else UNSENT
+    if unsent:
+        first.import_file(tmp_path / "controls.unsent")
     for name, run in opened.items():
         stored, monitor = STORED[name]["long"], hw.Monitor(**SPECS[name])
         with run.chain("long", resume="append") as chain:
             chain.push(**rows(name, "long", stored - 2000, 2 * stored))
         monitor.push(chain="long", **rows(name, "long", 0, 2 * stored))
-        monitor.push(chain="a/b", **rows(name, "a/b", 0, 70 + UNSENT * (name == "controls")))
+        monitor.push(chain="a/b", **rows(name, "a/b", 0, 70 + unsent * (name == "controls")))
         assert_same(figures(run), figures(monitor))
     controlled = [keeper.summary().parameters[0].controlled.estimate for keeper in (run, monitor)]
     assert controlled[0] == pytest.approx(controlled[1], abs=1e-12)

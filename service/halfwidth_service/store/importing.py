@@ -87,7 +87,6 @@ class _Staging:
         totals = ("received", "finished", "pushes", "lost", "divergences")
         fields: dict[str, Value] = {
             "created": head.created,
-            "stopped": head.stopped,
             "incidents": self._failed + len(differing),
             "checked": verdict.received,
             "next_check": "" if verdict.reason else verdict.next_check,
@@ -99,6 +98,8 @@ class _Staging:
             **{f: sum(getattr(r, f) for r in records) for f in totals},
             **({"weighted": int(True in self._weighted)} if self._weighted else {}),
         }
+        if head.stopped:
+            fields["stopped"] = head.stopped
         if differing:
             fields["differing"] = head.differing if head.differing in differing else differing[0]
         outcome: bytes = await self._connection.script(
