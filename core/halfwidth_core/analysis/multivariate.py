@@ -27,7 +27,7 @@ def multivariate(
     if pool.broken[columns].any() or pool.constant[columns].all() or not np.isfinite(posterior).all():
         return MultivariateSummary(parameters=names)
     sd = np.sqrt(np.diag(posterior))
-    inverse_sd = np.where(sd > 0, 1 / sd, 0)
+    inverse_sd = np.where((sd > 0) & ~pool.constant[columns], 1 / sd, 0)
     scales, axes = np.linalg.eigh(posterior * np.outer(inverse_sd, inverse_sd))
     moving = scales > _COLLINEAR * scales[-1]
     scales, axes, rank = scales[moving], axes[:, moving], int(moving.sum())

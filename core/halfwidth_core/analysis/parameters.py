@@ -1,63 +1,163 @@
-"""The summary of each parameter in one pool."""
+"""The summary of each parameter: begun a few parameters at a time, and finished along with their peers."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from halfwidth_core.analysis.intervals import Method, known, symmetric_fields
+from halfwidth_core.analysis.drafts import Draft, Fields, finish_drafts, peer_block, peer_sets
+from halfwidth_core.analysis.intervals import Method, known
+from halfwidth_core.analysis.means import draft_mean
 from halfwidth_core.analysis.pool import Pool
-from halfwidth_core.analysis.quantiles import quantile_fields
+from halfwidth_core.analysis.quantiles import draft_quantile
 from halfwidth_core.analysis.regeneration import PooledTours
 from halfwidth_core.analysis.rhat import rhat
+from halfwidth_core.analysis.run import Run
 from halfwidth_core.analysis.scale_reduction import brooks_gelman, gelman_rubin
-from halfwidth_core.analysis.symptoms import find_symptoms
-from halfwidth_core.estimators.methods import variance
+from halfwidth_core.analysis.sds import draft_sd
+from halfwidth_core.analysis.tails import Tails, measure_tails, pareto_k
+from halfwidth_core.arrays import Array
 from halfwidth_core.reports import Estimate, ParameterSummary, QuantileEstimate, Status
 
 
-def without_errors(
-    name: str, status: Status, levels: Sequence[float], value: float | None = None
-) -> ParameterSummary:
-    """A parameter of which nothing is known, or only the one value that it has had."""
-    return ParameterSummary(
-        name=name,
-        status=status,
-        sd=0 if status == "constant" else None,
-        mean=Estimate(estimate=value),
-        quantiles=[QuantileEstimate(q=level, estimate=value) for level in levels],
-    )
+class Statistics(NamedTuple):
+    """What a summary gives for each parameter, beside its mean."""
+
+    levels: Sequence[float]
+    sds: bool
 
 
-def summarise_pool(
-    pool: Pool, names: Sequence[str], levels: Sequence[float], method: Method, run_width: int
-) -> list[ParameterSummary]:
-    tours = PooledTours(pool) if method.estimator == "regenerative" else None
-    found = (
-        tours.variance(pool.variance) if tours else variance(pool.series, method.estimator, method.batch_size)
-    )
-    estimate = pool.located((tours or pool).mean)
-    means = symmetric_fields(estimate, pool.frame.unit, pool.variance, found, pool.steps, method.confidence)
-    sd = known(np.sqrt(pool.variance) * pool.frame.unit)
-    split, classic, interval = known(rhat(pool)), known(gelman_rubin(pool)), known(brooks_gelman(pool))
-    quantiles = [quantile_fields(pool, tours, level, method) for level in levels]
-    symptoms = find_symptoms(pool, run_width)
+class _Diagnosed(NamedTuple):
+    """The figures of a few parameters that need no variance."""
 
-    def summarise(i: int, name: str) -> ParameterSummary:
-        if pool.broken[i]:
-            return without_errors(name, "non_finite", levels)
-        if pool.constant[i]:
-            status: Status = "constant" if pool.draws > 1 else "too_few_draws"
-            return without_errors(name, status, levels, float(pool.frame.centre[i]))
+    parameters: list[ParameterSummary]
+    tails: Tails
+
+
+class _Part(NamedTuple):
+    """A few neighbouring parameters, which wait for their peers."""
+
+    columns: range
+    moving: Array
+    """Whether each is finite and not constant."""
+    drafts: list[Draft]
+    """The mean, each quantile, and the sd if it is wanted."""
+    diagnosed: _Diagnosed | None
+    """`None` for parameters that serve only as peers."""
+
+
+class ParameterAnalysis:
+    """Summarises some columns of a run. Give `add` the pool of each group that has `needed` columns, in
+    order."""
+
+    def __init__(self, run: Run, columns: Sequence[int], statistics: Statistics, method: Method) -> None:
+        self._run = run
+        self._statistics = statistics
+        self._method = method
+        self._has_peers = method.estimator == "auto"
+        self._wanted = set(columns)
+        self._waiting: list[_Part] = []
+        self._finished: dict[int, ParameterSummary] = {}
+
+        self.needed = set(columns)
+        """The wanted columns and their peers."""
+        if self._has_peers:
+            self.needed.update(*{peer_block(column, run.layout.width) for column in columns})
+
+    def add(self, pool: Pool, columns: range) -> None:
+        """Analyse the needed ones among a pool's `columns`."""
+        for which, narrow in pool.narrowed():
+            some = columns[which]
+            if self.needed.isdisjoint(some):
+                continue
+            diagnosed = None if self._wanted.isdisjoint(some) else self._diagnose(narrow, some)
+            moving = ~(narrow.constant | narrow.broken)
+            self._waiting.append(_Part(some, moving, self._draft(narrow), diagnosed))
+            if not self._has_peers or some.stop == peer_block(some[-1], self._run.layout.width).stop:
+                self._finish_waiting()
+
+    def summaries(self) -> list[ParameterSummary]:
+        """The summary of each wanted column, in the run's order."""
+        names = self._run.spec.parameters
+        return [
+            self._finished.get(column) or self._without_errors(names[column], "too_few_draws")
+            for column in sorted(self._wanted)
+        ]
+
+    def _without_errors(self, name: str, status: Status, value: float | None = None) -> ParameterSummary:
+        """A parameter of which nothing is known, or only the one value that it has had."""
+        sd = 0 if status == "constant" else None
         return ParameterSummary(
             name=name,
-            status="too_few_draws" if means[i]["mcse"] is None else "ok",
-            sd=sd[i],
-            rhat=split[i],
-            gelman_rubin=classic[i],
-            brooks_gelman=interval[i],
-            mean=Estimate(**means[i]),
-            quantiles=[QuantileEstimate(**rows[i]) for rows in quantiles],
-            symptoms=symptoms[i],
+            status=status,
+            sd=sd,
+            mean=Estimate(estimate=value),
+            sd_error=Estimate(estimate=sd) if self._statistics.sds else None,
+            quantiles=[QuantileEstimate(q=level, estimate=value) for level in self._statistics.levels],
         )
 
-    return [summarise(i, name) for i, name in enumerate(names)]
+    def _diagnose(self, pool: Pool, columns: range) -> _Diagnosed:
+        names = [self._run.spec.parameters[column] for column in columns]
+        sd = known(np.sqrt(pool.variance) * pool.frame.unit)
+        split = known(rhat(pool))
+        classic = known(gelman_rubin(pool))
+        interval = known(brooks_gelman(pool))
+        symptoms = self._run.symptoms(pool, names)
+
+        def begin(i: int, name: str) -> ParameterSummary:
+            if pool.broken[i]:
+                return self._without_errors(name, "non_finite")
+            if pool.constant[i]:
+                status: Status = "constant" if pool.draws > 1 else "too_few_draws"
+                return self._without_errors(name, status, float(pool.frame.centre[i]))
+            return ParameterSummary(
+                name=name,
+                status="ok",
+                sd=sd[i],
+                rhat=split[i],
+                gelman_rubin=classic[i],
+                brooks_gelman=interval[i],
+                symptoms=symptoms[i],
+            )
+
+        parameters = [begin(i, name) for i, name in enumerate(names)]
+        return _Diagnosed(parameters, measure_tails(pool.rough_distribution, pool.draws))
+
+    def _draft(self, pool: Pool) -> list[Draft]:
+        method = self._method
+        tours = PooledTours(pool) if method.estimator == "regenerative" else None
+        drafts = [draft_mean(pool, tours, method)]
+        drafts += [draft_quantile(pool, tours, level, method) for level in self._statistics.levels]
+        if self._statistics.sds:
+            drafts.append(draft_sd(pool, method))
+        return drafts
+
+    def _finish_waiting(self) -> None:
+        parts = self._waiting
+        self._waiting = []
+        peers = []
+        if self._has_peers:
+            columns = [column for part in parts for column in part.columns]
+            moving = np.concatenate([part.moving for part in parts])
+            peers = peer_sets(columns, moving, self._run.layout.width)
+
+        drafts_by_statistic = zip(*(part.drafts for part in parts), strict=True)
+        fields_by_statistic = [finish_drafts(drafts, peers) for drafts in drafts_by_statistic]
+        for part, *fields in zip(parts, *fields_by_statistic, strict=True):
+            if part.diagnosed is not None:
+                self._add_estimates(part.diagnosed, part.moving, fields)
+                self._finished.update(zip(part.columns, part.diagnosed.parameters, strict=True))
+
+    def _add_estimates(self, diagnosed: _Diagnosed, moving: Array, fields: list[Fields]) -> None:
+        means = fields[0]
+        quantiles = fields[1 : 1 + len(self._statistics.levels)]
+        shapes = known(pareto_k(diagnosed.tails, np.array([mean["ess"] for mean in means], float)))
+        for i in np.flatnonzero(moving).tolist():
+            parameter = diagnosed.parameters[i]
+            parameter.mean = Estimate(**means[i])
+            parameter.quantiles = [QuantileEstimate(**rows[i]) for rows in quantiles]
+            parameter.pareto_k = shapes[i]
+            if self._statistics.sds:
+                parameter.sd_error = Estimate(**fields[-1][i])
+            if parameter.mean.mcse is None:
+                parameter.status = "too_few_draws"

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -123,15 +123,15 @@ class Distribution:
 
     def quantile(self, level: Array | float) -> Array:
         """The least value whose CDF reaches `level`, or NaN for a level outside (0, 1]."""
-        levels = np.full(self._rows.shape, level)
-        inside = (levels > 0) & (levels <= 1)
-        wanted = np.where(inside, levels, 1) * (1 - _FUZZ)
-        count = self.values.shape[1]
-        if self._cumulative is None:
-            index = np.ceil(wanted * count).astype(int) - 1
-        else:
-            index = np.array([row.searchsorted(x) for row, x in zip(self._cumulative, wanted, strict=True)])
-        return np.where(inside, self.values[self._rows, np.minimum(index, count - 1)], np.nan)
+        return _quantile(self.values, self._cumulative, level)
+
+    def quantiles(self, levels: Array) -> Array:
+        """The same at several levels inside (0, 1], `(parameters, levels)`."""
+        return _quantiles(self.values, self._cumulative, np.tile(levels, (len(self.values), 1)))
+
+    def quantile_function(self) -> Callable[[Array], Array]:
+        """`quantile`, for keeping: it holds on to the sorted values and no more."""
+        return partial(_quantile, self.values, self._cumulative)
 
     def cdf(self, cut: Array) -> Array:
         """The share of the mass at or below `cut`."""
@@ -140,6 +140,25 @@ class Distribution:
             share: Array = count / self.values.shape[1]
             return share
         return np.where(count > 0, self._cumulative[self._rows, count - 1], 0)
+
+
+def _quantile(values: Array, cumulative: Array | None, level: Array | float) -> Array:
+    levels = np.full(len(values), level)
+    inside = (levels > 0) & (levels <= 1)
+    found = _quantiles(values, cumulative, np.where(inside, levels, 1)[:, None])
+    return np.where(inside, found[:, 0], np.nan)
+
+
+def _quantiles(values: Array, cumulative: Array | None, levels: Array) -> Array:
+    """Of sorted `values`, at `(parameters, levels)`. `cumulative` is their CDF, or `None` for equal
+    weights."""
+    wanted = levels * (1 - _FUZZ)
+    count = values.shape[1]
+    if cumulative is None:
+        index = np.ceil(wanted * count).astype(int) - 1
+    else:
+        index = np.array([row.searchsorted(x) for row, x in zip(cumulative, wanted, strict=True)])
+    return np.take_along_axis(values, np.minimum(index, count - 1), -1)
 
 
 class Window(Distribution):
@@ -153,6 +172,9 @@ class Window(Distribution):
         found = super().quantile(level)
         beyond = (found < self._low) | (found > self._high) | np.isinf(found)
         return self._whole().quantile(level) if beyond.any() else found
+
+    def quantile_function(self) -> Callable[[Array], Array]:
+        return self.quantile
 
     def cdf(self, cut: Array) -> Array:
         beyond = (cut < np.nextafter(self._low, -np.inf)) | (cut > self._high)

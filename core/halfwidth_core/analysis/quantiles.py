@@ -4,49 +4,63 @@ The estimate inverts the pooled CDF. The series 1{x ≤ estimate} gives the erro
 is the CDF inverted at q ± t·error, so no density is estimated and a discrete parameter gets its own values.
 """
 
-from typing import Any
-
 import numpy as np
 
+from halfwidth_core.analysis.drafts import Draft, Fields
 from halfwidth_core.analysis.intervals import Method, critical, estimate_fields
 from halfwidth_core.analysis.points import Distribution
 from halfwidth_core.analysis.pool import Pool
 from halfwidth_core.analysis.regeneration import PooledTours
 from halfwidth_core.analysis.track import Track
 from halfwidth_core.arrays import Array
-from halfwidth_core.estimators.methods import variance
+from halfwidth_core.estimators.methods import measure, variance
 from halfwidth_core.estimators.series import Variance
 from halfwidth_core.estimators.subsampling import subsampling, window_quantiles
 
 _HEAVY_ATOM = 0.02
 
 
-def quantile_fields(
-    pool: Pool, tours: PooledTours | None, level: float, method: Method
-) -> list[dict[str, Any]]:
-    """The fields of a `QuantileEstimate` for each parameter. `tours` is for the regenerative estimator."""
+def draft_quantile(pool: Pool, tours: PooledTours | None, level: float, method: Method) -> Draft:
+    """Begin one `QuantileEstimate` for each parameter. `tours` is for the regenerative estimator."""
     if tours is not None and not tours.count:
-        return [{"q": level} for _ in pool.mean]
+        return _finished(pool, [{"q": level} for _ in pool.mean])
     distribution = pool.distribution_near(level) if tours is None else tours.distribution
     estimate = distribution.quantile(level)
     cut, share = _indicator(distribution, estimate, level)
-    if tours is not None:
-        found = tours.indicator_variance(cut, share)
-    else:
-        found = variance(pool.indicators(cut, share), method.estimator, method.batch_size)
-    ess = np.where(share > 0, share * (1 - share) * pool.steps / found.value, np.nan)
+    quantile_at = distribution.quantile_function()
+    steps = pool.steps
 
-    if method.estimator == "subsampling":
-        found = _subsampled(pool, level, found)
-        t = critical(found.dof, method.confidence)
-        half_width = t * np.sqrt(found.value / pool.steps) * pool.frame.unit
-        lower, upper = estimate - half_width, estimate + half_width
-    else:
+    def ess_from(found: Variance) -> Array:
+        return np.where(share > 0, share * (1 - share) * steps / found.value, np.nan)
+
+    def finish(found: Variance) -> Fields:
+        ess = ess_from(found)
         t = critical(found.dof, method.confidence)
         reach = t * np.sqrt(level * (1 - level) / ess)
-        lower, upper = distribution.quantile(level - reach), distribution.quantile(level + reach)
-        half_width = upper / 2 - lower / 2
-    return [{"q": level, **row} for row in estimate_fields(estimate, lower, upper, half_width, t, ess, found)]
+        lower = quantile_at(level - reach)
+        upper = quantile_at(level + reach)
+        rows = estimate_fields(estimate, lower, upper, upper / 2 - lower / 2, t, ess, found)
+        return [{"q": level, **row} for row in rows]
+
+    if tours is not None:
+        return Draft(tours.indicator_variance(cut, share), finish)
+    indicators = pool.indicators(cut, share)
+    if method.estimator != "subsampling":
+        return Draft(measure(indicators, method.estimator, method.batch_size), finish)
+
+    # Subsampling measures the quantile's own variance, and needs the indicator only for the ESS.
+    of_indicator = variance(indicators, method.estimator, method.batch_size)
+    found = _subsampled(pool, level, of_indicator)
+    t = critical(found.dof, method.confidence)
+    half_width = t * np.sqrt(found.value / steps) * pool.frame.unit
+    lower, upper = estimate - half_width, estimate + half_width
+    rows = estimate_fields(estimate, lower, upper, half_width, t, ess_from(of_indicator), found)
+    return _finished(pool, [{"q": level, **row} for row in rows])
+
+
+def _finished(pool: Pool, fields: Fields) -> Draft:
+    """A draft that has nothing left to learn from its peers."""
+    return Draft(pool.series.unknown(), lambda _: fields)
 
 
 def _indicator(distribution: Distribution, estimate: Array, level: float) -> tuple[Array, Array]:

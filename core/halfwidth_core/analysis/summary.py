@@ -9,11 +9,15 @@ from halfwidth_core.analysis.chain_warnings import chain_summaries, chain_warnin
 from halfwidth_core.analysis.controls import controlled
 from halfwidth_core.analysis.intervals import Method, known
 from halfwidth_core.analysis.multivariate import multivariate
-from halfwidth_core.analysis.parameters import summarise_pool, without_errors
+from halfwidth_core.analysis.parameters import (
+    ParameterAnalysis,
+    Statistics,
+)
 from halfwidth_core.analysis.pool import Pool
 from halfwidth_core.analysis.regeneration import PooledTours, has_tours
 from halfwidth_core.analysis.run import Run
 from halfwidth_core.analysis.symptoms import identical_chains
+from halfwidth_core.analysis.tails import heavy_tail_warnings
 from halfwidth_core.errors import InputError
 from halfwidth_core.names import select
 from halfwidth_core.reports import (
@@ -34,10 +38,10 @@ from halfwidth_core.state.layout import Layout
 def summarise(spec: Spec, layout: Layout, chains: Sequence[Chain], query: Query, weighted: bool) -> Summary:
     """`weighted` says whether the run's pushes have `log_weights`."""
     rule, run = spec.rule, Run(spec, layout, chains)
-    levels = rule.quantiles if query.quantiles is None else query.quantiles
+    statistics = Statistics(rule.quantiles if query.quantiles is None else query.quantiles, rule.sds)
     columns = select(query.parameters, spec.parameters) if query.parameters else range(layout.width)
     joint = _joint_columns(spec, layout, query, columns)
-    targets = len(spec.watched) * (rule.means + len(rule.quantiles)) if rule.simultaneous else 1
+    targets = len(spec.watched) * (rule.means + rule.sds + len(rule.quantiles)) if rule.simultaneous else 1
     method = Method(
         query.estimator or rule.estimator,
         query.batch_size or rule.batch_size,
@@ -46,22 +50,19 @@ def summarise(spec: Spec, layout: Layout, chains: Sequence[Chain], query: Query,
     summary = _counts(run, method)
     if joint:
         summary.multivariate = MultivariateSummary(parameters=[spec.parameters[i] for i in joint])
-    if not run.started:
-        summary.parameters = [without_errors(spec.parameters[i], "too_few_draws", levels) for i in columns]
 
-    wanted = set(columns)
-    groups = run.groups([*columns, *joint]) if run.started else []
+    analysis = ParameterAnalysis(run, columns, statistics, method)
+    groups = run.groups([*analysis.needed, *joint]) if run.started else []
     for group in groups:
-        pool, span = run.pool(group), layout.groups[group].columns or ()
-        for which, part in pool.narrowed():
-            if not wanted.isdisjoint(some := span[which]):
-                found = summarise_pool(part, [spec.parameters[i] for i in some], levels, method, layout.width)
-                summary.parameters += [each for i, each in zip(some, found, strict=True) if i in wanted]
+        pool = run.pool(group)
+        span = layout.groups[group].columns or range(0)
+        analysis.add(pool, span)
         summary.warnings += group_warnings(pool, [spec.parameters[i] for i in span])
         if group == groups[0]:
             _add_run_figures(summary, pool, weighted)
         if group == 0 and summary.multivariate:
             summary.multivariate = multivariate(pool, joint, summary.multivariate.parameters, method, rule)
+    summary.parameters = analysis.summaries()
     _add_controlled(summary, run, method)
 
     sizes = {parameter.mean.batch_size for parameter in summary.parameters if parameter.status == "ok"}
@@ -71,7 +72,8 @@ def summarise(spec: Spec, layout: Layout, chains: Sequence[Chain], query: Query,
         *summary.warnings,
         *warnings.run_warnings(summary, method.estimator == "regenerative" or bool(rule.tours)),
     ]
-    notes += [note for parameter in summary.parameters for note in warnings.parameter_warnings(parameter)]
+    notes += warnings.warnings_of_parameters(summary.parameters, spec)
+    notes += heavy_tail_warnings(spec, summary.parameters, summary.draws)
     summary.warnings = warnings.shortened(notes)
     return summary
 
@@ -113,11 +115,7 @@ def _add_run_figures(summary: Summary, pool: Pool, weighted: bool) -> None:
         kish_ess, largest_share = known([pool.kish_ess, 1 / pool.weight])
         summary.weights = WeightsSummary(kish_ess=kish_ess, largest_share=largest_share)
     if twins := identical_chains(pool):
-        message = (
-            f"chains {twins[0]!r} and {twins[1]!r} hold the same draws, which makes the MCSE too small: "
-            "give each chain its own seed"
-        )
-        summary.warnings.append(Note(code="identical_chains", message=message))
+        summary.warnings.append(warnings.identical_chains_note(*twins))
 
 
 def _add_controlled(summary: Summary, run: Run, method: Method) -> None:

@@ -114,10 +114,6 @@ def warnings_of_parameters(parameters: Sequence[ParameterSummary], spec: Spec) -
             yield note if parameter.name in watched else note.model_copy(update={"doubt": None})
 
 
-def parameter_warnings(parameter: ParameterSummary) -> Iterator[Note]:
-    return _parameter_warnings(parameter, Spec(parameters=[parameter.name]))
-
-
 def _parameter_warnings(parameter: ParameterSummary, spec: Spec) -> Iterator[Note]:
     name = parameter.name
     if parameter.status == "constant":

@@ -1,88 +1,93 @@
-"""The default estimator, made to cover at the moment a fixed-width rule stops.
+"""The default estimator, made to cover at the moment that a fixed-width rule stops.
 
-A rule stops when the variance happens to look small, so an estimator must also know how unsure it is.
-This one lays the chains' batch sums end to end and takes their cosine transform. The square of the k-th
-coefficient is about s·g(k)·χ²₁, and σ² is the spectrum s·g at zero. The shapes that it weighs are
+A rule stops when σ² happens to look small, so an estimator must also know how unsure it is. This one keeps a
+posterior distribution of τ = σ² / (the variance of one draw), and works in three steps:
 
-    g(k) = 1                          the batches are independent
-    g(k) = 1 + h / (1 + (k / w)²)     a slow component of height h and width w lies under them
+1. `weigh` finds what each target's own draws say (auto_evidence.py, with the shapes of auto_shapes.py).
+2. `conclude` lets the targets inform each other (auto_peers.py).
+3. It then reports σ² from exp(E log τ), and the interval that holds the error with 95% probability when τ
+   is drawn from its posterior. The degrees of freedom are those at which Student's t gives that interval.
 
-σ² is exp(E log σ²) under the posterior over shapes. The interval comes from a warier posterior, and from the
-variance of log σ² under it, and is carried by the degrees of freedom. Weak evidence of a slow drift thus
-widens it by degrees, where a truncated sum of autocovariances would either see the drift or miss it.
+Draws that look well mixed thus get nearly the plain normal interval, and a hint of a drift widens it by
+degrees.
 """
 
-from functools import lru_cache
-
 import numpy as np
-from scipy import fft, special
+from scipy import special
 
-from halfwidth_core.arrays import Array, ratio
+from halfwidth_core.arrays import Array
+from halfwidth_core.estimators.auto_evidence import GRID_STEP, LOG_TAUS, Evidence, gather_evidence
+from halfwidth_core.estimators.auto_peers import Peers, peers_prior
+from halfwidth_core.estimators.auto_shapes import MAX_TERMS
 from halfwidth_core.estimators.initial_sequence import FEWEST_TERMS
 from halfwidth_core.estimators.series import Series, Variance
 
-_FEWEST_BATCHES = 128
-_HEIGHTS = 8 * 2.0 ** np.arange(8)
-_WIDTHS = 2 * 1.6 ** np.arange(10)
-_FLAT_PRIOR = 0.4
-_SLOW_WIDTH, _SLOW_SHARE = 20, 0.15
-"""Narrower shapes have this share of a wide one's prior, so that chance seldom holds up a long run."""
-_SHORT_RUN = 5000
-"""Steps below which the interval leans away from the flat shape: a drift had little chance to show."""
-_DOUBT = 2
-"""The posterior of log σ² leans to the right, so its variance v counts as v + this × v²."""
-_SURE_RUN, _SURE_DOF = 2000, 10
-"""Doubt between shapes leaves 1 + (steps / the first)² degrees of freedom or more, up to the second."""
+_DRIFT_STEPS, _DRIFT_POWER, _MAX_EXTRA_DRIFT_PRIOR = 2700, 4, 40
+"""More would widen the intervals of short, well-mixed runs. Less would fail the drift of
+`benchmarks.coverage`."""
+
+_CONFIDENCE = 0.95
+_Z = special.ndtri((1 + _CONFIDENCE) / 2)
+
+_MISS = 2 * special.ndtr(-_Z * np.exp(np.minimum((LOG_TAUS - LOG_TAUS[:, None]) / 2, 2)))
+"""Row i, column j: the chance that a normal interval made for the j-th τ misses, when the i-th is true."""
+
 _INVERSE_DOF = np.linspace(1e-3, 1, 200)
-_T = special.stdtrit(1 / _INVERSE_DOF, 0.975)
+_T = special.stdtrit(1 / _INVERSE_DOF, (1 + _CONFIDENCE) / 2)
 
 
 def auto_size(series: Series) -> int:
-    """The power of two that cuts all chains together into 128 to 255 batches."""
-    return series.rounded(1 << max(0, (series.steps // _FEWEST_BATCHES).bit_length() - 1))
+    """The power of two that cuts all chains together into 512 to 1,023 batches."""
+    return series.rounded(1 << max(0, (series.steps // MAX_TERMS).bit_length() - 1))
 
 
-def auto(series: Series, size: int | None = None) -> Variance:
+def weigh(series: Series, size: int | None = None) -> Evidence | Variance:
+    """Return each target's own evidence, or an unknown variance if there are too few batches."""
     size = auto_size(series) if size is None else series.rounded(size)
     sums = np.hstack(series.batches(size, keep_rest=True))
-    count = sums.shape[1]
-    if count < FEWEST_TERMS:
+    if sums.shape[1] < FEWEST_TERMS:
         return series.unknown(size)
-    terms = min(count - 1, _FEWEST_BATCHES)
-    power = fft.dct(sums, norm="ortho")[:, 1 : terms + 1] ** 2 * (count / series.steps)
-
-    inverse, log_prior, shares, log_at_zero = _shapes(terms)
-    log_scale = np.log(np.maximum(power @ inverse / terms, 1e-300))
-    log_weight = log_prior - terms / 2 * log_scale
-    weight, logs = np.exp(log_weight - log_weight.max(-1, keepdims=True)), log_scale + log_at_zero
-    best = _mean(logs, weight * shares)
-
-    weight *= shares + (log_at_zero > 0) * (_SHORT_RUN / series.steps) ** 3
-    wary = _mean(logs, weight)
-    doubt = _mean((logs - wary[:, None]) ** 2, weight) + 2 / terms
-    doubt = np.minimum(doubt + _DOUBT * doubt**2, np.maximum(doubt, 1))
-    doubt = np.minimum(doubt, 2 / min(1 + (series.steps / _SURE_RUN) ** 2, _SURE_DOF, terms))
-    t = np.interp((doubt + _heavy_tails(sums)) / 2, _INVERSE_DOF, _T) * np.exp(np.maximum(wary - best, 0) / 2)
-    return Variance(np.exp(best), 1 / np.interp(t, _T, _INVERSE_DOF), size)
+    return gather_evidence(series, sums, size)
 
 
-def _mean(values: Array, weights: Array) -> Array:
-    return np.asarray((weights * values).sum(-1) / weights.sum(-1))
+def conclude(evidence: Evidence, peers: list[Peers]) -> Variance:
+    """Turn evidence into σ². A target that is in none of the `peers` stands alone."""
+    from_peers = np.zeros_like(evidence.posterior)
+    for members, run_width in peers:
+        if len(members) > 1:
+            from_peers[members] = peers_prior(
+                evidence.posterior[members], evidence.signature[members], run_width
+            )
+    joint = evidence.posterior * (1 + from_peers)
+    posterior = _normalised(joint.sum(1))
+    wary = _normalised(joint.sum(1) + evidence.posterior[:, 1] * _extra_drift_prior(evidence.steps)[:, None])
+
+    # The mean of all draws is no worse than one draw, so τ is at most the run's length.
+    log_tau = np.minimum(posterior @ LOG_TAUS, np.log(evidence.steps))
+    t = _Z * np.exp((_covering_log_tau(wary) - log_tau) / 2) * evidence.widening
+    dof = 1 / np.interp(t, _T, _INVERSE_DOF)
+    return Variance(np.exp(log_tau) * evidence.spread, dof, evidence.batch_size)
 
 
-@lru_cache(maxsize=_FEWEST_BATCHES)
-def _shapes(terms: int) -> tuple[Array, Array, Array, Array]:
-    """With the flat shape first: 1 / g(k), the log of the prior over √Πg(k), the shares, and log g(0)."""
-    height = np.r_[0, np.repeat(_HEIGHTS, len(_WIDTHS))]
-    width = np.r_[1, np.tile(_WIDTHS, len(_HEIGHTS))]
-    shape = 1 + height / (1 + (np.arange(1, terms + 1)[:, None] / width) ** 2)
-    prior = np.where(height > 0, (1 - _FLAT_PRIOR) / (len(height) - 1), _FLAT_PRIOR)
-    shares = np.where((height > 0) & (width < _SLOW_WIDTH), _SLOW_SHARE, 1)
-    return 1 / shape, np.log(prior) - np.log(shape).sum(0) / 2, shares, np.log1p(height)
+def _normalised(weights: Array) -> Array:
+    return np.asarray(weights / weights.sum(-1, keepdims=True))
 
 
-def _heavy_tails(sums: Array) -> Array:
-    """What the batches' excess kurtosis adds to the variance of log σ², as after a few long excursions."""
-    squares = (sums[:, :-1:2] + sums[:, 1::2]) ** 2
-    kurtosis = ratio((squares**2).mean(-1), squares.mean(-1) ** 2)
-    return np.asarray(np.maximum(kurtosis - 3, 0) / squares.shape[1])
+def _extra_drift_prior(steps: Array) -> Array:
+    """What the interval adds to the fixed prior of a drift, in multiples of it.
+
+    Drifts that last a hundred steps are common, and only in a short run can they hide in the lowest few
+    coefficients. This is a prior: draws that show no such drift overrule it, and so do the target's peers.
+    """
+    return np.asarray(np.minimum((_DRIFT_STEPS / steps) ** _DRIFT_POWER, _MAX_EXTRA_DRIFT_PRIOR))
+
+
+def _covering_log_tau(posterior: Array) -> Array:
+    """The log τ whose normal interval covers as often as it should, on average over the posterior."""
+    log_miss = np.log(posterior @ _MISS / (1 - _CONFIDENCE))
+    above = np.clip((log_miss > 0).sum(-1), 1, len(LOG_TAUS) - 1)
+    rows = np.arange(len(posterior))
+    too_often = log_miss[rows, above - 1]
+    too_seldom = log_miss[rows, above]
+    fraction = too_often / np.maximum(too_often - too_seldom, 1e-12)
+    return np.asarray(LOG_TAUS[above - 1] + GRID_STEP * fraction)

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from halfwidth_core.estimators.auto import auto_size
 from halfwidth_core.estimators.batch_means import batch_means
 from halfwidth_core.estimators.methods import BATCHED, fitted_sizes, fixed_size, variance
+from halfwidth_core.estimators.pilot import pilot_size
 from halfwidth_core.estimators.series import Series, Variance
 from halfwidth_core.spec import BatchSize, Estimator
 
@@ -25,7 +25,7 @@ def covariance(series: Series, estimator: Estimator, batch_size: BatchSize) -> V
 def _by_directions(joint: Series, estimator: Estimator, batch_size: BatchSize) -> Variance:
     """Batch means find the axes of Σ, and the scalar estimator measures it along each."""
     p = len(joint.spread)
-    pilot = batch_means(joint, joint.rounded(auto_size(joint) // 4))
+    pilot = batch_means(joint, joint.rounded(pilot_size(joint) // 4))
     if not pilot.dof > 2 * p:
         return joint.unknown()
     axes = np.linalg.eigh(pilot.value)[1]

@@ -1,12 +1,15 @@
 """From an estimator's name and a batch size to a variance."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
 from halfwidth_core.arrays import Array
-from halfwidth_core.estimators.auto import auto
+from halfwidth_core.estimators import auto
+from halfwidth_core.estimators.auto_evidence import Evidence
+from halfwidth_core.estimators.auto_peers import Peers
 from halfwidth_core.estimators.autoregressive import ar_batch_means, ar_batch_means_aic
 from halfwidth_core.estimators.batch_means import batch_means
 from halfwidth_core.estimators.initial_sequence import initial_sequence
@@ -16,6 +19,9 @@ from halfwidth_core.estimators.pilot import pilot
 from halfwidth_core.estimators.series import Series, Variance
 from halfwidth_core.estimators.spectral import bartlett, tukey
 from halfwidth_core.spec import BatchSize, Estimator
+
+Measurement: TypeAlias = Variance | Evidence
+"""`auto` gives evidence, which other targets may add to. The other estimators give the variance itself."""
 
 BATCHED: dict[Estimator, Callable[[Series, int], Variance]] = {
     "batch_means": batch_means,
@@ -49,12 +55,20 @@ def fitted_sizes(series: Series) -> Array:
 
 
 def variance(series: Series, estimator: Estimator, batch_size: BatchSize) -> Variance:
-    """σ² of each target. `regenerative` has no use for a series, and gets `auto` here."""
+    """σ² of each target, from its own draws alone."""
+    return settle([measure(series, estimator, batch_size)], peers=[])[0]
+
+
+def measure(series: Series, estimator: Estimator, batch_size: BatchSize) -> Measurement:
+    """Do all that needs the draws, and leave the rest to `settle`.
+
+    `regenerative` has no use for a series, and gets `auto` here.
+    """
     size = fixed_size(series, batch_size)
     if estimator == "initial_sequence":
         found = initial_sequence(series)
     elif estimator not in BATCHED:
-        found = auto(series, size)
+        return auto.weigh(series, size)
     elif size is not None:
         found = BATCHED[estimator](series, size)
     else:
@@ -64,5 +78,24 @@ def variance(series: Series, estimator: Estimator, batch_size: BatchSize) -> Var
             part = BATCHED[estimator](series.take(sizes == each), each)
             fields[:, sizes == each] = np.broadcast_arrays(*part)
         found = Variance(*fields)
-    # A periodic chain's batches can cancel exactly, but its mean is still off by about one draw in n.
-    return found._replace(value=np.maximum(found.value, series.spread / series.steps))
+    return _at_least_one_draw(found, series.spread, series.steps)
+
+
+def settle(measurements: Sequence[Measurement], peers: list[Peers]) -> list[Variance]:
+    """Turn measurements of some columns of one run into variances.
+
+    `peers` inform each other under `auto`. Their members are numbered across all the measurements.
+    """
+    parts = [each for each in measurements if isinstance(each, Evidence)]
+    if not parts:
+        return [each for each in measurements if isinstance(each, Variance)]
+    evidence = Evidence(*map(np.concatenate, zip(*parts, strict=True)))
+    found = _at_least_one_draw(auto.conclude(evidence, peers), evidence.spread, evidence.steps)
+    edges = np.cumsum([len(part.spread) for part in parts])[:-1]
+    fields = [np.split(field, edges) for field in np.broadcast_arrays(*found)]
+    return [Variance(*own) for own in zip(*fields, strict=True)]
+
+
+def _at_least_one_draw(found: Variance, spread: Array, steps: Array | int) -> Variance:
+    """A periodic chain's batches can cancel exactly, but its mean is still off by about one draw in n."""
+    return found._replace(value=np.maximum(found.value, spread / steps))

@@ -16,6 +16,14 @@ def _squared(ratio: float) -> float:
     return min(ratio, 1e9) ** 2
 
 
+def _mcse_fraction(target: Target) -> float:
+    """The MCSE over the posterior sd. For a quantile, over the error that one independent draw would have."""
+    found = target.estimate
+    if target.statistic == "sd":
+        return found.mcse / found.estimate if found.mcse is not None and found.estimate else math.inf
+    return 1 / math.sqrt(found.ess) if found.ess else math.inf
+
+
 def target_shortfalls(
     target: Target, rule: Rule, absolute: float | None, confidence: float
 ) -> Iterator[Shortfall]:
@@ -24,8 +32,7 @@ def target_shortfalls(
         yield _unknown(target, confidence)
         return
     t, settled_t = critical([found.dof, max(found.dof, _SETTLED_DOF)], confidence).tolist()
-    # For a mean this is MCSE / sd. For a quantile it is the MCSE over the error of one independent draw.
-    fraction = 1 / math.sqrt(found.ess)
+    fraction = _mcse_fraction(target)
     scale = "of the posterior sd" if target.level is None else "of one draw's error"
     size = found.half_width / abs(found.estimate) if found.estimate else math.inf
     tests = [
@@ -50,8 +57,9 @@ def tolerance(target: Target, rule: Rule, absolute: float | None) -> float | Non
     if rule.magnitude and found.estimate is not None:
         limits.append(rule.magnitude * abs(found.estimate))
     if found.mcse and found.half_width and found.ess:
+        fraction = _mcse_fraction(target)
         for limit, figure in ((rule.relative, found.mcse), (rule.mcse_fraction, found.half_width)):
-            limits += [limit * figure * math.sqrt(found.ess)] if limit else []
+            limits += [limit * figure / fraction] if limit else []
     return min(filter(math.isfinite, limits), default=None)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from halfwidth_core.display import FIGURES
 from halfwidth_core.reports import ParameterSummary, Summary
-from halfwidth_core.rules import criteria, guards
+from halfwidth_core.rules import criteria, guards, unmoved
 from halfwidth_core.rules.shortfall import Shortfall, Target, every_target
 from halfwidth_core.spec import Spec
 from halfwidth_core.views import TargetRow
@@ -14,8 +14,11 @@ from halfwidth_core.views import TargetRow
 def target_rows(spec: Spec, summary: Summary) -> list[TargetRow]:
     """`summary` is the rule's own."""
     watched = set(spec.watched)
+    least_ess = unmoved.least_ess(summary)
     rows = [
-        row for i, each in enumerate(summary.parameters) for row in _rows(spec, summary, each, i in watched)
+        row
+        for i, each in enumerate(summary.parameters)
+        for row in _rows(spec, summary, each, i in watched, least_ess)
     ]
     return sorted(rows, key=_best_last)
 
@@ -25,7 +28,9 @@ def _best_last(row: TargetRow) -> tuple[bool, bool, float]:
     return row.met, not row.watched, -(unknown if row.need is None else row.need)
 
 
-def _rows(spec: Spec, summary: Summary, parameter: ParameterSummary, watched: bool) -> Iterator[TargetRow]:
+def _rows(
+    spec: Spec, summary: Summary, parameter: ParameterSummary, watched: bool, least_ess: float
+) -> Iterator[TargetRow]:
     rule, absolute = spec.rule, spec.tolerances.get(parameter.name)
     judged = watched and parameter.status != "constant"
     shared = list(guards.parameter_guards(parameter, rule, len(summary.chains))) if judged else []
@@ -36,6 +41,12 @@ def _rows(spec: Spec, summary: Summary, parameter: ParameterSummary, watched: bo
             found = [*shared, *guards.target_guards(target, rule)]
             found += criteria.target_shortfalls(target, rule, absolute, summary.interval_confidence)
             tolerance = criteria.tolerance(target, rule, absolute)
+        elif (
+            counts
+            and target.statistic == "mean"
+            and (unseen := unmoved.unseen_event(parameter, spec, least_ess))
+        ):
+            found = [unseen]
         worst = max(found, key=lambda shortfall: shortfall.size, default=None)
         yield TargetRow(
             parameter=parameter.name,

@@ -1,0 +1,48 @@
+"""Estimates that wait for their errors, because the parameters of a run inform each other about those.
+
+Parameters are analysed a few at a time, to bound memory. Each few leave a `Draft`, and the drafts are
+finished once all their peers have one. A parameter's peers are the block of 64 columns that it lies in. The
+last block also takes the columns that are left over. So no figure depends on which parameters a query
+selects.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from halfwidth_core.arrays import Array
+from halfwidth_core.estimators.auto_peers import Peers
+from halfwidth_core.estimators.methods import Measurement, settle
+from halfwidth_core.estimators.series import Variance
+
+Fields: TypeAlias = list[dict[str, Any]]
+"""The fields of an `Estimate`, for each parameter."""
+
+PEER_BLOCK = 64
+
+
+class Draft(NamedTuple):
+    """One statistic of a few parameters."""
+
+    measurement: Measurement
+    finish: Callable[[Variance], Fields]
+
+
+def peer_block(column: int, width: int) -> range:
+    """The columns that inform this one, in a run of `width` parameters."""
+    last = max(0, width // PEER_BLOCK - 1)
+    block = min(column // PEER_BLOCK, last)
+    return range(block * PEER_BLOCK, width if block == last else (block + 1) * PEER_BLOCK)
+
+
+def finish_drafts(drafts: Sequence[Draft], peers: list[Peers]) -> list[Fields]:
+    """Finish drafts of one statistic. The members of `peers` are numbered from the first draft on."""
+    variances = settle([draft.measurement for draft in drafts], peers)
+    return [draft.finish(variance) for draft, variance in zip(drafts, variances, strict=True)]
+
+
+def peer_sets(columns: Sequence[int], usable: Array, width: int) -> list[Peers]:
+    """Sort the positions of the `usable` ones among `columns` into their blocks."""
+    blocks = np.array([peer_block(column, width).start for column in columns])
+    return [Peers(np.flatnonzero(usable & (blocks == block)), width) for block in np.unique(blocks)]
