@@ -41,13 +41,25 @@ def test_other_estimators_agree_closely(chains, monitor, estimator):
     )
 
 
-def test_the_initial_sequence_is_exact_on_the_stored_batches():
-    draws = ar1(13, 100 * 1024, 0.99)
-    streamed = monitored([draws]).summary(estimator="initial_sequence")
-    batches = draws.reshape(-1, streamed.batch_size).mean(1)
-    assert figures(streamed, "mcse") == pytest.approx(
-        figures(hw.summarize(batches, estimator="initial_sequence"), "mcse")
-    )
+def test_the_initial_sequence_is_geyers_on_the_stored_batch_sums(chains, monitor):
+    """The state has no products of single draws, so the sequence is of batches. This is the whole
+    difference."""
+    streamed = monitor.summary(estimator="initial_sequence")
+    size, mean = streamed.batch_size, np.vstack(chains).mean(0)
+    n = sum(len(chain) for chain in chains)
+    for column, parameter in enumerate(streamed.parameters):
+        sums = [np.add.reduceat(x[:, column] - mean[column], np.arange(0, len(x), size)) for x in chains]
+        products = [sum(x[:-lag] @ x[lag:] if lag else x @ x for x in sums) for lag in range(40)]
+        pairs = np.minimum.accumulate(np.add(products[0::2], products[1::2]))
+        assert pairs[-1] < 0
+        assert parameter.mean.mcse == pytest.approx(
+            np.sqrt(2 * pairs[pairs > 0].sum() - products[0]) / n, 1e-9
+        )
+
+
+def test_the_streamed_initial_sequence_finds_the_true_variance():
+    streamed = monitored([ar1(13, 70_000, 0.9, 40)]).summary(estimator="initial_sequence")
+    assert figures(streamed, "mcse").mean() == pytest.approx(np.sqrt(19 / 70_000), 0.05)
 
 
 def test_diagnostics_of_grown_sketches():
@@ -63,7 +75,7 @@ def test_a_column_of_a_wide_run_has_the_figures_that_it_has_alone():
     draws = np.hstack([ar1(11, 40_000, 0.9, 40), ar1(12, 40_000, 0, 30)])
     flags = [np.arange(40_000) % 97 == 0]
     wide = monitored([draws], flags=flags)
-    for estimator, column in product(("auto", "regenerative"), (3, 45, 69)):
+    for estimator, column in product(("batch_means", "regenerative"), (3, 45, 69)):
         query = {"estimator": estimator, "quantiles": [0.1]}
         (found,) = wide.summary(parameters=[f"x{column}"], **query).parameters
         (alone,) = monitored([draws[:, [column]]], flags=flags).summary(**query).parameters

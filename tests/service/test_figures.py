@@ -82,6 +82,30 @@ def test_a_quantiles_interval_inverts_the_error_of_its_indicator(run):
     assert [found.lower, found.upper] == np.quantile(draws, levels, method="inverted_cdf").tolist()
 
 
+@pytest.mark.parametrize(
+    ("estimator", "by_r"),
+    [
+        ("batch_means", [0.0536079809465895, 0.219182909432411, 0.0263232062034988]),
+        ("overlapping_batch_means", [0.053089325907202, 0.214639807716939, 0.0264140933879644]),
+    ],
+)
+def test_a_quantiles_mcse_differs_from_rs_only_by_the_density(run, estimator, by_r):
+    """R divides the error in rank by a kernel density, which it computes on a grid to about 0.1%."""
+    draws = mixed(2026)
+    summary = run.summary(estimator=estimator, batch_size=B, quantiles=[0.1])
+    error_in_rank = np.sqrt(0.1 * 0.9 / figures(summary, "ess", 0))
+    bandwidth = 0.9 * np.minimum(draws.std(0, ddof=1), stats.iqr(draws, axis=0) / 1.34) * N**-0.2
+    kernel_density = stats.norm.pdf(draws, figures(summary, "estimate", 0), bandwidth).mean(0)
+    assert error_in_rank / kernel_density == pytest.approx(by_r, 0.002)
+
+    # The kernel blurs the steep edge of the lognormal column. With the true densities, ours is the nearer
+    # there.
+    laws = [stats.norm(0, np.sqrt(4 / 3)), stats.norm(0, np.sqrt(4 / 3 + 1 / 0.19)), stats.lognorm(5 / 6)]
+    true_mcse = error_in_rank / [law.pdf(law.ppf(0.1)) for law in laws]
+    assert figures(summary, "mcse", 0) == pytest.approx(true_mcse, 0.15)
+    assert by_r[2] > 1.2 * true_mcse[2]
+
+
 def test_four_chains(client):
     summary = filled(client, [mixed(seed) for seed in range(2026, 2030)]).summary()
     classic, rank = np.transpose([(p.gelman_rubin, p.rhat) for p in summary.parameters])
