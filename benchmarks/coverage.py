@@ -4,6 +4,7 @@
 
 Every method sees the same draws, needs 1,000 of them, and stops at a half-width of 0.1 sd. The oracle
 knows tau, measured on one chain of 2e7 draws. A cell is the coverage (and the draws over the oracle's).
+The target `sd` is for `--methods halfwidth` alone.
 """
 
 import argparse
@@ -16,49 +17,50 @@ from functools import cache
 
 import numpy as np
 
-import halfwidth as hw
-from benchmarks import report
+from benchmarks import report, stopping
 from benchmarks.known_chains import KINDS, MORE_KINDS
+from benchmarks.stopping import MIN_DRAWS, Z
 
-RELATIVE, FEWEST, Z = 0.1, 1000, 1.959964
+RELATIVE = 0.1
 ALL_KINDS = KINDS | MORE_KINDS
 
 
 @cache
 def oracle_draws(kind, level):
+    """`level` is `None` for the mean, "sd" for the sd, or a quantile's."""
     chain = ALL_KINDS[kind].draw(np.random.default_rng(0), 20_000_000)
+    if level == "sd":
+        # By the delta method, this series has the error of the sd, in sds.
+        chain = (chain - chain.mean()) ** 2 / (2 * chain.var())
+        return stopping.oracle_draws(stopping.long_run_tau(chain) * chain.var(), RELATIVE)
     if level:
         chain = chain <= truth(kind, level)
-    sums = chain.reshape(-1, 20).sum(1, dtype=float)
-    found = hw.summarize(sums, estimator="initial_sequence").parameters[0].mean
-    tau = found.mcse**2 * len(sums) / 20 / chain.var()
-    return max(FEWEST, (Z / RELATIVE) ** 2 * tau)
+    return stopping.oracle_draws(stopping.long_run_tau(chain), RELATIVE)
 
 
 @cache
 def truth(kind, level):
     law = ALL_KINDS[kind].law
+    if level == "sd":
+        return float(law.std())
     return float(law.ppf(level) if level else law.mean())
 
 
 def by_monitor(chains, level):
-    """The chains are paced as `run_until` paces them."""
-    rule = {"relative": RELATIVE, "quantiles": [level] if level else [], "means": not level}
-    monitor = hw.Monitor(["x"], chains=len(chains), rule={**rule, "max_draws": chains.size})
-    at, until = 0, FEWEST // len(chains)
-    while True:
-        for i, chain in enumerate(chains):
-            decision = monitor.push(chain[at:until], i)
-        if decision.stop:
-            found = decision.summary.parameters[0]
-            found = found.quantiles[0] if level else found.mean
-            return found.lower or math.nan, found.upper or math.nan, decision.draws
-        at, until = until, decision.next_check // len(chains)
+    rule = {
+        "means": not level,
+        "sds": level == "sd",
+        "quantiles": [level] if isinstance(level, float) else [],
+    }
+    decision = stopping.stop(chains[..., None], relative=RELATIVE, **rule)
+    parameter = decision.summary.parameters[0]
+    found = parameter.quantiles[0] if rule["quantiles"] else parameter.sd_error or parameter.mean
+    return found.lower or math.nan, found.upper or math.nan, decision.draws
 
 
 def stopping_length(chains, ess):
     """For a peer. Checks fall halfway to the forecast, 4% to 50% apart, as halfwidth's do."""
-    n = FEWEST // len(chains)
+    n = MIN_DRAWS // len(chains)
     while n < chains.shape[1] and (left := (Z / RELATIVE) ** 2 / ess(chains[:, :n]) - 1) > 0:
         n = math.ceil(n * (1 + max(0.04, min(left / 2, 0.25), min(left / 4, 0.5))))
     return n
@@ -123,7 +125,7 @@ def main():
     with ProcessPoolExecutor(given.workers) as pool:
         for target in given.targets.split(","):
             for count in map(int, given.chains.split(",")):
-                level = None if target == "mean" else float(target)
+                level = None if target == "mean" else target if target == "sd" else float(target)
                 jobs = {kind: pool.submit(measure, kind, level, count, given.runs, methods) for kind in kinds}
                 report.header(f"{target}, {count} chain{'s' * (count > 1)}", *methods)
                 for kind, job in jobs.items():

@@ -7,22 +7,13 @@ import argparse
 
 import numpy as np
 
-import halfwidth as hw
-from benchmarks import report
+from benchmarks import report, stopping
 from benchmarks.known_chains import KINDS
 
 
 def error(draws):
-    """At the last check before the middle, under the default rule."""
-    monitor, decisions = hw.Monitor(["x"], rule={"max_draws": len(draws)}), []
-    while not (decision := monitor.decision()).stop:
-        decisions.append(decision)
-        monitor.push(draws[decision.received : decision.next_check])
-    half = decision.draws // 2
-    known = [each for each in decisions if each.draws <= half][-1]
-    if known.draws_remaining is None:
-        return np.inf
-    return abs(max(known.draws + known.draws_remaining - half, 0) / (decision.draws - half) - 1)
+    """Under the default rule."""
+    return stopping.forecast_error(list(stopping.decisions(draws[None, :, None])))
 
 
 def main():
