@@ -105,14 +105,6 @@ def beside(path: Path, names: Sequence[str]) -> Path | None:
     return next(filter(None, (found.get(name) or folded.get(name.lower()) for name in names)), None)
 
 
-def divergent_rows(values: Array, column: int | None) -> Array | None:
-    """A flag for each row, from the column that says whether it diverged. `None` if no row did."""
-    if column is None:
-        return None
-    flags: Array = values[:, column] > 0
-    return flags if flags.any() else None
-
-
 def is_whole(values: Array) -> Array:
     whole: Array = np.isfinite(values) & (values == np.floor(values))
     return whole

@@ -78,7 +78,7 @@ def roles_in(opening: Opening, names: list[str]) -> Roles:
         chain=next((i for i in sorted({*whole, *opening.text}) if labels_chains(names[i])), None),
         repeats=names.index("repeats") if "repeats" in names else None,
         regenerations=names.index("regenerations") if "regenerations" in names else None,
-        divergences=next((i for i in whole if lower[i] in _DIVERGENCES and first[i] >= 0), None),
+        divergences=next((i for i in whole if lower[i] in _DIVERGENCES and first[i] in (0, 1)), None),
         log_weights=[i for i, name in enumerate(names) if name in LOG_WEIGHTS],
         bookkeeping={i for i, name in enumerate(names) if name.endswith("__")},
     )

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from halfwidth.readers.columns import Dialect, Opening, divergent_rows
+from halfwidth.readers.columns import Dialect, Opening
 from halfwidth.readers.roles import labels_chains
 from halfwidth.readers.source import Contents, Piece, bad_file
 from halfwidth_core.push import Push
@@ -97,7 +97,8 @@ class Stan(Dialect):
         if not len(values):
             return []
         self._given += len(values)
-        return [Piece(Push(self._draws(values, lines), divergences=divergent_rows(values, self._divergent)))]
+        diverged = None if self._divergent is None else values[:, self._divergent] > 0
+        return [Piece(Push(self._draws(values, lines), divergences=diverged))]
 
     def end(self) -> None:
         """Stan's rows have no counter, but a run that wrote its footer has as many as its settings say."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from halfwidth.readers import weights
-from halfwidth.readers.columns import Dialect, Opening, divergent_rows, is_whole, refuse_cells
+from halfwidth.readers.columns import Dialect, Opening, is_whole, refuse_cells
 from halfwidth.readers.counters import IterationCounter
 from halfwidth.readers.roles import LOG_WEIGHTS, Roles, roles_in
 from halfwidth.readers.source import Contents, Piece, bad_file, numbered
@@ -177,17 +177,18 @@ class Table(Dialect):
     def _push(self, values: Array, lines: Array) -> Push:
         return Push(
             self._draws(values, lines),
-            regenerations=self._regenerations(values, lines),
+            regenerations=self._flags(values, lines, self._roles.regenerations),
             repeats=self._repeats(values, lines),
             log_weights=self._log_weights(values, lines),
-            divergences=divergent_rows(values, self._roles.divergences),
+            divergences=self._flags(values, lines, self._roles.divergences),
         )
 
-    def _regenerations(self, values: Array, lines: Array) -> Array | None:
-        if self._roles.regenerations is None:
+    def _flags(self, values: Array, lines: Array, column: int | None) -> Array | None:
+        if column is None:
             return None
-        flags = values[:, self._roles.regenerations]
-        refuse_cells((flags != 0) & (flags != 1), flags, lines, "regenerations", "is neither 0 nor 1")
+        flags = values[:, column]
+        cause = "is neither 0 nor 1: if the column is a parameter, rename it"
+        refuse_cells((flags != 0) & (flags != 1), flags, lines, self._names[column], cause)
         return flags.astype(bool)
 
     def _repeats(self, values: Array, lines: Array) -> Array | None:

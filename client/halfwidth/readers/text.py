@@ -6,7 +6,7 @@ from halfwidth.readers import coda, getdist, stan
 from halfwidth.readers.bulk import by_arrow
 from halfwidth.readers.columns import Dialect, Opening
 from halfwidth.readers.cosmosis import CosmoSis
-from halfwidth.readers.nonmem import Nonmem
+from halfwidth.readers.nonmem import McmcTables, Nonmem
 from halfwidth.readers.roles import labels_chains
 from halfwidth.readers.source import Contents, Options, Piece, Source, bad_file
 from halfwidth.readers.table import Table
@@ -28,17 +28,19 @@ class TextSource(Source):
     def __init__(self, path: Path, options: Options, contents: Contents) -> None:
         super().__init__(path, options, contents)
         self._reader = TableReader(charset=options.encoding, bulk=by_arrow, holds_labels=labels_chains)
+        self._tables = McmcTables()
         self._comments: list[tuple[int, str]] = []
         self._dialect: Dialect | None = None
 
     def feed(self, data: bytes) -> list[Piece]:
-        return self._take(self._reader.feed(data))
+        return self._take(self._reader.feed(self._tables.feed(data)))
 
     def more(self) -> list[Piece]:
         return self._dialect.more() if self._dialect else []
 
     def end(self, whole: bool) -> list[Piece]:
-        pieces = self._take(self._reader.flush())
+        pieces = self._take(self._reader.feed(self._tables.end()))
+        pieces += self._take(self._reader.flush())
         line = self._reader.open_line()
         if line and (not whole or self._reader.is_cut_short()):
             self.contents.warn("partial_line", f"line {line} is unfinished, and was left out")

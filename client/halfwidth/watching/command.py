@@ -29,6 +29,8 @@ class Command:
         self._grace = grace
         self._over = False
         self._ended_by_us = False
+        self.held_open: set[str] | None = None
+        """The real paths of the files that it had open when it was asked to end, if it was asked."""
         self.killed = False
         """Whether it was still there after the grace."""
         try:
@@ -73,12 +75,20 @@ class Command:
         """Ask it to end, and kill it after the grace. Ctrl-C cuts the grace short."""
         self._ended_by_us |= self.status is None
         with suppress(KeyboardInterrupt):
+            self.held_open = self._open_files()
             self._send(self._polite)
             if self.wait(self._grace):
                 return
         self.killed = True
         self._send(getattr(signal, "SIGKILL", signal.SIGTERM))
         self.wait(_DYING_SECONDS)
+
+    def _open_files(self) -> set[str]:
+        paths: set[str] = set()
+        for pid in self._members():
+            with suppress(OSError, psutil.Error):
+                paths.update(os.path.realpath(file.path) for file in psutil.Process(pid).open_files())
+        return paths
 
     def _members(self) -> list[int]:
         """The session's live processes. `mpirun`, `timeout` and shells make groups of their own in it."""

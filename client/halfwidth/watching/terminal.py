@@ -1,5 +1,6 @@
 """`halfwidth watch` from start to end: what it says, and how it exits."""
 
+import os
 import re
 import signal
 import sys
@@ -84,7 +85,7 @@ def _oversee(feed: Feed, command: Command | None, arguments: Namespace) -> int:
             feed.drain()
         except InputError as error:
             _say(f"after the stop, {error}")
-    failed = command is not None and _mark_failures(feed, command, stopped)
+    failed = command is not None and _mark_failures(feed, command)
     decision = _annotated(feed, command, feed.finish())
     _report(feed, decision, arguments.json)
     return FAILED if failed else output.exit_code(decision, arguments.strict)
@@ -103,11 +104,11 @@ def _outlast(feed: Feed, command: Command, error: Exception) -> int:
         except KeyboardInterrupt:
             _end(command, "interrupted")
             return BAD_INPUT if isinstance(error, InputError) else FAILED
-    failed = _mark_failures(feed, command, stopped=False)
+    failed = _mark_failures(feed, command)
     return BAD_INPUT if isinstance(error, InputError) and not failed else FAILED
 
 
-def _mark_failures(feed: Feed, command: Command, stopped: bool) -> bool:
+def _mark_failures(feed: Feed, command: Command) -> bool:
     """If the command failed, say how, mark its chains, and return true.
 
     A script that waits for its chains exits with 0 whatever became of them, so the files have a say too.
@@ -116,17 +117,28 @@ def _mark_failures(feed: Feed, command: Command, stopped: bool) -> bool:
     if failure := command.failure:
         unfinished = [file for file in feed.files if not file.contents.ended]
         errors = dict.fromkeys(unfinished or feed.files, failure)
-    elif not stopped:
+    else:
+        short = [file for file in feed.files if file.contents.cut_short]
         errors = {
-            file: f"the command ended before {file.path} had all the draws that its settings ask for"
-            for file in feed.files
-            if file.contents.cut_short
+            file: f"the sampler ended before {file.path} had all the draws that its settings ask for"
+            for file in _abandoned(short, command)
         }
     for file, error in errors.items():
         feed.fail(file, error)
     for error in dict.fromkeys(errors.values()):
         _say(error)
     return bool(errors)
+
+
+def _abandoned(unfinished: list[ChainFile], command: Command) -> list[ChainFile]:
+    """The files whose samplers ended by themselves. Stan keeps its file open for as long as it samples.
+
+    If none was open at the stop, the samplers are out of sight, as in a container, and nothing can be told.
+    """
+    if command.held_open is None:
+        return unfinished
+    closed = [file for file in unfinished if os.path.realpath(file.path) not in command.held_open]
+    return closed if len(closed) < len(unfinished) else []
 
 
 def _end(command: Command | None, why: str) -> None:

@@ -29,7 +29,7 @@ from halfwidth_core.tables.lines import FALLBACK, is_utf8, text_of
 _MOST_TITLES = 200
 _MOST_COMMENTS = 200
 _ROWS_AFTER_A_NUMBER = 5
-_ROWS_AFTER_A_WORD = 50
+_ROWS_AFTER_A_WORD = 20
 """How many rows with words in them show that a table has begun, by their first cell. Settings above a table
 often begin with a word and go on with a number, and seldom begin with a number."""
 

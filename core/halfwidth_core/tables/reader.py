@@ -10,7 +10,7 @@ from halfwidth_core.tables.heading import Heading, Preamble
 from halfwidth_core.tables.lines import Lines, text_of
 from halfwidth_core.tables.words import ColumnKinds, TextColumn
 
-_MOST_ROWS_HELD = 100
+_MOST_ROWS_HELD = 25
 """A column that has had no value by then is taken to hold numbers."""
 
 

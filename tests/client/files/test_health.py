@@ -78,6 +78,15 @@ def test_a_stan_file_that_stops_short_shows_which_chain_of_a_script_died(watch):
         assert [chain["error"] is not None for chain in decision["summary"]["chains"]] == [False, True]
 
 
+def test_a_chain_that_died_while_the_others_met_the_rule(cli, tmp_path):
+    texts = [f.stan(draws, footer="") for draws in (ENOUGH, normal(3000, 1))]
+    write(tmp_path, {f"source{i}": "# num_samples = 9000\n" + text for i, text in enumerate(texts)})
+    script = 'cd "$1"; cp source1 dead.csv; exec >live.csv; cat source0; exec sleep 60'
+    decision = cli.watch(tmp_path / "live.csv", tmp_path / "dead.csv", *shell(script, tmp_path), code=1)
+    assert (decision["reason"], decision["doubt"]) == ("tolerance_met", "1 chain failed")
+    assert "chain 'dead.csv' failed" in warnings(decision)["chain_failed"]
+
+
 class TestOnAService:
     def test_divergences_and_a_failure_reach_it(self, watch, url, name, client):
         files = {"out.csv": f.stan(normal(300), divergent=[3, 200], footer="")}

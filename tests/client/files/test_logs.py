@@ -59,6 +59,9 @@ SAME_DRAWS = {
     "BayesTraits's columns": log(["Iteration", "Tree No", "a", "b"], lambda i, a, b: [i, i % 7, a, b]),
     "a clock": log(["iter", "a", "b", "elapsed_time"], lambda i, a, b: [i, a, b, i / 2]),
     "NONMEM": f.nonmem(DRAWS, burn_in=9),
+    "NONMEM's other steps": f.nonmem(-DRAWS, method="Iterative Two Stage")
+    + f.nonmem(DRAWS)
+    + f.nonmem(-DRAWS, method="First Order"),
 }
 
 
@@ -211,12 +214,13 @@ REFUSED = [
     (log("abc", lambda i, a, b: [a, b, f"{i}.5%"]), "line 2, column 'c': '0.5%' isn't a number"),
     (log("abc", lambda i, a, b: [a, b, f"1,{i:03}.5"]), "line 2, column 'c': '1,000.5' isn't a number"),
     ("chain,a,b\n" + "one,1.5,2\n" * 9 + "The end\n", "line 11 has 1 cell"),
+    ("a,divergent\n1.5,0\n2.5,3\n", "line 3, column 'divergent': 3 is neither 0 nor 1"),
     (columns(weight=WEIGHTS), "adds up to 1"),
     (f.cosmosis(DRAWS, "sampler=polychord"), "names no weight"),
     (f.cosmosis(DRAWS, "sampler=grid"), "grid sampler"),
     (f.cosmosis(DRAWS).replace("\tpost", ""), "no comment above it names that many"),
     (WEIGHTED["multinest"].replace("nsample=60", "nsample=40"), "only the last 40"),
-    (f.nonmem(DRAWS, method="First Order"), "'First Order' wrote the first table"),
+    (f.nonmem(DRAWS, method="First Order"), "'First Order' wrote this table"),
     (f.nonmem(DRAWS) * 2, "line 66 begins another table"),
 ]
 
