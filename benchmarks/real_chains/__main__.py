@@ -5,8 +5,8 @@
 FOLDER has one `.npz` file for each posterior, whose array `draws` is one long chain, `(draws, parameters)`.
 `--make` first writes three such files there with CmdStan.
 
-A run's four chains come from the four quarters of the long chain, and no draw is used twice. The whole chain
-gives the truth, and the variances that the oracle knows.
+A run's four chains begin at random places in the four quarters of the long chain. The whole chain gives the
+truth, and the variances that the oracle knows.
 """
 
 import argparse
@@ -20,24 +20,28 @@ from benchmarks.real_chains.stan_models import make_chains
 from halfwidth_core.spec import DEFAULT_RELATIVE
 
 CHAINS = 4
+MAX_REUSE = 4
 USUAL_LENGTH = 1000
 """Draws in each chain of a default Stan fit."""
 
 
-def at_the_stop(quarters, truths, oracle, runs):
-    """For each run: the share of the intervals that cover, its draws over the oracle's, and whether it is
-    doubtful."""
-    start = 0
-    # A run is begun only while there is room for a long one, so that short runs aren't favoured.
-    room = int(4 * oracle / CHAINS)
-    for _ in range(runs):
-        if start + room > quarters.shape[1]:
-            return
-        decision = stopping.stop(quarters[:, start:])
-        means = [parameter.mean for parameter in decision.summary.parameters]
-        covered = [stopping.covers(mean, truth) for mean, truth in zip(means, truths, strict=True)]
-        yield np.mean(covered), decision.draws / oracle, decision.health != "ok"
-        start += decision.draws // CHAINS
+def at_the_stop(rng, quarters, truths, oracle):
+    """Make one run. Return the share of its intervals that cover, its draws over the oracle's, and its
+    doubt."""
+    length = quarters.shape[1]
+    steps = np.arange(min(length, int(5 * oracle / CHAINS)))
+    # A chain that reaches the end of its quarter goes on from the start.
+    decision = stopping.stop(
+        np.array([quarter[(rng.integers(length) + steps) % length] for quarter in quarters])
+    )
+    means = [parameter.mean for parameter in decision.summary.parameters]
+    # The run's own draws are part of the truth, which draws it nearer by this factor.
+    nearer = np.sqrt(1 - decision.draws / (CHAINS * length))
+    covered = [
+        abs(mean.estimate - truth) <= mean.half_width * nearer
+        for mean, truth in zip(means, truths, strict=True)
+    ]
+    return np.mean(covered), decision.draws / oracle, decision.health != "ok"
 
 
 def widths(quarters, variances, runs):
@@ -53,9 +57,12 @@ def measure(path, runs):
     taus = np.array([stopping.long_run_tau(column, batch=1) for column in draws.T])
     oracle = stopping.oracle_draws(taus.max(), DEFAULT_RELATIVE)
     quarters = draws[: len(draws) // CHAINS * CHAINS].reshape(CHAINS, -1, draws.shape[1])
-    stops = list(at_the_stop(quarters, draws.mean(0), oracle, runs))
-    if not stops:
+    if len(draws) < 3 * oracle:
         return None
+    rng = np.random.default_rng(0)
+    # Runs share draws, so beyond some number they add little.
+    count = min(runs, int(MAX_REUSE * len(draws) / oracle))
+    stops = [at_the_stop(rng, quarters, draws.mean(0), oracle) for _ in range(count)]
     width = np.mean(list(widths(quarters, taus * draws.var(0), runs)))
     return draws.shape[1], len(stops), [*np.mean(stops, axis=0), width]
 

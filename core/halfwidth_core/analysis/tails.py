@@ -24,7 +24,7 @@ _SHARES = 0.2 / 2.0 ** np.arange(18)
 
 _MIN_DRAWS_BEYOND = 4
 """A gap is used if this many effective draws lie beyond its inner end."""
-_MIN_GAPS = 3
+_INNER_GAPS = 2
 
 _SKEWED_K = 0.3
 """The k that a merely skewed posterior, such as a lognormal with σ = 1, seems to have in a run of usual
@@ -70,11 +70,11 @@ def pareto_k(tails: Tails, ess: Array) -> Array:
     # The way to a small, far mode is one huge gap. In a heavy tail, the distance from the median grows by
     # about
     # 2^k at most of the outer gaps, so k is held to a little above the typical one.
-    outer = used & (used.cumsum(-1) >= _MIN_GAPS)
+    outer = used & (used.cumsum(-1) > _INNER_GAPS)
     growth = np.sort(np.where(outer, np.diff(np.log2(tails.distances)), np.inf))
     count = outer.sum(-1, keepdims=True)
-    typical_growth = np.take_along_axis(growth, count // 2, -1)[..., 0]
-    k = np.where(count[..., 0] > 0, np.minimum(slope, 1.5 * typical_growth), np.nan)
+    typical_growth = np.take_along_axis(growth, np.maximum(count - 1, 0) // 2, -1)[..., 0]
+    k = np.where(count[..., 0] > 1, np.minimum(slope, 1.5 * typical_growth), np.nan)
     return np.asarray(np.fmax(k[:, 0], k[:, 1]))
 
 
