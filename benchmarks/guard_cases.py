@@ -16,9 +16,10 @@ class Case:
     """Gives `(chains, steps, parameters)`. The run ends unstopped when these are used up."""
     truth: float | None = None
     """Of the last target of the first parameter. `None` if every stop is wrong, or in a healthy run."""
-    spec: dict = field(default_factory=dict)
-    at_once: bool = False
-    """Whether the rule first sees the draws when all are there, as with finished files."""
+    rule: dict = field(default_factory=dict)
+    burn_in: int | str = 0
+    min_draws: int = 1000
+    """Where checks begin. It is well short of the draws that the rule needs, and only saves time."""
 
 
 def normal(rng, chains, steps, rho, width=1):
@@ -52,17 +53,17 @@ def few_moves(rng, chains, steps, moves, within):
 
 
 def one_excursion(rng):
-    draws = np.ones((1, 6000, 1))
+    draws = np.ones((1, 2000, 1))
     draws[0, rng.integers(900)] = rng.random()
     return draws
 
 
 def one_sticks(rng):
-    return np.concatenate([normal(rng, 3, 3000, 0.5), few_moves(rng, 1, 3000, moves=2, within=20)])
+    return np.concatenate([normal(rng, 3, 2000, 0.5), few_moves(rng, 1, 2000, moves=2, within=20)])
 
 
-def ramp(rng, noise):
-    return np.linspace(0, 1, 4000)[:, None] + noise * normal(rng, 1, 4000, 0)
+def ramp(rng):
+    return np.linspace(0, 1, 2000)[:, None] + 0.1 * normal(rng, 1, 2000, 0)
 
 
 def beside_others(rng, draw):
@@ -82,6 +83,11 @@ def jumping(rng, chains, steps, rho, stay, distance, width=1):
     draws = normal(rng, chains, steps, rho, width)
     draws[rng.integers(chains), -stay:, 0] += distance
     return draws
+
+
+def departure(chains, steps, **options):
+    """The rule first sees these draws when all are there, as with finished files."""
+    return Case(partial(jumping, chains=chains, steps=steps, **options), min_draws=chains * steps)
 
 
 def discrete(rng):
@@ -112,63 +118,63 @@ def stretches(rng, draws):
     return np.array([draws[first : first + steps] for first in firsts], dtype=float)
 
 
-AUTO = {"burn_in": "auto"}
-TAIL = {"rule": {"quantiles": [0.95]}}
-Q95 = float(special.ndtri(0.95))
+def start(draw, min_draws, burn_in="auto"):
+    return Case(draw, truth=0, burn_in=burn_in, min_draws=min_draws)
+
+
+def event(chains, rho, probability, rule, **options):
+    draw = partial(rare, chains=chains, steps=200_000 // chains, rho=rho, probability=probability)
+    return Case(draw, probability, rule, **options)
+
 
 STARTS = {
-    "32 chains from 10 sd, no burn-in": Case(lambda rng: started(rng, 32, 1500, 0.9, 10), 0),
-    "32 chains from 10 sd, auto": Case(lambda rng: started(rng, 32, 3000, 0.9, 10), 0, AUTO),
-    "32 chains from 2 sd, no burn-in": Case(lambda rng: started(rng, 32, 4000, 0.8, 2), 0),
-    "8 chains from 5 sd, no burn-in": Case(lambda rng: started(rng, 8, 20_000, 0.8, 5), 0),
-    "256 chains of 30 from 3 sd, auto": Case(
-        lambda rng: started(rng, 256, 30, 0.3, 3), 0, AUTO, at_once=True
+    "32 chains from 10 sd, no burn-in": start(lambda rng: started(rng, 32, 1250, 0.9, 10), 32_000, 0),
+    "32 chains from 10 sd": start(lambda rng: started(rng, 32, 3000, 0.9, 10), 26_000),
+    "8 chains from 5 sd, no burn-in": start(lambda rng: started(rng, 8, 20_000, 0.8, 5), 12_000, 0),
+    "128 chains of 50 from 3 sd": start(lambda rng: started(rng, 128, 50, 0.3, 3), 6400),
+    "8 chains from ±10 sd, 95% quantile": Case(
+        lambda rng: started(rng, 8, 4000, 0.7, [-10, 10]),
+        special.ndtri(0.95),
+        {"quantiles": [0.95]},
+        "auto",
+        8000,
     ),
-    "16 chains from ±10 sd, 95% quantile, auto": Case(
-        lambda rng: started(rng, 16, 4000, 0.8, [-10, 10]), Q95, AUTO | TAIL
-    ),
-    "4 chains, 10 exp(-t/100), auto": Case(lambda rng: started(rng, 4, 10_000, 0.5, 10, 100), 0, AUTO),
-    "4 chains, 10 exp(-t/1000), auto": Case(lambda rng: started(rng, 4, 60_000, 0.5, 10, 1000), 0, AUTO),
-    "1 chain, 3 exp(-t/500), auto": Case(lambda rng: started(rng, 1, 60_000, 0.5, 3, 500), 0, AUTO),
-    "8 chains, 1 exp(-t/200), auto": Case(lambda rng: started(rng, 8, 20_000, 0.5, 1, 200), 0, AUTO),
-    "4 chains, a steady descent, auto": Case(lambda rng: descending(rng, 4, 10_000, 700), 0, AUTO),
+    "4 chains, 10 exp(-t/100)": start(lambda rng: started(rng, 4, 10_000, 0.5, 10, 100), 4000),
+    "4 chains, 10 exp(-t/1000)": start(lambda rng: started(rng, 4, 60_000, 0.5, 10, 1000), 20_000),
+    "1 chain, 3 exp(-t/500)": start(lambda rng: started(rng, 1, 60_000, 0.5, 3, 500), 4000),
+    "4 chains, a steady descent": start(lambda rng: descending(rng, 4, 10_000, 700), 8000),
 }
 BARELY_MOVING = {
-    "one early move": Case(partial(few_moves, chains=1, steps=5000, moves=1, within=20)),
-    "one early move, auto burn-in": Case(
-        partial(few_moves, chains=1, steps=5000, moves=1, within=20), spec=AUTO
-    ),
+    "one early move": Case(partial(few_moves, chains=1, steps=2000, moves=1, within=20)),
     "10 early moves, beside a healthy column": Case(
-        partial(beside_others, draw=partial(few_moves, chains=1, steps=8000, moves=10, within=40))
+        partial(beside_others, draw=partial(few_moves, chains=1, steps=8000, moves=10, within=40)),
+        min_draws=4000,
     ),
-    "one of 4 chains moves twice": Case(one_sticks),
-    "one excursion": Case(one_excursion),
-    "a ramp": Case(partial(ramp, noise=0)),
-    "a ramp with noise, R-hat off": Case(partial(ramp, noise=0.1), spec={"rule": {"max_rhat": None}}),
+    "one of 4 chains moves twice": Case(one_sticks, min_draws=4000),
+    "one excursion, auto burn-in": Case(one_excursion, burn_in="auto"),
+    "a noisy ramp": Case(ramp),
 }
 RARE_EVENTS = {
-    "p = 0.001, ρ = 0.9, absolute 0.0005": Case(
-        lambda rng: rare(rng, 4, 100_000, 0.9, 0.001), 0.001, {"rule": {"absolute": {"x0": 0.0005}}}
+    "p = 0.001, ρ = 0.9, `absolute` 0.0005": event(
+        2, 0.9, 0.001, {"absolute": {"x0": 0.0005}}, min_draws=4000
     ),
-    "p = 0.001, ρ = 0.5, absolute 0.001, the only target": Case(
-        lambda rng: rare(rng, 1, 100_000, 0.5, 0.001), 0.001, {"rule": {"absolute": 0.001, "targets": ["x0"]}}
+    "p = 0.001, ρ = 0.5, `absolute` 0.001, the only target": event(
+        1, 0.5, 0.001, {"absolute": 0.001, "targets": ["x0"]}
     ),
-    "p = 0.0003, independent, magnitude 0.5": Case(
-        lambda rng: rare(rng, 2, 150_000, 0, 0.0003), 0.0003, {"rule": {"magnitude": 0.5, "targets": ["x0"]}}
-    ),
-    "p = 0.003, ρ = 0.5, default rule": Case(lambda rng: rare(rng, 4, 20_000, 0.5, 0.003), 0.003),
-    "p = 0.01, ρ = 0.95, absolute 0.005, auto": Case(
-        lambda rng: rare(rng, 2, 80_000, 0.95, 0.01), 0.01, {"rule": {"absolute": {"x0": 0.005}}, **AUTO}
+    "p = 0.0005, ρ = 0, `magnitude` 0.5": event(1, 0, 0.0005, {"magnitude": 0.5, "targets": ["x0"]}),
+    "p = 0.003, ρ = 0.5, default rule": event(2, 0.5, 0.003, {}, min_draws=4000),
+    "p = 0.01, ρ = 0.95, `absolute` 0.005, auto burn-in": event(
+        1, 0.95, 0.01, {"absolute": {"x0": 0.005}}, burn_in="auto", min_draws=4000
     ),
 }
 DEPARTURES = {
-    "25 of 4 × 5,000, 6 sd away": Case(lambda rng: jumping(rng, 4, 5000, 0.5, 25, 6), at_once=True),
-    "10 of 4 × 2,000, 5 sd below": Case(lambda rng: jumping(rng, 4, 2000, 0.3, 10, -5), at_once=True),
-    "50 of 4 × 12,000, ρ = 0.9": Case(lambda rng: jumping(rng, 4, 12_000, 0.9, 50, 6), at_once=True),
-    "20 of 1 × 50,000, 7 sd away": Case(lambda rng: jumping(rng, 1, 50_000, 0.5, 20, 7), at_once=True),
-    "12 of 64 × 200, 6 sd away": Case(lambda rng: jumping(rng, 64, 200, 0.5, 12, 6), at_once=True),
-    "40 of 4 × 3,000, 4 sd, in 1 of 20 parameters": Case(
-        lambda rng: jumping(rng, 4, 3000, 0.5, 40, 4, 20), at_once=True
+    "the last 25 of 4 × 5,000, 6 sd away": departure(4, 5000, rho=0.5, stay=25, distance=6),
+    "the last 10 of 4 × 2,000, 5 sd below": departure(4, 2000, rho=0.3, stay=10, distance=-5),
+    "the last 50 of 4 × 12,000, ρ = 0.9": departure(4, 12_000, rho=0.9, stay=50, distance=6),
+    "the last 20 of 1 × 50,000, 7 sd away": departure(1, 50_000, rho=0.5, stay=20, distance=7),
+    "the last 12 of 32 × 300, 6 sd away": departure(32, 300, rho=0.5, stay=12, distance=6),
+    "the last 40 of 4 × 2,000, in 1 of 10 parameters": departure(
+        4, 2000, rho=0.5, stay=40, distance=5, width=10
     ),
 }
 FAULTY = {
@@ -178,14 +184,16 @@ FAULTY = {
     "Late departures": DEPARTURES,
 }
 HEALTHY = {
-    "256 short chains": Case(lambda rng: normal(rng, 256, 100, 0.5)),
-    "256 short chains, skewed": Case(lambda rng: np.exp(normal(rng, 256, 100, 0.5))),
-    "500 parameters": Case(lambda rng: normal(rng, 4, 1500, 0, 500)),
-    "20 skewed parameters, with quantiles": Case(
-        lambda rng: normal(rng, 4, 4000, 0.5, 20) ** 2, spec={"rule": {"quantiles": [0.05, 0.95]}}
+    "256 short chains": Case(lambda rng: normal(rng, 256, 100, 0.5), min_draws=12_000),
+    "256 short chains, lognormal": Case(lambda rng: np.exp(normal(rng, 256, 100, 0.5)), min_draws=12_000),
+    "500 parameters": Case(lambda rng: normal(rng, 4, 1500, 0, 500), min_draws=2000),
+    "10 χ²(1) parameters, with quantiles": Case(
+        lambda rng: normal(rng, 4, 4000, 0.5, 10) ** 2, rule={"quantiles": [0.05, 0.95]}, min_draws=2500
     ),
-    "skewed, auto burn-in": Case(lambda rng: np.exp(normal(rng, 4, 10_000, 0.7)), spec=AUTO),
-    "discrete": Case(discrete),
-    "fixed and narrow columns": Case(with_fixed_columns),
-    **{kind: Case(partial(known, kind=kind), spec={"rule": {"relative": 0.1}}) for kind in KINDS},
+    "lognormal, auto burn-in": Case(
+        lambda rng: np.exp(normal(rng, 4, 10_000, 0.7)), burn_in="auto", min_draws=4000
+    ),
+    "discrete": Case(discrete, min_draws=3000),
+    "fixed and narrow columns": Case(with_fixed_columns, min_draws=4000),
+    **{kind: Case(partial(known, kind=kind), rule={"relative": 0.1}) for kind in KINDS},
 }

@@ -19,7 +19,7 @@ import halfwidth as hw
 from benchmarks import report
 from benchmarks.guard_cases import FAULTY, HEALTHY, Case, stretches
 
-PRECISION_CODES = {"half_width", "min_draws", "min_ess", "min_chains", "too_few_draws"}
+PRECISION_CODES = {"half_width", "min_draws", "min_ess", "min_chains", "too_few_draws", "rhat"}
 """Blockers that say only that the run is young."""
 
 
@@ -27,10 +27,11 @@ def decisions(case, rng):
     """The decision at each check, with the chains paced as `run_until` paces them."""
     chains = case.draw(rng)
     count, steps, width = chains.shape
-    monitor = hw.Monitor([f"x{i}" for i in range(width)], chains=count, **case.spec)
+    rule = {**case.rule, "min_draws": case.min_draws}
+    monitor = hw.Monitor([f"x{i}" for i in range(width)], chains=count, burn_in=case.burn_in, rule=rule)
     found = []
     at = 0
-    until = steps if case.at_once else -(-1000 // count)
+    until = -(-case.min_draws // count)
     while at < steps and not (found and found[-1].stop):
         for i, chain in enumerate(chains):
             decision = monitor.push(chain[at:until], i)
@@ -62,7 +63,7 @@ def faulty_row(name, case, runs):
 
 
 def draws_without_guards(run):
-    """The draws at the first check that nothing but a guard on convergence held back."""
+    """The draws at the first check that was precise enough, with its R-hat in bounds."""
     precise = (check for check in run if not PRECISION_CODES & {note.code for note in check.blockers})
     return next(precise, run[-1]).received
 

@@ -5,6 +5,7 @@ of each chain's last 4, 8, 16, ... steps is compared with the record: the most e
 in the first three quarters of any chain.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -22,6 +23,8 @@ _DILUTED_STAY = 16
 """A stay of this many steps is still looked for when only a longer batch that holds it is stored."""
 _FALSE_ALARMS = 0.005
 """The chance that a run with exponential tails breaks a record by the margin, at one check."""
+_LIGHT_TAIL = 0.1
+"""Hill's estimate for a normal sample is about this, although its tail is lighter than any power."""
 
 
 def find_departures(pool: Pool, parameters: int) -> Iterator[tuple[int, Symptom]]:
@@ -59,10 +62,7 @@ def _stays(pool: Pool, track: Track, sizes: Array) -> Array:
 
 
 def _breaks_record(pool: Pool, columns: Array, size: int, away: Array, tests: int) -> Array:
-    """Whether each of `away`, `(chains, columns)`, beats the record by more than chance allows.
-
-    With exponential tails, a new value is r times as far out as the farthest of K about once in K^r.
-    """
+    """Whether each of `away`, `(chains, columns)`, beats the record by more than chance allows."""
     earlier = _earlier(pool.series, columns)
     if size < earlier.resolution:
         means = _earlier_extremes(pool, columns)
@@ -81,8 +81,24 @@ def _breaks_record(pool: Pool, columns: Array, size: int, away: Array, tests: in
     centred = [cells - level[:, None] * earlier.resolution for cells in earlier.cells]
     variance = pilot(Series(centred, earlier.rests, earlier.lengths, earlier.resolution, earlier.spread))
     independent = np.clip(earlier.steps * earlier.spread / variance.value, 2, windows)
-    margin = np.maximum(np.log(tests / _FALSE_ALARMS) / np.log(independent), 1)
-    return np.asarray(ratio > margin)
+    outward = means - level[:, None]
+    upper, lower = (_margin(side * outward, independent, tests) for side in (1, -1))
+    return np.asarray(ratio > np.where(away > level, upper, lower))
+
+
+def _margin(outward: Array, independent: Array, tests: int) -> Array:
+    """How many times as far out as the record a stay must be, given the earlier means less their level.
+
+    A new value is r times as far out as the farthest of K about once in K^r with an exponential tail, and
+    once in K·r^(1/γ) with a power tail. γ is Hill's estimate from the farthest means.
+    """
+    odds = tests / _FALSE_ALARMS
+    exponential = np.log(odds) / np.log(independent)
+    count = math.isqrt(outward.shape[1]) + 1
+    farthest = np.sort(outward)[:, -count:]
+    gamma = np.log(farthest[:, 1:] / farthest[:, :1]).mean(-1)
+    power = (odds / independent) ** (gamma - _LIGHT_TAIL)
+    return np.asarray(np.fmax(np.maximum(exponential, 1), power))
 
 
 def _earlier(series: Series, columns: Array) -> Series:

@@ -23,6 +23,8 @@ _FADE_RATIO = 8
 """The time that the offset took for its last fall by this factor is allowed once more, for the tail."""
 _TAIL_LEVEL = 0.05
 _CLEAR_SCORE = 4
+_MANY_CHAINS = 8
+_AGREEMENT_SCORE = 3
 
 
 class PooledStart(NamedTuple):
@@ -87,10 +89,14 @@ def find_pooled_start(series: Series, parameters: int) -> PooledStart:
     scores = np.nan_to_num(np.abs(profile.excess) / np.sqrt(noise))
     rows = np.arange(width)
     best = scores.argmax(-1)
-    stands_out = scores[rows, best] > -special.stdtrit(long_run.dof, _FALSE_ALARMS / parameters)
+    limit = -special.stdtrit(long_run.dof, _FALSE_ALARMS / parameters)
+    stands_out = scores[rows, best] > limit
     if not stands_out.any():
         return none
 
+    own = _own_offsets(heads, best + 1)
+    # With a skewed posterior, one chain's visit to the tail can just reach the limit.
+    stands_out &= _most_agree(own) | (scores[rows, best] > 2 * limit)
     outward = profile.excess * np.sign(profile.excess[rows, best])[:, None]
     offset = outward[rows, best] / profile.cells[best]
     # A start is there from the first step. An excursion that begins later belongs to the posterior.
@@ -102,10 +108,11 @@ def find_pooled_start(series: Series, parameters: int) -> PooledStart:
     fade = end - _cells_above(outward, profile.cells, _FADE_RATIO * _FADED_MCSES * mcse)
     bias = outward[rows, end - 1] / all_cells / mcse
     own_noise = np.sqrt(np.minimum(later.spread, variance / (best + 1)))
+    clearly_settled = (offset > 2 * _CLEAR_SCORE * own_noise) & (np.abs(own) < _CLEAR_SCORE * own_noise)
     return PooledStart(
         steps=np.where(stands_out, (end + fade) * series.resolution, 0),
         bias=np.where(stands_out, bias, 0),
-        shared=stands_out & ~_clearly_settled(heads, best + 1, offset, own_noise),
+        shared=stands_out & ~clearly_settled,
     )
 
 
@@ -136,12 +143,17 @@ def _cells_above(excess: Array, cells: Array, offset: Array) -> Array:
     return np.where(gain.max(-1) > 0, gain.argmax(-1) + 1, 0)
 
 
-def _clearly_settled(heads: list[Array], length: Array, offset: Array, noise: Array) -> Array:
-    """Whether each chain shows no start, though one as large as the pooled `offset` would be plain in it."""
+def _own_offsets(heads: list[Array], length: Array) -> Array:
+    """`(chains, parameters)`: each chain's mean over the first `length` cells of each parameter."""
     inside = np.arange(length.max()) < length[:, None]
-    own = np.array([(head[:, : length.max()] * inside[:, : head.shape[1]]).sum(-1) for head in heads])
-    would_be_plain = offset > 2 * _CLEAR_SCORE * noise
-    return np.asarray(would_be_plain & (np.abs(own) / length < _CLEAR_SCORE * noise))
+    sums = [(head[:, : length.max()] * inside[:, : head.shape[1]]).sum(-1) for head in heads]
+    return np.asarray(np.array(sums) / length)
+
+
+def _most_agree(offsets: Array) -> Array:
+    """Whether the chains' own offsets pass a t test. A few chains get the benefit of the doubt."""
+    error = offsets.std(0) / np.sqrt(len(offsets))
+    return np.asarray((np.abs(offsets.mean(0)) > _AGREEMENT_SCORE * error) | (len(offsets) < _MANY_CHAINS))
 
 
 def tolerable_bias(chains: int) -> float:
