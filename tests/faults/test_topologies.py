@@ -132,11 +132,13 @@ def test_a_cluster(binary, tmp_path):
             assert readiness(clients[0]) == "redis_full"
             primary.redis.config_set("maxmemory", 0)
         assert readiness(clients[0]) == 200
-        write_through(clients, losing_failover(*cluster.shard_of("week")))
         for node in cluster.nodes:
             node.redis.config_set("requirepass", PASSWORD)
         for url in (cluster.url, cluster.url.replace("://", "://:wrong@")):
             assert "Redis password is missing or wrong" in refusal_of(url)
+        for node in cluster.nodes:
+            node.redis.config_set("requirepass", "")
+        write_through(clients, losing_failover(*cluster.shard_of("week")))
 
 
 def test_sentinel(binary, tmp_path):
