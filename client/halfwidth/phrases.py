@@ -25,7 +25,7 @@ def result_html(decision: Decision, summary: Summary) -> str:
     warnings = summary.warnings + [note for note in decision.warnings if note.code not in codes]
     return to_html(
         summary.model_copy(update={"warnings": warnings}),
-        doubt=headline_doubt([*warnings, *decision.blockers]),
+        doubt=headline_doubt([*summary.warnings, *decision.warnings, *decision.blockers]),
         statement=statement,
         blockers=decision.blockers,
     )

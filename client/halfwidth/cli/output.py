@@ -56,6 +56,8 @@ def outcome(decision: Decision, summary: Summary) -> str:
         *notes("Not met", decision.blockers),
         *notes("Warning", decision.warnings),
     ]
+    if any(note.code == "divergences" and note not in summary.warnings for note in decision.warnings):
+        lines.append("The tables leave out the divergences that came after the stop.")
     return "\n".join(lines)
 
 

@@ -11,7 +11,7 @@ from importlib.resources import files
 from pydantic import BaseModel
 
 from halfwidth import __version__
-from halfwidth.cli.output import headline, size_of, summary_table
+from halfwidth.cli.output import headline, notes, size_of, summary_table
 from halfwidth.cli.status_text import state_words
 from halfwidth.client import Run
 from halfwidth_core.errors import InputError
@@ -77,7 +77,12 @@ def report_page(run: Run, parameters: str | None) -> str:
     )
     state = f"{state_words(info).capitalize()}: {size_of(summary)}. The charts need JavaScript."
     rule = f"Rule: {info.spec.rule.model_dump_json()}"
-    plain = "\n\n".join([headline(info.decision, state), summary_table(summary), rule])
+    verdict = [
+        headline(info.decision, state),
+        *notes("Not met", info.decision.blockers),
+        *notes("Warning", info.decision.warnings),
+    ]
+    plain = "\n\n".join(["\n".join(verdict), summary_table(summary), rule])
     return _packed(figures, plain)
 
 

@@ -129,12 +129,17 @@ def _targets_table(page: TargetPage) -> str:
     return aligned(rows, left=(0, 1, 8)) + (cut if page.total > len(page.targets) else "")
 
 
+def _warns_of_silence(run: RunInfo) -> bool:
+    return any(note.code == "silent_chain" for note in run.decision.warnings)
+
+
 def _chain_state(chain: ChainInfo, run: RunInfo) -> str:
     if chain.error is not None:
         return "failed"
     if chain.finished:
         return "finished"
-    if run.decision.stop:
+    # After a stop, a chain that no longer pushes is doing as it was told, unless the service warns of it.
+    if run.decision.stop and not (chain.silent and _warns_of_silence(run)):
         return "told to stop"
     return "silent" if chain.silent else "running"
 

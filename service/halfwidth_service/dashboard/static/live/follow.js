@@ -11,7 +11,7 @@ const MAX_PERIODS_BETWEEN_LOADS = 30;
 
 /** How often a run's figures are renewed, and so how old they may be: 2 s for a narrow run, 22 s at 10,000 targets. */
 function periodSeconds({ spec }) {
-  const targets = spec.parameters.length * (1 + spec.rule.quantiles.length);
+  const targets = spec.parameters.length * (1 + Number(spec.rule.sds) + spec.rule.quantiles.length);
   return 2 + Math.floor(targets / 500);
 }
 

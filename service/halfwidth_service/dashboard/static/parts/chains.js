@@ -7,6 +7,11 @@ import { table } from "./table.js";
 
 const hasFailed = (chain) => chain.error != null;
 
+/** Once a run has stopped, a chain that no longer pushes is doing as it was told, unless the service warns of it. */
+function isSilent(chain, { decision }) {
+  return chain.silent && (!decision.stop || decision.warnings.some((note) => note.code === "silent_chain"));
+}
+
 /**
  * The run's chains, failed and silent ones first.
  *
@@ -20,8 +25,7 @@ export function chainRows(run, summaries = []) {
     const divergences = run.spec.burn_in === "auto" ? summary?.divergences : chain.divergences;
     return { ...summary, ...chain, divergences };
   });
-  const isSilent = (chain) => chain.silent && !run.decision.stop;
-  return rows.toSorted((a, b) => hasFailed(b) - hasFailed(a) || isSilent(b) - isSilent(a));
+  return rows.toSorted((a, b) => hasFailed(b) - hasFailed(a) || isSilent(b, run) - isSilent(a, run));
 }
 
 /** The table, and under it each failed chain's error. One that isn't `live` leaves out what soon changes. */
@@ -44,9 +48,8 @@ function stateCell(chain, run) {
   const state = (words, tone) => h("span", { class: `standing ${tone}` }, words);
   if (hasFailed(chain)) return state("failed", "bad");
   if (chain.finished) return state("finished", "idle");
-  // Once a run has stopped, a chain that no longer pushes is doing as it was told.
-  if (run.decision.stop) return state("told to stop", "idle");
-  return chain.silent ? state("silent", "bad") : state("running", "busy");
+  if (isSilent(chain, run)) return state("silent", "bad");
+  return run.decision.stop ? state("told to stop", "idle") : state("running", "busy");
 }
 
 function divergencesCell({ divergences }) {

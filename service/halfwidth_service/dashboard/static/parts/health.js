@@ -8,7 +8,7 @@ import { ago, duration, plural, withDoubt } from "../format.js";
 /** Blockers that every sound run has for a while. */
 const ORDINARY_BLOCKERS = [
   "half_width", "mcse_fraction", "min_ess", "min_draws", "min_chains", "too_few_draws", "tours", "few_tours",
-  "volume",
+  "volume", "few_visits",
 ];
 const OUTAGE_WARNINGS = ["silent_chain", "lost_draws"];
 
@@ -25,7 +25,7 @@ const STATES = {
 };
 
 /** Whether a blocker is a sign of something wrong, and not just of too few draws. */
-export const isTrouble = (note) => !ORDINARY_BLOCKERS.includes(note.code);
+export const isTrouble = (note) => Boolean(note.doubt) || !ORDINARY_BLOCKERS.includes(note.code);
 
 /** The warning of a silent chain or of lost draws, if there is one. */
 export const outageWarning = (run) => run.decision.warnings.find((note) => OUTAGE_WARNINGS.includes(note.code));
