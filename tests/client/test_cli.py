@@ -29,6 +29,14 @@ def test_a_spent_budget_exits_3_with_the_decision_as_json(url, capsys):
     assert (decision["reason"], decision["summary"]["draws"]) == ("max_draws", 3000)
 
 
+def test_the_flags_for_sds_divergences_and_the_fingerprint_reach_the_run(url, client, name, capsys):
+    flags = ["--sds", "--max-divergences", "0", "--fingerprint", "007", "--relative", "0.2", "--strict"]
+    assert main(["demo", "--url", url, "--run", name, "--chains", "1", "--seed", "1", *flags]) == 0
+    spec = client.run(name).info().spec
+    assert (spec.rule.sds, spec.rule.max_divergences, spec.fingerprint) == (True, 0, "007")
+    assert len(re.findall(r"^ +sd +\d", capsys.readouterr().out, re.MULTILINE)) == 3
+
+
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [

@@ -6,7 +6,7 @@ import pytest
 
 from halfwidth.cli import main
 from halfwidth.phrases import to_error
-from tests.browser.runs import FORMULA, MARKUP, push, two_speeds
+from tests.browser.runs import FORMULA, MARKUP, fail, push, two_speeds
 from tests.chains import ar1
 
 
@@ -52,6 +52,17 @@ def test_it_is_one_file_with_the_services_figures_and_names_as_text(client, url,
     mean = run.summary().parameters[0].mean
     row = rf"{re.escape(MARKUP)} +mean +{to_error(mean.estimate, mean.mcse)} "
     assert re.search(row, page.texts["pre"]), "the table can be read without scripts"
+
+
+def test_a_doubt_can_be_read_without_scripts(client, name, report, path):
+    run = client.run(name, parameters=["a", "b"], rule={"relative": 0.2})
+    push(run, two_speeds(1, 6000), divergences=[1, 2])
+    fail(run, "0")
+    assert report(name) == 0
+    page = Page(path)
+    assert page.texts["pre"].startswith("Doubtful: 1 chain failed; 2 divergences. Tolerance met")
+    assert MARKUP in page.texts["pre"]
+    assert (page.tags.count("script"), "img" in page.tags) == (3, False)
 
 
 def test_it_charts_the_worst_parameters_or_those_asked_for(client, name, report, path, capsys):

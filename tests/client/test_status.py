@@ -113,6 +113,20 @@ def test_a_doubtful_run_says_why_and_strict_refuses_it(client, name, status):
     assert listed.endswith(doubt)
 
 
+def test_a_chain_that_fell_silent_before_the_stop_is_shown_as_silent(redis_url, client, name, capsys):
+    run = client.run(name, parameters=["a"], chains=2)
+    with (
+        running(Settings.given(port=0, redis_url=redis_url, silent_seconds=1e-6)) as url,
+        hw.Client(url) as impatient,
+    ):
+        push(impatient.run(name), ar1(7, 500, 0), "killed")
+        push(run, ar1(8, 5000, 0), "alive")
+        assert main(["status", name, "--url", url]) == 0
+    shown = capsys.readouterr().out
+    assert shown.startswith(f"{name}: doubtful (a chain fell silent), tolerance met")
+    assert line_with(shown, "killed").split()[1] == "silent"
+
+
 def test_divergences_in_an_automatic_burn_in_are_not_shown(client, name, status):
     run = client.run(name, parameters=["a"], burn_in="auto", rule={"relative": 0.001})
     draws = ar1(6, 4000, 0.3)
