@@ -245,7 +245,8 @@ class Sender:
         if found.created_at != claim.created_at and not (self.outage and is_alike(found.spec, claim.spec)):
             raise InputError(
                 "run_replaced",
-                f"run {claim.run!r} was deleted and created again while chain {claim.chain!r} was open",
+                f"run {claim.run!r} was deleted and created again while chain {claim.chain!r} was open: "
+                "open the run again with client.run(...), and start the chain afresh",
             )
         claim.created_at = found.created_at
 

@@ -35,6 +35,28 @@ def as_columns(arrays: Iterable[Any], leading: int) -> Array:
     return np.concatenate(flat, axis=-1, dtype=np.float64)
 
 
+def arviz_labels(index: Any) -> Any:
+    """The labels that ArviZ gives a pandas index. It spells dates and durations as numpy does."""
+    dtype = getattr(index, "dtype", None)
+    return index.to_numpy() if isinstance(dtype, np.dtype) and dtype.kind in "mM" else index
+
+
+def former_names(dataset: Mapping[Any, Any]) -> list[str]:
+    """The names that earlier releases gave the columns of `from_dataset`, with dates spelt as by pandas."""
+    names = []
+    for name, variable in dataset.items():
+        if _is_the_samplers(name):
+            continue
+        dims = [dim for dim in variable.dims if dim not in ("chain", "draw")]
+        shape = [variable.sizes[dim] for dim in dims]
+        names += column_names(str(name), shape, [variable.indexes.get(dim) for dim in dims], ", ")
+    return names
+
+
+def _is_the_samplers(name: object) -> bool:
+    return str(name).endswith("__")
+
+
 def from_dataset(dataset: Mapping[Any, Any]) -> tuple[list[str], Array]:
     """An xarray Dataset's names as ArviZ writes them, and its `(chains, draws, parameters)`.
 
@@ -42,7 +64,7 @@ def from_dataset(dataset: Mapping[Any, Any]) -> tuple[list[str], Array]:
     """
     names, arrays = [], []
     for name, variable in dataset.items():
-        if str(name).endswith("__"):
+        if _is_the_samplers(name):
             continue
         if "draw" not in variable.dims:
             raise InputError(
@@ -54,7 +76,7 @@ def from_dataset(dataset: Mapping[Any, Any]) -> tuple[list[str], Array]:
             raise InputError("invalid_push", f"{name!r} holds {variable.dtype}, not real numbers: drop it")
         whole = variable if "chain" in variable.dims else variable.expand_dims("chain")
         whole = whole.transpose("chain", "draw", ...)
-        labels = [whole.indexes.get(dim) for dim in whole.dims[2:]]
+        labels = [arviz_labels(whole.indexes.get(dim)) for dim in whole.dims[2:]]
         names += column_names(str(name), whole.shape[2:], labels, ", ")
         arrays.append(whole.values)
     if not names:

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from halfwidth import unsent
-from halfwidth.failures import sampler_failure, uncaught_failure
+from halfwidth.failures import sampler_failure, uncaught_error
 from halfwidth.ledger import Claim
 from halfwidth.overlap import Overlap
 from halfwidth.sender import Sender
@@ -239,13 +239,18 @@ class ChainWriter:
 
     def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, *_: object) -> None:
         try:
-            self.finish(None if self._closed else sampler_failure(error))
+            self._close_after(error)
         except HalfwidthError:
             if kind is None:
                 raise
 
     def _close_at_exit(self) -> None:
-        self.finish(uncaught_failure())
+        self._close_after(uncaught_error())
+
+    def _close_after(self, error: BaseException | None) -> None:
+        """Close the chain, as failed if `error` shows that its sampler failed."""
+        if not self._closed:
+            self.finish(None if isinstance(error, ServiceError) else sampler_failure(error))
 
     def _take(self, push: Push) -> None:
         self._rows += len(push)
@@ -301,8 +306,8 @@ class ChainWriter:
             return
         log.warning(
             "chain %r closed before the service confirmed its rows from %d on. To send them, resume the "
-            "chain or run: halfwidth import %s",
-            *(self.name, acknowledged, shlex.quote(str(path))),
+            "chain or run: halfwidth import %s --url %s",
+            *(self.name, acknowledged, shlex.quote(str(path)), shlex.quote(_open[self].url)),
         )
 
     def _check_usable(self) -> None:
@@ -346,8 +351,7 @@ def close_all(transport: Transport, error: BaseException | None = None) -> None:
     """Close every open chain, even if one of them raises. `error` is the exception that cut them short."""
     with ExitStack() as stack:
         for writer in [writer for writer, its in _open.copy().items() if its is transport]:
-            if not writer._closed:
-                stack.callback(writer.finish, sampler_failure(error))
+            stack.callback(writer._close_after, error)
 
 
 def _after_fork() -> None:

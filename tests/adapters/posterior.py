@@ -53,6 +53,22 @@ def assert_precise(result, drawn, relative=0.05, ensemble=1):
         assert parameter.mean.half_width <= relative * parameter.sd * (1 + 1e-9)
 
 
+def assert_counts_divergences(result, flags, client):
+    """`flags` are the library's own, `(chains, draws)`. There are some, and every viewer has their number."""
+    counts = np.asarray(flags).sum(axis=1).tolist()
+    run = client.run(result.run)
+    assert sum(counts) > 0
+    for decision, summary in ((result.decision, result.summary), (run.decision(), run.summary())):
+        assert [chain.divergences for chain in summary.chains] == counts
+        assert decision.health == "doubtful"
+        assert f"{sum(counts):,} divergence" in decision.doubt
+        assert [note.code for note in decision.warnings].count("divergences") == 1
+
+
+def failed_chains(run):
+    return {chain.name: chain.error for chain in run.info().chains if chain.error}
+
+
 def assert_mirrored(result, client):
     run = client.run(result.run)
     theirs = run.summary()

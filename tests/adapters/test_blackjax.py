@@ -1,3 +1,6 @@
+from collections import namedtuple
+from types import SimpleNamespace
+
 import blackjax
 import jax.numpy as jnp
 import numpy as np
@@ -6,9 +9,10 @@ import pytest
 import halfwidth as hw
 from halfwidth.adapters.blackjax import sample
 from tests.adapters.compiles import compiles_by_chunk
-from tests.adapters.posterior import Y, assert_mirrored, assert_precise, columns
+from tests.adapters.posterior import Y, assert_counts_divergences, assert_mirrored, assert_precise, columns
 
 POSITIONS = [{"theta": np.full(2, x), "log_rate": x} for x in (-9.0, 0.0, 2.0)]
+Counting = namedtuple("Counting", ["position", "inner"])
 
 
 def log_density(at):
@@ -65,6 +69,23 @@ def test_divergences_are_a_warning_and_a_stuck_chain_is_no_stop():
     result = sample(blackjax.hmc(lambda x: -(x**2), 50.0, jnp.ones(1), 3), [1.0, 2.0], max_draws=2000, seed=1)
     assert result.decision.reason == "max_draws"
     assert "divergences" in {note.code for note in result.summary.warnings}
+
+
+def test_divergences_are_blackjaxs_own(url, client):
+    """The chain's position also records whether its step diverged."""
+    hmc = blackjax.hmc(lambda x: -(x**4), 0.5, jnp.ones(1), 5)
+
+    def init(position):
+        return Counting(position, hmc.init(position["x"]))
+
+    def step(key, state):
+        inner, info = hmc.step(key, state.inner)
+        return Counting({"x": inner.position, "diverged": info.is_divergent * 1.0}, inner), info
+
+    positions = [{"x": x, "diverged": 0.0} for x in (0.1, 0.2)]
+    algorithm = SimpleNamespace(init=init, step=step)
+    result = sample(algorithm, positions, warmup=100, chunk=70, max_draws=1000, seed=1, url=url)
+    assert_counts_divergences(result, np.asarray(result.output["diverged"], int), client)
 
 
 @pytest.mark.parametrize(

@@ -3,12 +3,20 @@ import numpy as np
 import numpyro
 import numpyro.distributions as dist
 import pytest
-from numpyro.infer import AIES, MCMC, NUTS
+from numpyro.infer import AIES, MCMC, NUTS, HMCGibbs
 
 import halfwidth as hw
 from halfwidth.adapters.numpyro import sample
 from tests.adapters.compiles import compiles_by_chunk
-from tests.adapters.posterior import COUNTS, Y, assert_describes, assert_mirrored, assert_precise, columns
+from tests.adapters.posterior import (
+    COUNTS,
+    Y,
+    assert_counts_divergences,
+    assert_describes,
+    assert_mirrored,
+    assert_precise,
+    columns,
+)
 
 
 def model(y, counts):
@@ -78,6 +86,33 @@ def test_ctrl_c_keeps_the_whole_chunks(ctrl_c_after_100):
     result = sample(mcmc, Y, COUNTS, chunk=50, seed=1)
     assert (result.interrupted, result.decision.reason, result.summary.draws) == (True, "manual", 150)
     assert_describes(result, drawn(result))
+
+
+def centred_eight_schools():
+    mu = numpyro.sample("mu", dist.Normal(0, 5))
+    tau = numpyro.sample("tau", dist.HalfCauchy(5))
+    theta = numpyro.sample("theta", dist.Normal(mu, tau).expand([8]))
+    sigma = np.array([15.0, 10, 16, 11, 9, 11, 10, 18])
+    numpyro.sample("y", dist.Normal(theta, sigma), obs=np.array([28.0, 8, -3, 7, -1, 1, 18, 12]))
+
+
+def test_centred_eight_schools_ends_doubtful(url, client):
+    settings = {"num_warmup": 300, "num_samples": 1, "num_chains": 2, "progress_bar": False}
+    mcmc = MCMC(NUTS(centred_eight_schools), chain_method="vectorized", **settings)
+    result = sample(mcmc, relative=0.1, max_draws=6000, seed=1, url=url)
+    assert_counts_divergences(result, mcmc.get_extra_fields(True)["diverging"], client)
+
+
+def test_the_divergences_of_hmc_within_gibbs_are_counted(url, client):
+    def draw_mu(rng_key, gibbs_sites, hmc_sites):
+        precision = 1 / 25 + 8 / hmc_sites["tau"] ** 2
+        mean = hmc_sites["theta"].sum() / hmc_sites["tau"] ** 2 / precision
+        return {"mu": dist.Normal(mean, precision**-0.5).sample(rng_key)}
+
+    kernel = HMCGibbs(NUTS(centred_eight_schools, target_accept_prob=0.5), draw_mu, ["mu"])
+    mcmc = MCMC(kernel, num_warmup=100, num_samples=1, progress_bar=False)
+    result = sample(mcmc, max_draws=500, seed=1, url=url)
+    assert_counts_divergences(result, mcmc.get_extra_fields(True)["hmc_state.diverging"], client)
 
 
 def test_bad_arguments():

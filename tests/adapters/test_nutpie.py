@@ -1,3 +1,4 @@
+import arviz as az
 import numpy as np
 import nutpie
 import pytest
@@ -6,8 +7,14 @@ from nutpie.compiled_pyfunc import from_pyfunc
 import halfwidth as hw
 from halfwidth.adapters.nutpie import sample
 from halfwidth.adapters.referee import Referee
-from tests.adapters.posterior import assert_describes, assert_mirrored, assert_precise, columns
-from tests.adapters.test_pymc import NAMES, conjugate
+from tests.adapters.posterior import (
+    assert_counts_divergences,
+    assert_describes,
+    assert_mirrored,
+    assert_precise,
+    columns,
+)
+from tests.adapters.test_pymc import NAMES, conjugate, funnel
 
 
 @pytest.fixture(scope="module")
@@ -54,8 +61,8 @@ def test_ctrl_c_keeps_the_draws_without_the_padding(compiled, ctrl_c_after_100):
 def test_an_error_of_the_model_carries_the_draws_last_seen(monkeypatch):
     offer, seen = Referee.offer, []
 
-    def noted(self, block):
-        offer(self, block)
+    def noted(self, *arguments):
+        offer(self, *arguments)
         seen.append(self.rows[0])
 
     def log_density(x):
@@ -71,6 +78,20 @@ def test_an_error_of_the_model_carries_the_draws_last_seen(monkeypatch):
         sample(model, chains=2, tune=50, relative=1e-4, seed=1)
     result = caught.value.result
     assert_describes(result, {"x[0]": result.output.posterior["x"].values[..., 0]})
+    assert "chain_failed" in {note.code for note in result.decision.warnings}
+
+
+def test_divergences_are_nutpies_own_and_dates_are_named_as_by_arviz(url, client):
+    compiled = nutpie.compile_pymc_model(funnel())
+    options = {"target_accept": 0.4}
+    targets = ["x[2020-01-02 00:00:00]"]
+    result = sample(
+        compiled, chains=2, tune=100, max_draws=600, seed=1, options=options, url=url, targets=targets
+    )
+    assert_counts_divergences(result, result.output.sample_stats["diverging"], client)
+    names = list(az.summary(result.output, kind="stats").index)
+    assert [parameter.name for parameter in result.summary.parameters] == names
+    assert client.run(result.run).info().spec.rule.targets == names[-1:]
 
 
 @pytest.mark.parametrize(

@@ -3,14 +3,26 @@ import os
 import signal
 import time
 from collections import Counter
+from datetime import date
 
+import arviz as az
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
 
 import halfwidth as hw
 from halfwidth.adapters.pymc import sample
-from tests.adapters.posterior import COUNTS, Y, assert_describes, assert_mirrored, assert_precise, columns
+from tests.adapters.posterior import (
+    COUNTS,
+    Y,
+    assert_counts_divergences,
+    assert_describes,
+    assert_mirrored,
+    assert_precise,
+    columns,
+    failed_chains,
+)
 
 NAMES = ("theta[left]", "theta[right]", "rate")
 
@@ -19,6 +31,12 @@ def conjugate():
     with pm.Model(coords={"side": ["left", "right"]}) as model:
         pm.Normal("y", pm.Normal("theta", dims="side"), observed=Y)
         pm.Poisson("counts", pm.Gamma("rate", 2, 1), observed=COUNTS)
+    return model
+
+
+def funnel():
+    with pm.Model(coords={"day": pd.date_range("2020-01-01", periods=2)}) as model:
+        pm.Normal("x", 0, pm.math.exp(pm.Normal("v", 0, 3)), dims="day")
     return model
 
 
@@ -153,6 +171,46 @@ def test_divergences_are_a_warning():
     assert note.message.startswith(f"{count} of")
 
 
+@pytest.mark.parametrize("cores", [None, 1])
+def test_divergences_are_pymcs_own(cores, url, client):
+    options = {"target_accept": 0.4}
+    result = sample(
+        funnel(), chains=2, cores=cores, tune=100, max_draws=600, seed=1, options=options, url=url
+    )
+    assert_counts_divergences(result, result.output.sample_stats["diverging"], client)
+
+
+def test_a_killed_worker_marks_the_run(model, url, client, name):
+    def kill(trace, draw):
+        if (draw.chain, draw.draw_idx) == (0, 150):
+            workers()[0].kill()
+
+    with pytest.raises(hw.SamplerError) as caught:
+        sample(model, chains=2, tune=50, relative=1e-3, seed=1, options={"callback": kill}, url=url, run=name)
+    assert "chain_failed" in {note.code for note in caught.value.result.decision.warnings}
+    assert failed_chains(client.run(name))
+
+
+def test_dates_are_named_as_by_arviz_and_their_former_names_are_accepted(url, client):
+    coords = {
+        "a": pd.date_range("2020-01-01", periods=2),
+        "b": np.array(["2020-01-01", "2020-01-02"], "datetime64[D]"),
+        "c": [date(2020, 1, 1), date(2020, 1, 2)],
+        "d": pd.date_range("2020-01-01", periods=2, tz="UTC"),
+        "e": pd.to_timedelta([1, 2], "D"),
+    }
+    rule = {"targets": ["A[2020-01-02 *]", "B[2020-01-02]"], "absolute": {"A[2020-01-02 00:00:00]": 0.5}}
+    with pm.Model(coords=coords):
+        for dim in coords:
+            pm.Normal(dim.upper(), dims=dim)
+        result = sample(chains=1, tune=20, max_draws=50, seed=1, url=url, **rule)
+    names = list(az.summary(result.output, kind="stats").index)
+    assert [parameter.name for parameter in result.summary.parameters] == names
+    assert [parameter.name for parameter in hw.summarize(result.output).parameters] == names
+    stored = client.run(result.run).info().spec.rule
+    assert (stored.targets, stored.absolute) == ([names[1], names[3]], {names[1]: 0.5})
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -172,3 +230,6 @@ def test_bad_arguments(model, arguments, message):
 def test_a_sampler_with_no_callback_is_refused(model):
     with model, pytest.raises(hw.InputError, match="use DEMetropolisZ"):
         sample(options={"step": [pm.DEMetropolis()]})
+    with model:
+        result = sample(chains=1, tune=10, max_draws=20, seed=1, options={"step": [pm.DEMetropolisZ()]})
+    assert result.summary.chains[0].draws == 20

@@ -9,13 +9,18 @@ import pytest
 
 import halfwidth as hw
 from halfwidth.adapters.referee import Referee
-from tests.adapters.posterior import assert_describes, assert_mirrored
+from tests.adapters.posterior import (
+    assert_counts_divergences,
+    assert_describes,
+    assert_mirrored,
+    failed_chains,
+)
 from tests.processes import serving
 
 DRAWS = np.random.default_rng(1).normal(size=(2, 20_000, 1))
 
 
-def drive(draws=DRAWS, size=100, meanwhile=lambda at: None, url=None, run=None, **fields):
+def drive(draws=DRAWS, size=100, meanwhile=lambda at: None, url=None, run=None, diverging=None, **fields):
     with Referee("test", fields, (url, run, None), False, chains=len(draws)) as referee:
         referee.begin(["x"])
         at = 0
@@ -23,8 +28,9 @@ def drive(draws=DRAWS, size=100, meanwhile=lambda at: None, url=None, run=None, 
             while not referee.stopped and at < draws.shape[1]:
                 meanwhile(at)
                 at += size
-                referee.offer(draws[:, at - size : at])
-        chains, length = referee.keep(list(draws[:, :at]))
+                part = slice(at - size, at)
+                referee.offer(draws[:, part], None if diverging is None else diverging[:, part])
+        chains, length = referee.keep(list(draws[:, :at]), diverging)
         return referee.result(draws[chains, :length], None)
 
 
@@ -118,6 +124,7 @@ def test_ctrl_c_stops_the_run_on_the_service(url, client, name):
 
     result = drive(meanwhile=interrupt, url=url, run=name)
     assert (check(result)[0], result.summary.draws) == ("manual", 600)
+    assert not failed_chains(client.run(name))
     assert_mirrored(result, client)
 
 
@@ -125,6 +132,62 @@ def test_a_run_that_has_draws_is_not_added_to(url, name):
     drive(url=url, run=name)
     with pytest.raises(hw.InputError, match="rows already"):
         drive(url=url, run=name)
+
+
+DIVERGING = np.random.default_rng(2).random(DRAWS.shape[:2]) < 0.02
+
+
+@pytest.mark.parametrize("size", [7, 20_000])
+def test_only_the_divergences_of_the_returned_draws_count(size, url, client):
+    result = drive(size=size, diverging=DIVERGING, url=url)
+    assert result.decision.reason == "tolerance_met"
+    assert_counts_divergences(result, DIVERGING[:, : result.output.shape[1]], client)
+
+
+def test_a_budget_of_divergences(url, client):
+    result = drive(size=10, diverging=DIVERGING, max_divergences=5, url=url)
+    length = result.output.shape[1]
+    assert DIVERGING[:, : length - 10].sum() <= 5 < DIVERGING[:, :length].sum()
+    assert check(result)[0] == "max_divergences"
+    assert_mirrored(result, client)
+
+
+@pytest.mark.parametrize("when", [0, 300])
+def test_a_failure_marks_the_chains_even_before_any_draw(when, url, client, name):
+    def fail(at):
+        if at == when:
+            raise ZeroDivisionError("the model's own")
+
+    with pytest.raises(hw.SamplerError if when else ZeroDivisionError) as caught:
+        drive(meanwhile=fail, url=url, run=name)
+    assert failed_chains(client.run(name)) == dict.fromkeys("01", "ZeroDivisionError: the model's own")
+    assert not when or caught.value.result.decision.health == "doubtful"
+
+
+def test_a_nan_marks_its_own_chain_and_the_advice_works(url, client, name):
+    draws = np.concatenate([DRAWS, DRAWS[::-1]], axis=2)
+    draws[1, 250, 1] = np.nan
+
+    def sample(**fields):
+        with Referee("test", fields, (url, None, None), False, chains=2) as referee:
+            referee.begin(["x", "y"])
+            with referee.sampling():
+                referee.offer(draws)
+            return referee.result(referee.keep(list(draws)), None)
+
+    with pytest.raises(hw.SamplerError, match='pass non_finite="flag" and leave it out') as caught:
+        sample()
+    result = caught.value.result
+    assert [bool(chain.error) for chain in result.summary.chains] == [False, True]
+    assert list(failed_chains(client.run(result.run))) == ["1"]
+    assert sample(non_finite="flag", targets=["x"]).decision.reason == "tolerance_met"
+
+
+def test_a_fingerprint_keeps_another_model_out(url, client, name):
+    drive(url=url, run=name, fingerprint="first")
+    assert client.run(name).info().spec.fingerprint == "first"
+    with pytest.raises(hw.InputError, match="fingerprint"):
+        drive(url=url, run=name, fingerprint="second")
 
 
 def test_an_outage_changes_nothing_in_the_result(impatient, tmp_path, caplog):

@@ -10,7 +10,7 @@ from halfwidth.adapters.arguments import passed_on, seed_from, whole
 from halfwidth.adapters.extras import require
 from halfwidth.adapters.referee import Referee
 from halfwidth.adapters.result import Sampled
-from halfwidth.variables import from_dataset
+from halfwidth.variables import former_names, from_dataset
 from halfwidth_core.arrays import Array
 from halfwidth_core.errors import InputError
 
@@ -100,7 +100,7 @@ def _follow(sampler: Any, referee: Referee) -> Any:
 def _offer(data: Any, referee: Referee) -> None:
     seen = getattr(data, "warmup_posterior", None) or getattr(data, "posterior", None)
     if seen and not referee.rows:
-        referee.begin(from_dataset(seen.data_vars)[0])
+        referee.begin(from_dataset(seen.data_vars)[0], former_names(seen.data_vars))
     draws = _draws(data)
     if not referee.poll() and len(draws) == len(referee.rows) > 0:
         new = slice(referee.rows[0], min(map(len, draws)))

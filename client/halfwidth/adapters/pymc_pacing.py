@@ -4,13 +4,15 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
 
+from halfwidth.adapters.extras import require
 from halfwidth.adapters.referee import Referee
 from halfwidth.runner.protocol import Draws
-from halfwidth.variables import as_columns, column_names
+from halfwidth.variables import arviz_labels, as_columns, column_names
 from halfwidth_core.arrays import Array
 
 _PUSH_SECONDS = 0.25
@@ -58,12 +60,16 @@ class Together:
             self._referee.blame(chain)
 
     def _begin(self, trace: Any) -> None:
-        model, names = self._model, []
+        model = self._model
+        names = []
+        former_names = []
         self._variables = [name for name in trace.varnames if not name.endswith("__")]
         for name in self._variables:
-            labels = [model.coords.get(dim) for dim in model.named_vars_to_dims.get(name, ())]
-            names += column_names(name, trace.var_shapes[name], labels, ", ")
-        self._referee.begin(names)
+            shape = trace.var_shapes[name]
+            coordinates = [model.coords.get(dim) for dim in model.named_vars_to_dims.get(name, ())]
+            names += column_names(name, shape, list(map(_labels, coordinates)), ", ")
+            former_names += column_names(name, shape, coordinates, ", ")
+        self._referee.begin(names, former_names)
 
     def _drawn(self, chain: int) -> None:
         referee = self._referee
@@ -129,6 +135,13 @@ class InTurn(Together):
             return True
         left = decision.draws_remaining
         return left is not None and chains * decision.draws >= _MARGIN * (decision.draws + left)
+
+
+def _labels(coordinate: Any) -> Any:
+    """Dates and durations are converted as they will be for the result, so that their names are ArviZ's."""
+    if not coordinate or not isinstance(coordinate[0], datetime | timedelta | np.datetime64 | np.timedelta64):
+        return coordinate
+    return arviz_labels(require("xarray").IndexVariable("coordinate", np.array(coordinate)).to_index())
 
 
 @contextmanager

@@ -13,6 +13,7 @@ import numpy as np
 from halfwidth.adapters import mirror
 from halfwidth.adapters.result import Sampled
 from halfwidth.failures import sampler_failure
+from halfwidth.former_names import present_fields
 from halfwidth.interrupts import uninterrupted
 from halfwidth.phrases import REASONS
 from halfwidth.progress import progress_bar
@@ -84,8 +85,12 @@ class Referee:
         budget = self._fields.get("max_draws", dict(rule).get("max_draws"))
         return -(-int(budget) // int(self._fields["chains"])) if budget else _DEFAULT_CAPACITY
 
-    def begin(self, parameters: Sequence[str]) -> None:
-        spec = spec_from(parameters, self._fields)
+    def begin(self, parameters: Sequence[str], former_names: Sequence[str] | None = None) -> None:
+        """Start the run. The rule may also call the columns by their `former_names`."""
+        fields = self._fields
+        if former_names is not None and former_names != parameters:
+            fields = present_fields(fields, former_names, parameters)
+        spec = spec_from(parameters, fields)
         self._chains = spec.chains
         url, run, token = self._service
         if url is not None or run is not None:

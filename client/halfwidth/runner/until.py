@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from halfwidth.failures import sampler_failure
 from halfwidth.progress import progress_bar
 from halfwidth.runner.protocol import Sampler
 from halfwidth.runner.result import Result, SamplerError
@@ -81,6 +82,12 @@ def run_until(
             result = _result(spec, tracker.finish(), tracker.run, rounds, seed, keep_draws, interrupted)
             detail = f"the service takes no more draws: {error}"
             raise SamplerError("service_refused", detail, result) from error
+        except BaseException as error:
+            # A sampler in this process may end in `sys.exit`, or in a panic of Rust's.
+            if failure := sampler_failure(error):
+                for name in names:
+                    tracker.fail(name, failure)
+            raise
         return _result(spec, outcome, tracker.run, rounds, seed, keep_draws, interrupted)
 
 
