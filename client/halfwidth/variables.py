@@ -9,7 +9,6 @@ import numpy as np
 
 from halfwidth_core.arrays import Array
 from halfwidth_core.errors import InputError
-from halfwidth_core.reports import Note
 
 
 def column_names(
@@ -84,15 +83,3 @@ def from_dataset(dataset: Mapping[Any, Any]) -> tuple[list[str], Array]:
     if len({array.shape[:2] for array in arrays}) > 1:
         raise InputError("invalid_push", "some variables have a 'chain' dimension and some have none")
     return names, as_columns(arrays, 2)
-
-
-def divergence_warnings(diverging: Any) -> list[Note]:
-    """`diverging` flags each divergent draw, and is `None` if the sampler has no such thing."""
-    count = 0 if diverging is None else np.count_nonzero(diverging)
-    if not count:
-        return []
-    message = (
-        f"{count:,} of the draws diverged, so the estimates may have a bias that the MCSE doesn't show: "
-        "raise the target acceptance rate, or reparameterise the model"
-    )
-    return [Note(code="divergences", message=message)]

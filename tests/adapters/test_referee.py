@@ -164,7 +164,7 @@ def test_a_failure_marks_the_chains_even_before_any_draw(when, url, client, name
     assert not when or caught.value.result.decision.health == "doubtful"
 
 
-def test_a_nan_marks_its_own_chain_and_the_advice_works(url, client, name):
+def test_a_nan_marks_its_own_chain_and_the_advice_works(url, client):
     draws = np.concatenate([DRAWS, DRAWS[::-1]], axis=2)
     draws[1, 250, 1] = np.nan
 
@@ -173,7 +173,7 @@ def test_a_nan_marks_its_own_chain_and_the_advice_works(url, client, name):
             referee.begin(["x", "y"])
             with referee.sampling():
                 referee.offer(draws)
-            return referee.result(referee.keep(list(draws)), None)
+            return referee.result(referee.keep(list(draws[:, :300])), None)
 
     with pytest.raises(hw.SamplerError, match='pass non_finite="flag" and leave it out') as caught:
         sample()

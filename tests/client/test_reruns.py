@@ -48,7 +48,8 @@ def test_a_replay_of_other_draws_makes_the_run_doubtful(run, same, rows):
     write(run, second, resume="replay")
     assert "replay_differs" in codes(run.decision().warnings)
     assert run.decision().health == "doubtful"
-    assert same <= run.info().chains[0].replay_differs_at < same + 40
+    # Marks are at most a sixteenth of a push apart.
+    assert same <= run.info().chains[0].replay_differs_at <= same + len(first) / 16
 
 
 @pytest.mark.parametrize("seed", [4, 5])
@@ -81,8 +82,10 @@ def test_the_slurm_script_refuses_a_changed_model(url, client, name, tmp_path, m
 
 
 def test_run_until_under_an_old_name_gives_advice_that_works(url, name):
+    rule = RULE | {"relative": 0.2}
+
     def sample(run=name, fingerprint="first"):
-        return hw.run_until(Troubled(), workers=1, url=url, run=run, fingerprint=fingerprint, **RULE)
+        return hw.run_until(Troubled(), workers=1, url=url, run=run, fingerprint=fingerprint, **rule)
 
     expected = sample().summary
     with pytest.raises(hw.InputError, match="fingerprint"):

@@ -23,7 +23,7 @@ from halfwidth.tracker import open_tracker, spec_from
 from halfwidth_core.arrays import Array
 from halfwidth_core.errors import HalfwidthError, InputError
 from halfwidth_core.push import Push, check_push
-from halfwidth_core.reports import Decision, Note, Reason
+from halfwidth_core.reports import Decision, Reason
 from halfwidth_core.spec import Spec
 
 log = logging.getLogger("halfwidth")
@@ -237,7 +237,7 @@ class Referee:
             return len(rows)
         return int(finite.argmin()) // self.spec.ensemble * self.spec.ensemble
 
-    def result(self, output: Output, seed: int | None, warnings: Sequence[Note] = ()) -> Sampled[Output]:
+    def result(self, output: Output, seed: int | None) -> Sampled[Output]:
         """`output` holds the draws that `keep` chose. If the sampler failed, this raises with the result."""
         interrupted = isinstance(self._cause, KeyboardInterrupt)
         failure = None if interrupted else self._cause
@@ -251,7 +251,6 @@ class Referee:
         decision, summary = self._judge.finish()
         if decision.reason == "finished" and self._ended != "tolerance_met":
             decision.reason = self._ended or ("manual" if interrupted else "finished")
-        summary.warnings += warnings
         decision.summary, decision.warnings = summary, summary.warnings
         self._show(decision)
         if self._mirror:
