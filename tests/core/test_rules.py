@@ -4,28 +4,8 @@ import numpy as np
 import pytest
 
 import halfwidth as hw
-from tests.chains import ar1, codes, figures, mixed, monitored, names
-
-LENGTHS = pytest.mark.parametrize("n", [3000, 60_000])
-LOOSE = {"relative": 0.3}
-
-
-def paced(chains, **spec):
-    """The decision after pushing the chains from check to check, until a stop or their end."""
-    monitor, at = hw.Monitor(names(chains[0]), chains=len(chains), **spec), 0
-    while at < len(chains[0]) and not monitor.decision().stop:
-        until = max(at + 1, monitor.decision().next_check // len(chains))
-        for i, chain in enumerate(chains):
-            monitor.push(chain[at:until], i)
-        at = until
-    return monitor.decision()
-
-
-def blocked(chains, **spec):
-    """The codes that block a check of all the draws."""
-    decision = monitored(chains, **{"rule": LOOSE, **spec}).set_rule(spec.get("rule", LOOSE))
-    assert decision.stop == (not decision.blockers)
-    return codes(decision.blockers)
+from tests.chains import ar1, codes, figures, mixed, monitored
+from tests.decisions import LENGTHS, LOOSE, blocked, paced
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ _EPSILON = float(np.finfo(np.float64).eps)
 _FLOAT64_RANGE = 32 * _EPSILON
 """The relative range of the error that a short computation leaves."""
 _FLOAT32_EPSILON = float(np.finfo(np.float32).eps)
-_FLOAT32_RANGE = 8 * _FLOAT32_EPSILON
+_FLOAT32_RANGE = 6 * _FLOAT32_EPSILON
 _PRINTED_DIGITS = range(6, 10)
 """What samplers commonly print."""
 _WIDEST_RANGE = 2.1e-5

@@ -18,6 +18,8 @@ from halfwidth_core.estimators.pilot import pilot
 from halfwidth_core.reports import Symptom
 
 _FEWEST_STEPS = 100
+_SETTLED_ESS = 20
+"""Against a later half with less than this, a slow chain's ordinary wandering can pass for a start."""
 
 
 def find_symptoms(pool: Pool, parameters: int, tails: bool = False) -> list[list[Symptom]]:
@@ -27,11 +29,7 @@ def find_symptoms(pool: Pool, parameters: int, tails: bool = False) -> list[list
     """
     rare = dict(find_few_visits(pool))
     # In a column that seldom moves, each visit would pass for a start or a departure.
-    excursions = [
-        *_transients(pool, parameters),
-        *_pooled_transients(pool, parameters, tails),
-        *find_departures(pool, parameters),
-    ]
+    excursions = [*_transients(pool, parameters, tails), *find_departures(pool, parameters)]
     symptoms = [
         *_stuck(pool),
         *((i, symptom) for i, symptom in excursions if i not in rare),
@@ -92,8 +90,22 @@ def _rarity(pool: Pool, track: Track, i: int, held: int) -> float:
     return float((1 - there) * pool.steps / max(others, 1))
 
 
-def _transients(pool: Pool, parameters: int) -> Iterator[tuple[int, Symptom]]:
-    """Chains start far from where they settle, and one or all move the pooled mean by more than an MCSE."""
+def _transients(pool: Pool, parameters: int, tails: bool) -> Iterator[tuple[int, Symptom]]:
+    """The start biases the estimates: that of one chain, or those of all together, each too small to see."""
+    if pool.steps < _FEWEST_STEPS:
+        return
+    starts = list(pooled_starts(pool, parameters, tails))
+    yield from _own_transients(pool, parameters, confirmed=starts[0].steps > 0)
+    for start in starts:
+        for i in np.flatnonzero(start.bias > tolerable_bias(len(pool.tracks))).tolist():
+            yield i, Symptom(code="transient")
+
+
+def _own_transients(pool: Pool, parameters: int, confirmed: Array) -> Iterator[tuple[int, Symptom]]:
+    """Chains start far from where they settle, and one or all move the pooled mean by more than an MCSE.
+
+    `confirmed` flags the columns in which the pooled run shows a start too.
+    """
     limit = threshold(parameters * len(pool.tracks)) + 1
     tracks = [track for track in pool.tracks if track.steps >= _FEWEST_STEPS and may_start_far(track, limit)]
     if not tracks:
@@ -103,16 +115,12 @@ def _transients(pool: Pool, parameters: int) -> Iterator[tuple[int, Symptom]]:
     bias = np.maximum(np.abs(excess), np.abs(excess.sum(0)))
     matters = (excess != 0) & (bias > np.sqrt(heads.variance * pool.steps))
     for i in np.flatnonzero(matters.any(0)).tolist():
-        yield i, Symptom(code="transient", chain=tracks[np.abs(excess * matters)[:, i].argmax()].name)
-
-
-def _pooled_transients(pool: Pool, parameters: int, tails: bool) -> Iterator[tuple[int, Symptom]]:
-    """The chains' starts, which may each be too small to see, together bias the estimates."""
-    if pool.steps < _FEWEST_STEPS:
-        return
-    for start in pooled_starts(pool, parameters, tails):
-        for i in np.flatnonzero(start.bias > tolerable_bias(len(pool.tracks))).tolist():
-            yield i, Symptom(code="transient")
+        worst = np.abs(excess * matters)[:, i].argmax()
+        unsure = not confirmed[i] and heads.later_ess[worst, i] < _SETTLED_ESS
+        yield (
+            i,
+            Symptom(code="transient", chain=tracks[worst].name, detail={"unsure": True} if unsure else {}),
+        )
 
 
 def _disagreements(pool: Pool, parameters: int) -> Iterator[tuple[int, Symptom]]:

@@ -54,7 +54,7 @@ def symptom_note(name: str, symptom: Symptom) -> Note:
     return Note(code=symptom.code, parameter=name, message=message, doubt=doubt)
 
 
-def _transient_wording(name: str, symptom: Symptom) -> tuple[str, str]:
+def _transient_wording(name: str, symptom: Symptom) -> tuple[str, str | None]:
     if symptom.chain is None:
         cause = f"the chains start away from where they settle in {name!r}"
     else:
@@ -62,7 +62,8 @@ def _transient_wording(name: str, symptom: Symptom) -> tuple[str, str]:
     remedy = 'use burn_in "auto", or a longer burn-in'
     if symptom.detail.get("outlasts_burn_in"):
         remedy = "the automatic burn-in cuts at most half of a chain, so run longer"
-    return f"{cause}, which biases the estimates: {remedy}", f"the start biases {name!r}"
+    doubt = None if symptom.detail.get("unsure") else f"the start biases {name!r}"
+    return f"{cause}, which biases the estimates: {remedy}", doubt
 
 
 def _few_visits_message(name: str, value: float, visits: float) -> str:
