@@ -29,8 +29,6 @@ class Head(NamedTuple):
     """What it adds to the chain's sum."""
     variance: Array
     """σ² of the later half."""
-    later_ess: Array
-    """The ESS of the later half's segment means."""
 
 
 class BurnIn(NamedTuple):
@@ -60,12 +58,7 @@ def find_head(track: Track) -> Head:
     score = np.abs(excess) / np.sqrt(variance * cut * count / (count - cut))
     first = np.sign(excess) * means[:, 0] / np.sqrt(spread)
     head = Head(
-        steps=cut * track.grid,
-        score=np.where(cut > 0, score, 0),
-        first=first,
-        excess=excess * track.grid,
-        variance=variance * track.grid,
-        later_ess=later.shape[1] * spread / variance,
+        cut * track.grid, np.where(cut > 0, score, 0), first, excess * track.grid, variance * track.grid
     )
     return _or_brief(track, head) if track.grid >= BATCHES else head
 
@@ -77,7 +70,7 @@ def _or_brief(track: Track, head: Head) -> Head:
     score = np.abs(gap) / np.sqrt(np.maximum(head.variance / size, spread))
     steps = np.maximum(head.steps, track.grid)
     excess = np.where(np.abs(head.excess) > np.abs(gap) * size, head.excess, gap * size)
-    brief = head._replace(steps=steps, score=score, first=np.abs(gap) / np.sqrt(spread), excess=excess)
+    brief = Head(steps, score, np.abs(gap) / np.sqrt(spread), excess, head.variance)
     return Head(*np.where((score > head.score) & (score > _BRIEF_SCORE), brief, head))
 
 

@@ -19,6 +19,8 @@ from halfwidth_core.reports import Symptom
 
 _SHORTEST_STAY = 4
 _MIN_SDS_AWAY = 2
+_YOUNG_ESS = 50
+"""With less than this behind them, chains are bound to find new places."""
 _DILUTED_STAY = 16
 """A stay of this many steps is still looked for when only a longer batch that holds it is stored."""
 _FALSE_ALARMS = 0.005
@@ -80,10 +82,11 @@ def _breaks_record(pool: Pool, columns: Array, size: int, away: Array, tests: in
 
     centred = [cells - level[:, None] * earlier.resolution for cells in earlier.cells]
     variance = pilot(Series(centred, earlier.rests, earlier.lengths, earlier.resolution, earlier.spread))
-    independent = np.clip(earlier.steps * earlier.spread / variance.value, 2, windows)
+    ess = earlier.steps * earlier.spread / variance.value
+    independent = np.minimum(ess, windows)
     outward = means - level[:, None]
     upper, lower = (_margin(side * outward, independent, tests) for side in (1, -1))
-    return np.asarray(ratio > np.where(away > level, upper, lower))
+    return np.asarray((ratio > np.where(away > level, upper, lower)) & (ess > _YOUNG_ESS))
 
 
 def _margin(outward: Array, independent: Array, tests: int) -> Array:

@@ -25,10 +25,12 @@ _TAIL_LEVEL = 0.05
 _CLEAR_SCORE = 4
 _MANY_CHAINS = 8
 _AGREEMENT_SCORE = 3
+_YOUNG_ESS = 100
+"""Of the later halves."""
 
 
 class PooledStart(NamedTuple):
-    """For each parameter, the chains' common start. All is 0 or false where none stands out."""
+    """For each parameter, the chains' common start. Where none stands out, it has 0 steps and no bias."""
 
     steps: Array
     """The steps of each chain that hold the start and its tail."""
@@ -36,6 +38,8 @@ class PooledStart(NamedTuple):
     """How far it moves the pooled mean, in MCSEs."""
     shared: Array
     """`(chains, parameters)`: false for a chain that clearly has no part in it."""
+    young: Array
+    """Whether the run is so short that a slow, skewed chain's wandering could pass for a start."""
 
 
 class _Profile(NamedTuple):
@@ -73,7 +77,12 @@ def _in_the_tails(pool: Pool) -> Series:
 def find_pooled_start(series: Series, parameters: int) -> PooledStart:
     """Test every length of start, up to half of each chain, and measure the one that stands out most."""
     width = len(series.spread)
-    none = PooledStart(np.zeros(width, int), np.zeros(width), np.zeros((len(series.cells), width), bool))
+    none = PooledStart(
+        np.zeros(width, int),
+        np.zeros(width),
+        np.zeros((len(series.cells), width), bool),
+        np.ones(width, bool),
+    )
     halves = [cells.shape[1] // 2 for cells in series.cells]
     if not max(halves):
         return none
@@ -91,8 +100,9 @@ def find_pooled_start(series: Series, parameters: int) -> PooledStart:
     best = scores.argmax(-1)
     limit = -special.stdtrit(long_run.dof, _FALSE_ALARMS / parameters)
     stands_out = scores[rows, best] > limit
+    young = (later.steps * later.spread / variance < _YOUNG_ESS) & ~(scores[rows, best] > 4 * limit)
     if not stands_out.any():
-        return none
+        return none._replace(young=young)
 
     own = _own_offsets(heads, best + 1)
     # With a skewed posterior, one chain's visit to the tail can just reach the limit.
@@ -113,6 +123,7 @@ def find_pooled_start(series: Series, parameters: int) -> PooledStart:
         steps=np.where(stands_out, (end + fade) * series.resolution, 0),
         bias=np.where(stands_out, bias, 0),
         shared=stands_out & ~clearly_settled,
+        young=young,
     )
 
 

@@ -18,8 +18,6 @@ from halfwidth_core.estimators.pilot import pilot
 from halfwidth_core.reports import Symptom
 
 _FEWEST_STEPS = 100
-_SETTLED_ESS = 20
-"""Against a later half with less than this, a slow chain's ordinary wandering can pass for a start."""
 
 
 def find_symptoms(pool: Pool, parameters: int, tails: bool = False) -> list[list[Symptom]]:
@@ -95,17 +93,15 @@ def _transients(pool: Pool, parameters: int, tails: bool) -> Iterator[tuple[int,
     if pool.steps < _FEWEST_STEPS:
         return
     starts = list(pooled_starts(pool, parameters, tails))
-    yield from _own_transients(pool, parameters, confirmed=starts[0].steps > 0)
+    found = list(_own_transients(pool, parameters))
     for start in starts:
-        for i in np.flatnonzero(start.bias > tolerable_bias(len(pool.tracks))).tolist():
-            yield i, Symptom(code="transient")
+        found += [(i, None) for i in np.flatnonzero(start.bias > tolerable_bias(len(pool.tracks))).tolist()]
+    for i, chain in found:
+        yield i, Symptom(code="transient", chain=chain, detail={"young": True} if starts[0].young[i] else {})
 
 
-def _own_transients(pool: Pool, parameters: int, confirmed: Array) -> Iterator[tuple[int, Symptom]]:
-    """Chains start far from where they settle, and one or all move the pooled mean by more than an MCSE.
-
-    `confirmed` flags the columns in which the pooled run shows a start too.
-    """
+def _own_transients(pool: Pool, parameters: int) -> Iterator[tuple[int, str | None]]:
+    """Chains start far from where they settle, and one or all move the pooled mean by more than an MCSE."""
     limit = threshold(parameters * len(pool.tracks)) + 1
     tracks = [track for track in pool.tracks if track.steps >= _FEWEST_STEPS and may_start_far(track, limit)]
     if not tracks:
@@ -115,12 +111,7 @@ def _own_transients(pool: Pool, parameters: int, confirmed: Array) -> Iterator[t
     bias = np.maximum(np.abs(excess), np.abs(excess.sum(0)))
     matters = (excess != 0) & (bias > np.sqrt(heads.variance * pool.steps))
     for i in np.flatnonzero(matters.any(0)).tolist():
-        worst = np.abs(excess * matters)[:, i].argmax()
-        unsure = not confirmed[i] and heads.later_ess[worst, i] < _SETTLED_ESS
-        yield (
-            i,
-            Symptom(code="transient", chain=tracks[worst].name, detail={"unsure": True} if unsure else {}),
-        )
+        yield i, tracks[np.abs(excess * matters)[:, i].argmax()].name
 
 
 def _disagreements(pool: Pool, parameters: int) -> Iterator[tuple[int, Symptom]]:

@@ -62,7 +62,7 @@ def _transient_wording(name: str, symptom: Symptom) -> tuple[str, str | None]:
     remedy = 'use burn_in "auto", or a longer burn-in'
     if symptom.detail.get("outlasts_burn_in"):
         remedy = "the automatic burn-in cuts at most half of a chain, so run longer"
-    doubt = None if symptom.detail.get("unsure") else f"the start biases {name!r}"
+    doubt = None if symptom.detail.get("young") else f"the start biases {name!r}"
     return f"{cause}, which biases the estimates: {remedy}", doubt
 
 

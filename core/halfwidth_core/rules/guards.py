@@ -14,7 +14,7 @@ YOUNG_STEPS = 100
 """Chains shorter than this are not doubted for their R-hat, or for not having moved."""
 
 _BLOCKING_WARNINGS = {"no_regenerations", "dominant_weights", "repeated_draws"}
-_CONVERGENCE_WARNINGS = {"identical_chains", "stray_walkers", "stuck_walkers"}
+_CONVERGENCE_WARNINGS = {"identical_chains", "stray_walkers", "stuck_walkers", "unmixed_walkers"}
 _CONVERGENCE_SYMPTOMS = {"stuck_chain", "chains_disagree", "transient", "new_region"}
 """These two sets block unless the rule turns `max_rhat` off."""
 _LONG_MEMORY = 1000
