@@ -82,7 +82,9 @@ def _breaks_record(pool: Pool, columns: Array, size: int, away: Array, tests: in
 
     centred = [cells - level[:, None] * earlier.resolution for cells in earlier.cells]
     variance = pilot(Series(centred, earlier.rests, earlier.lengths, earlier.resolution, earlier.spread))
-    ess = earlier.steps * earlier.spread / variance.value
+    # The departure itself inflates the pool's variance, which in a young run would overstate the ESS.
+    spread = np.minimum(earlier.spread, np.hstack(centred).var(-1) / earlier.resolution)
+    ess = earlier.steps * spread / variance.value
     independent = np.minimum(ess, windows)
     outward = means - level[:, None]
     upper, lower = (_margin(side * outward, independent, tests) for side in (1, -1))
