@@ -66,7 +66,8 @@ def shapes_for(terms: int) -> Shapes:
     tried = [(shape, terms) for shape in simple + _compound_shapes(middles)]
     for cutoff in _CUTOFFS:
         tried += [(shape, cutoff) for shape in simple if shape.width <= cutoff < terms]
-    spectra, priors, _, drifts = map(np.array, zip(*(shape for shape, _ in tried), strict=True))
+    spectra = np.array([shape.spectrum for shape, _ in tried])
+    priors = np.array([shape.prior for shape, _ in tried])
     cutoffs = np.array([cutoff for _, cutoff in tried])
 
     fitted = edges[1:, None] <= cutoffs
@@ -77,7 +78,7 @@ def shapes_for(terms: int) -> Shapes:
         terms=cutoffs,
         log_prior=np.log(priors) - _FREE_BIN_COST * (~fitted).sum(0),
         log_determinant=counts @ (fitted * np.log(spectra.T)),
-        is_drift=drifts,
+        is_drift=np.array([shape.is_drift for shape, _ in tried]),
     )
 
 
