@@ -76,11 +76,29 @@ def test_another_program_with_the_same_user_agent_gets_the_full_answers(url, nam
     assert httpx2.get(f"{run}/decision").json()["reason"] == "max_divergences"
 
 
-def test_the_first_service_refuses_a_run_once_this_one_has_written_to_it(
-    released, redis_url, http, store, name
-):
+@pytest.fixture(scope="module")
+def first_url(released, redis_url):
+    """The first release's service, on the same Redis as this one."""
+    with serving("--redis-url", redis_url, env=released) as (_, url):
+        yield url
+
+
+def test_an_ensemble_that_the_first_service_folded_goes_on(first_url, client, http, store, name):
+    run, spec = f"/v1/runs/{name}", {"parameters": ["x"], "ensemble": 8, "rule": {"relative": 1e-4}}
+    draws = ar1(2, 48_000, 0)
+    draws[3::8] = 9
+    http.put(first_url + run, json=spec)
+    http.post(f"{first_url}{run}/chains/0/draws", json={"draws": draws[:18_000].tolist()})
+    assert store.hget(f"halfwidth:{{{name}}}:state:0", "lag")[0] == 1
+
+    answer = http.post(f"{run}/chains/0/draws?offset=18000", json={"draws": draws[18_000:].tolist()}).json()
+    assert "stuck_walkers" in [note["code"] for note in answer["blockers"]]
+    assert client.run(name).summary().parameters[0].mean.estimate == pytest.approx(draws.mean())
+
+
+def test_the_first_service_refuses_a_run_once_this_one_has_written_to_it(first_url, http, store, name):
     run, body = f"/v1/runs/{name}", {"draws": ar1(1, 10).tolist()}
-    with serving("--redis-url", redis_url, env=released) as (_, old), httpx2.Client(base_url=old) as first:
+    with httpx2.Client(base_url=first_url, timeout=120) as first:
         first.put(run, json={"parameters": ["x"]})
         first.post(f"{run}/chains/0/draws", json=body)
         assert http.get(f"{run}/summary").json()["draws"] == 10

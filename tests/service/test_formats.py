@@ -1,4 +1,4 @@
-"""What the first format stored, this release opens and goes on with. What a later one stored, it refuses."""
+"""What each format so far stored, this release opens and goes on with. What a later one stored, it refuses."""
 
 import json
 import zipfile
@@ -11,7 +11,7 @@ from benchmarks.faults.snapshots import snapshot
 from halfwidth_service.server import running
 from halfwidth_service.settings import Settings
 from tests.chains import assert_same, codes
-from tests.fixtures import format_1_folder
+from tests.fixtures import format_1_folder, format_2
 from tests.fixtures.format_1 import ARCHIVE, SPECS, STORED, UNSENT, figures, rows
 
 SOURCES = ["keys", "exports", "data folder"]
@@ -99,6 +99,48 @@ def test_a_chain_of_the_first_format_has_no_count_of_divergences_but_new_ones_co
             }
         assert "4 divergences" in each.decision().doubt
     copy.delete()
+
+
+@pytest.fixture
+def second(source, client, store, tmp_path):
+    with zipfile.ZipFile(format_2.ARCHIVE) as archive:
+        archive.extractall(tmp_path)
+    with loaded(source, tmp_path, format_2.SPECS, client, store) as found:
+        yield found
+
+
+def test_runs_of_the_second_format_open_and_go_on(second, tmp_path):
+    opened = {name: second.run(name, **spec) for name, spec in format_2.SPECS.items()}
+    assert_same(
+        {name: figures(run) for name, run in opened.items()},
+        json.loads((tmp_path / "figures.json").read_text()),
+    )
+    assert opened["ensemble"].info().stopped_at > opened["ensemble"].info().last_push_at
+    assert {"divergences", "chain_failed", "replay_differs"} <= codes(opened["divergent"].decision().warnings)
+
+    second.import_file(tmp_path / "divergent.unsent")
+    kept = {each.name: (each.divergences, each.error) for each in opened["divergent"].info().chains}
+    failed = (len(range(26, 70, 13)), format_2.ERROR)
+    assert kept == {"long": (len(range(26, 9000, 13)), None), "failed": failed, "cut off": failed}
+
+    for name, run in opened.items():
+        monitor = hw.Monitor(**format_2.SPECS[name])
+        for chain, stored in format_2.STORED[name].items():
+            monitor.push(chain=chain, **format_2.rows(name, chain, 0, max(stored, 70)))
+        stored = format_2.STORED[name]["long"]
+        with run.chain("long", resume="append", offset=stored) as writer:
+            # New draws, and then the first ones again, which only the stored state can give away.
+            for more in (
+                format_2.rows(name, "long", stored, 2 * stored),
+                format_2.rows(name, "long", 0, 4000),
+            ):
+                writer.push(**more)
+                monitor.push(chain="long", **more)
+        assert_same(figures(run), figures(monitor))
+        assert_same(run.summary().parameters[0].model_dump(), monitor.summary().parameters[0].model_dump())
+        blockers = codes(run.set_rule(format_2.RULE).blockers)
+        assert "repeated_draws" in blockers
+        assert ("stuck_walkers" in blockers) == (name == "ensemble")
 
 
 def test_a_run_of_a_later_format_is_refused_and_left_alone(client, http, store, name):

@@ -142,6 +142,16 @@ def test_the_csv_summary_keeps_names_as_text(client, http, name):
     assert rows[1::2] == [('\'=HYPERLINK("x")', "0.5", 1.5), ("a,b", "0.5", 2.0)]
 
 
+def test_the_csv_summary_has_a_row_for_an_sd_that_is_a_target(client, http, name):
+    draws = ar1(6, 500)
+    with client.run(name, parameters=["x"], rule={"sds": True}).chain() as chain:
+        chain.push(draws)
+    mean, sd = csv.DictReader(io.StringIO(http.get(f"/v1/runs/{name}/summary?format=csv").text))
+    assert (mean["target"], sd["target"], sd["q"]) == ("mean", "sd", "")
+    assert float(sd["estimate"]) == pytest.approx(draws.std(ddof=1))
+    assert float(sd["mcse"]) == client.run(name).summary().parameters[0].sd_error.mcse
+
+
 def test_the_examples_in_the_openapi_document_work(http, name):
     paths = http.get("/openapi.json").json()["paths"]
 
@@ -154,6 +164,8 @@ def test_the_examples_in_the_openapi_document_work(http, name):
         assert http.put(run, json=spec).status_code == 201
         for body in examples("/v1/runs/{run}/chains/{chain}/draws", "post"):
             assert http.post(f"{run}/chains/0/draws", json=body).status_code == 200
+        for body in examples("/v1/runs/{run}/chains/{chain}/finish", "post"):
+            assert http.post(f"{run}/chains/0/finish", json=body).status_code == 200
         for rule in examples("/v1/runs/{run}/rule", "put"):
             assert http.put(f"{run}/rule", json=rule).status_code == 200
     assert [http.get(path).status_code for path in ("/healthz", "/readyz", "/docs")] == [200] * 3
