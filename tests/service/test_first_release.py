@@ -91,7 +91,8 @@ def test_an_ensemble_that_the_first_service_folded_goes_on(first_url, client, ht
     http.post(f"{first_url}{run}/chains/0/draws", json={"draws": draws[:18_000].tolist()})
     assert store.hget(f"halfwidth:{{{name}}}:state:0", "lag")[0] == 1
 
-    answer = http.post(f"{run}/chains/0/draws?offset=18000", json={"draws": draws[18_000:].tolist()}).json()
+    http.post(f"{run}/chains/0/draws?offset=18000", json={"draws": draws[18_000:].tolist()})
+    answer = http.post(f"{run}/chains/0/finish").json()
     assert "stuck_walkers" in [note["code"] for note in answer["blockers"]]
     assert client.run(name).summary().parameters[0].mean.estimate == pytest.approx(draws.mean())
 

@@ -1,4 +1,4 @@
-"""What each format so far stored, this release opens and goes on with. What a later one stored, it refuses."""
+"""This release opens what every format so far stored, and goes on with it. It refuses a later format."""
 
 import json
 import zipfile

@@ -59,7 +59,9 @@ def _sorted(rows: list[TargetRow], sort: Sort, reverse: bool) -> list[TargetRow]
     if sort == "worst":
         return rows[::-1] if reverse else rows
     if sort == "parameter":
-        return sorted(rows, key=lambda row: (natural_order(row.parameter), row.q or 0), reverse=reverse)
+        return sorted(
+            rows, key=lambda row: (natural_order(row.parameter), row.q or 0, row.statistic), reverse=reverse
+        )
     known = [row for row in rows if getattr(row, sort) is not None]
     unknown = [row for row in rows if getattr(row, sort) is None]
     return sorted(known, key=lambda row: getattr(row, sort), reverse=reverse) + unknown
