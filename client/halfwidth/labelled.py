@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from halfwidth.variables import from_dataset
+from halfwidth.former_names import present_patterns
+from halfwidth.variables import former_names, from_dataset
 from halfwidth_core.analysis.chain_warnings import divergence_notes
 from halfwidth_core.arrays import Array
 from halfwidth_core.errors import InputError
@@ -70,7 +71,8 @@ def _chosen(wanted: Sequence[str] | None, names: list[str]) -> list[int]:
 def _from_posterior(posterior: Any, wanted: Sequence[str] | None, diverging: Any) -> Labelled:
     names, draws = from_dataset(posterior.data_vars)
     if wanted is not None:
-        columns = _chosen(wanted, names)
+        patterns = [wanted] if isinstance(wanted, str) else wanted
+        columns = _chosen(present_patterns(patterns, former_names(posterior.data_vars), names), names)
         names, draws = [names[i] for i in columns], draws[..., columns]
     if posterior.attrs.get("inference_library") == "emcee":
         # ArviZ files the walkers as chains, but they aren't independent.

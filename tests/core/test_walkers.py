@@ -13,7 +13,7 @@ from halfwidth_core.state import codec
 from halfwidth_core.state.chain import Chain, ChainState, fold
 from halfwidth_core.state.layout import Layout
 from halfwidth_core.state.rows import Rows
-from tests.chains import ar1, codes, cuts, monitored, stored_summary
+from tests.chains import ar1, codes, cuts, figures, monitored, stored_summary
 
 
 def ensemble(steps, walkers=32, width=2, seed=0, rho=0.9):
@@ -122,6 +122,21 @@ def test_a_healthy_ensemble_is_left_alone(kind):
     assert not found(np.array(list(islice(HEALTHY[kind].steps(np.random.default_rng(0)), 600))))
 
 
+def test_the_walkers_give_the_ess_of_a_run_that_is_shorter_than_its_autocorrelation_time():
+    steps, walkers, rho = 64, 500, 0.995
+    draws = rows(ensemble(steps, walkers, width=10, rho=rho))
+    lags = np.abs(np.subtract.outer(range(steps), range(steps)))
+    true_mcse = np.sqrt((rho**lags).mean() / walkers)
+    for parameter in hw.summarize(draws, ensemble=walkers, quantiles=[0.5]).parameters:
+        assert parameter.mean.mcse == pytest.approx(true_mcse, rel=0.12)
+        assert parameter.mean.upper - parameter.mean.estimate == pytest.approx(1.96 * true_mcse, rel=0.12)
+        assert parameter.quantiles[0].mcse > 0.5 * true_mcse
+
+    rule = {"estimator": "batch_means", "relative": 1}
+    decision = monitored([draws], ensemble=walkers, rule=rule).finish()
+    assert [note.doubt for note in decision.blockers if note.code == "unmixed_walkers"] == [None]
+
+
 def test_an_ensemble_that_format_1_folded_goes_on_and_says_what_it_lacks():
     values = ensemble(3000)
     values[:, 5, 0] += 4
@@ -133,4 +148,4 @@ def test_an_ensemble_that_format_1_folded_goes_on_and_says_what_it_lacks():
     assert "walkers_unknown" in codes(early.warnings)
     assert "walkers_unknown" not in codes(late.warnings)
     assert about_walkers(late)[0].message.startswith("walker 5 of")
-    assert late.parameters == stored_summary(rows(values), ensemble=32).parameters
+    np.testing.assert_allclose(figures(late, "estimate"), values.mean((0, 1)), atol=1e-12)

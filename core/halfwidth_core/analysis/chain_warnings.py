@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from halfwidth_core.analysis.pool import Pool
 from halfwidth_core.analysis.repeats import repeat_notes
 from halfwidth_core.analysis.run import Run
 from halfwidth_core.analysis.walker_warnings import walker_notes
@@ -71,8 +70,3 @@ def failure_notes(failures: Sequence[tuple[str, str]], failed: int) -> list[Note
         messages.append(f"{failed - len(shown):,} more chains failed: the summary has each chain's `error`")
     doubt = "1 chain failed" if failed == 1 else f"{failed:,} chains failed"
     return [Note(code="chain_failed", message=message, doubt=doubt) for message in messages]
-
-
-def group_warnings(pool: Pool, names: Sequence[str]) -> list[Note]:
-    """Warnings about the chains that show in this pool's columns."""
-    return []

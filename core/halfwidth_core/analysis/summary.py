@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from halfwidth_core.analysis import warnings
-from halfwidth_core.analysis.chain_warnings import chain_summaries, chain_warnings, group_warnings
+from halfwidth_core.analysis.chain_warnings import chain_summaries, chain_warnings
 from halfwidth_core.analysis.controls import controlled
 from halfwidth_core.analysis.intervals import Method, known
 from halfwidth_core.analysis.multivariate import multivariate
@@ -18,6 +18,7 @@ from halfwidth_core.analysis.regeneration import PooledTours, has_tours
 from halfwidth_core.analysis.run import Run
 from halfwidth_core.analysis.symptoms import identical_chains
 from halfwidth_core.analysis.tails import heavy_tail_warnings
+from halfwidth_core.analysis.walker_errors import widen_by_walkers
 from halfwidth_core.errors import InputError
 from halfwidth_core.names import select
 from halfwidth_core.reports import (
@@ -57,13 +58,13 @@ def summarise(spec: Spec, layout: Layout, chains: Sequence[Chain], query: Query,
         pool = run.pool(group)
         span = layout.groups[group].columns or range(0)
         analysis.add(pool, span)
-        summary.warnings += group_warnings(pool, [spec.parameters[i] for i in span])
         if group == groups[0]:
             _add_run_figures(summary, pool, weighted)
         if group == 0 and summary.multivariate:
             summary.multivariate = multivariate(pool, joint, summary.multivariate.parameters, method, rule)
     summary.parameters = analysis.summaries()
     _add_controlled(summary, run, method)
+    widen_by_walkers(run, summary)
 
     sizes = {parameter.mean.batch_size for parameter in summary.parameters if parameter.status == "ok"}
     summary.batch_size = sizes.pop() if len(sizes) == 1 else None

@@ -5,15 +5,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from halfwidth_core.analysis.run import Run
+from halfwidth_core.analysis.walker_errors import unmixed_notes
+from halfwidth_core.analysis.walker_periods import lacks_start, period_means, stacked
 from halfwidth_core.analysis.walkers import FEWEST_PERIODS, find_apart, find_frozen, find_visitors
 from halfwidth_core.arrays import Array
 from halfwidth_core.reports import Note, Summary
 from halfwidth_core.state.chain import Chain
-from halfwidth_core.state.layout import Layout
-from halfwidth_core.state.walkers import period_length
 
 _FEWEST_STEPS = 32
-_VALUES_AT_ONCE = 2**18
 _MAX_NAMED = 20
 
 _KINDS = {
@@ -47,33 +46,21 @@ def walker_notes(run: Run, summary: Summary) -> list[Note]:
         return []
     moving = {each.name for each in summary.parameters if each.status not in ("constant", "non_finite")}
     columns = [i for i in spec.watched if spec.parameters[i] in moving]
-    notes = []
+    notes: list[Note] = []
     for chain in run.started:
         dropped = run.dropped[chain.name]
         if run.layout.position(chain.received) - dropped < _FEWEST_STEPS:
             continue
-        periods = _period_means(run.layout, chain, dropped)
+        periods = period_means(run.layout, chain, dropped)
         if len(periods) >= FEWEST_PERIODS:
             notes += _test_walkers(run, chain, periods, columns)
-        elif chain.state.walkers is None or chain.state.walkers.since:
+        elif lacks_start(run.layout, chain):
             message = (
                 f"an earlier release stored most of chain {chain.name!r}, and kept no record of each walker: "
                 "stray walkers can't be seen until it is longer, so look at the sampler's own output"
             )
             notes.append(Note(code="walkers_unknown", message=message))
-    return notes
-
-
-def _period_means(layout: Layout, chain: Chain, dropped: int) -> list[Array]:
-    """The walkers' means in each whole period that is on record and lies past the `dropped` steps."""
-    steps = layout.position(chain.received)
-    length = period_length(steps)
-    first = -(-dropped // length)
-    if layout.position(chain.state.folded):
-        closed = chain.state.walkers.closed if chain.state.walkers else {}
-        return [means for number, means in sorted(closed.items()) if number >= first]
-    values = chain.raw_steps(layout).reshape(steps, layout.ensemble, layout.width)
-    return [(values[i * length : (i + 1) * length] / length).sum(0) for i in range(first, steps // length)]
+    return notes or unmixed_notes(run, summary)
 
 
 def _test_walkers(run: Run, chain: Chain, periods: Sequence[Array], columns: Sequence[int]) -> Iterator[Note]:
@@ -81,10 +68,7 @@ def _test_walkers(run: Run, chain: Chain, periods: Sequence[Array], columns: Seq
     spec = run.spec
     tests = spec.ensemble * len(spec.watched) * len(run.started)
     found = np.zeros((len(_KINDS), spec.ensemble, len(columns)), bool)
-    size = max(1, _VALUES_AT_ONCE // (len(periods) * spec.ensemble))
-    for start in range(0, len(columns), size):
-        some = slice(start, start + size)
-        means = np.stack([period[:, columns[some]] for period in periods])
+    for some, means in stacked(periods, columns):
         frozen = find_frozen(means)
         apart = find_apart(means, tests)
         found[..., some] = [frozen, apart, find_visitors(means, frozen | apart)]

@@ -1,9 +1,9 @@
 """Tests for walkers that are frozen, or apart from the rest of their ensemble.
 
-Each takes `means`: every walker's mean in consecutive equal periods, `(periods, walkers, parameters)`.
-Each returns a flag for every walker and parameter. The scale comes from the typical walker, by medians,
-so that the strays can't hide by widening it. `benchmarks/walkers.py` set the constants: larger ones miss
-nearer strays, and smaller ones accuse healthy walkers that linger in a long tail.
+Each function takes `means`: every walker's mean in consecutive equal periods, `(periods, walkers,
+parameters)`. Each test returns a flag for every walker and parameter. The scale comes from the typical
+walker, by medians, so that the strays can't hide by widening it. `benchmarks/walkers.py` set the constants:
+larger ones miss nearer strays, and smaller ones accuse healthy walkers that linger in a long tail.
 """
 
 import numpy as np
@@ -15,13 +15,14 @@ FEWEST_PERIODS = 8
 
 _FALSE_ALARMS = 1e-3
 """The chance that a test would flag some walker of a healthy run, if the means were normal."""
-_MARGIN = 1.3
+_MARGIN = 1.15
 """Widens every standard error, because the means are neither normal nor exactly autoregressive."""
 _MAX_CORRELATION = 0.995
 _LEAST_SPREAD = 2
 """With hundreds of walkers, a smaller excess is significant, but may be only an error of that model."""
 _GROUP_SCORE = 2
-"""Once the levels are too spread, walkers this many standard errors out are named."""
+_GROUP_SHARE = 0.6
+"""Once the levels are too spread, walkers are named from this score up, and this share of the largest."""
 _STILL = 0.02
 """A change of less than this share of the typical one is no move."""
 _MAX_SHARE_STILL = 0.1
@@ -106,7 +107,8 @@ def _off_level(deviations: Array, tests: int) -> Array:
     gaps = (levels - (levels * rest).sum(0) / rest.sum(0)) / errors
     spread = (gaps**2 * rest).sum(0) / (walkers - 1)
     limit = max(_LEAST_SPREAD, special.fdtri(walkers - 1, dof, 1 - _FALSE_ALARMS * walkers / tests))
-    return np.asarray(alone | ((spread > limit) & (scores > _GROUP_SCORE)))
+    named = scores > np.maximum(_GROUP_SCORE, _GROUP_SHARE * (scores * rest).max(0))
+    return np.asarray(alone | ((spread > limit) & named))
 
 
 def _variance_of_mean(residuals: Array) -> Array:
