@@ -17,8 +17,6 @@ log = logging.getLogger("halfwidth")
 _ROWS_AT_ONCE = 1024
 _STRIDES_COMPARED = 48
 """How much of the trail is compared with the sampler's latest rows. It is enough for a binary chain."""
-_FEWEST_COMPARED = 4
-"""Fewer rows would match a short chain's trail by chance so often that the chain could never grow."""
 
 
 class _Mark(NamedTuple):
@@ -97,7 +95,7 @@ class Overlap:
     def release(self) -> list[Push]:
         """Return the rows that are held back, unless the service may have them."""
         self._scan()
-        if self._held and self._taken < self._limit and self._may_be_old():
+        if self._held and self._taken < self._limit and self._trail.may_hold(self._recent):
             return []
         new = self._held
         self._held = []
@@ -109,6 +107,9 @@ class Overlap:
     def close(self) -> list[Push]:
         """Like `release`, when no more rows will come. Rows that the service may have are dropped."""
         new = self.release()
+        # One row nearly always matches by chance, so a sampler that runs once for each row would get nowhere.
+        if self._held and self._taken == 1 and self._trail.stride == 1:
+            return self._held
         if doubtful := self._taken - self._settled:
             self._drop(doubtful)
             log.warning(
@@ -123,11 +124,6 @@ class Overlap:
     def _limit(self) -> int:
         """The sampler's rows from this one on are new, unless a mark comes first."""
         return self._skip + self._gap
-
-    def _may_be_old(self) -> bool:
-        if self._trail.stride == 1 and len(self._recent) < _FEWEST_COMPARED:
-            return False
-        return self._trail.may_hold(self._recent)
 
     def _scan(self) -> None:
         """Look for marks in the rows that came since the last look, and drop the rows that are old."""

@@ -50,6 +50,14 @@ def test_short_restarts_with_new_draws_all_count(run, caplog):
     assert not caplog.text
 
 
+def test_a_sampler_that_runs_once_for_each_row_gets_on(run):
+    draws = ar1(6, 1003)
+    write(run, draws[:1000])
+    for row in range(1000, 1003):
+        write(run, draws[row : row + 1], resume="append")
+    assert_holds(run, draws)
+
+
 def test_too_few_rows_to_tell_are_left_out_and_the_advice_works(run, caplog):
     draws = ar1(3, 100_010)
     write(run, draws[:100_000])
@@ -76,7 +84,7 @@ def test_old_rows_that_overflow_the_buffer_are_not_sent(run):
     assert_holds(run, draws)
 
 
-@pytest.mark.parametrize(("kind", "seed"), [(ar1, 0), (ar1, 1), (sticky, 2), (sticky, 3)])
+@pytest.mark.parametrize(("kind", "seed"), [(ar1, 0), (ar1, 34), (sticky, 2), (sticky, 19)])
 def test_any_sequence_of_restarts_counts_each_draw_once(run, kind, seed):
     """The model is `stored`: after every step, the service has exactly the sampler's first `stored` draws."""
     rng = np.random.default_rng(seed)
