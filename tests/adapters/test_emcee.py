@@ -139,3 +139,14 @@ def test_a_new_start_is_not_joined_to_stored_steps():
     sampler.run_mcmc(emcee.State(START, random_state=np.random.RandomState(0).get_state()), 5)
     with pytest.raises(hw.InputError, match="holds 5 steps"):
         sample(sampler, START)
+    sampler.reset()
+    assert sample(sampler, START, warmup=0, max_draws=160, seed=1).summary.draws == 160
+
+
+def test_the_advice_to_thin_by_works():
+    settings = {"warmup": 0, "max_draws": 160, "seed": 1}
+    with pytest.raises(hw.InputError, match="use thin_by"):
+        sample(ensemble(), START, options={"thin": 2}, **settings)
+    thinned = sample(ensemble(), START, options={"thin_by": 2}, **settings).output.get_chain()
+    whole = sample(ensemble(), START, **settings).output.get_chain()
+    np.testing.assert_array_equal(thinned[:5], whole[1::2])
