@@ -131,7 +131,7 @@ STARTS = {
     "32 chains from 10 sd, no burn-in": start(lambda rng: started(rng, 32, 1250, 0.9, 10), 32_000, 0),
     "32 chains from 10 sd": start(lambda rng: started(rng, 32, 3000, 0.9, 10), 26_000),
     "8 chains from 5 sd, no burn-in": start(lambda rng: started(rng, 8, 20_000, 0.8, 5), 12_000, 0),
-    "128 chains of 50 from 3 sd": start(lambda rng: started(rng, 128, 50, 0.3, 3), 6400),
+    "128 short chains from 3 sd": start(lambda rng: started(rng, 128, 100, 0.3, 3), 5000),
     "8 chains from ±10 sd, 95% quantile": Case(
         lambda rng: started(rng, 8, 4000, 0.7, [-10, 10]),
         special.ndtri(0.95),
