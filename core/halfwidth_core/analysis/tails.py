@@ -59,7 +59,8 @@ def pareto_k(tails: Tails, ess: Array) -> Array:
     shares = _SHARES[:-1]
     gaps = np.diff(tails.distances)
     in_tail = (shares <= _tail_share(effective) * math.sqrt(2)) & (shares * effective >= _MIN_DRAWS_BEYOND)
-    used = in_tail & (gaps > 0)
+    # A gap that begins at an atom on the median, as with a spike and slab, is cut short.
+    used = in_tail & (gaps > 0) & (tails.distances[..., :-1] > 0)
 
     # Weighted least squares: a gap is as precise as the number of draws in it.
     weight = shares * used
