@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-MOST_RATIO, MOST_MEGABYTES = 1.5, 500
+MAX_RATIO, MAX_MEGABYTES = 1.5, 500
 _SAMPLER = "lp__,accept_stat__,stepsize__,treedepth__,n_leapfrog__,divergent__,energy__"
 _PANDAS = """
 import sys, pandas
@@ -104,7 +104,7 @@ def main() -> int:
         if best.rows != pandas.rows or abs(best.mean - pandas.mean) > 1e-12:
             sys.exit(f"{name} read other draws than pandas did")
         ratio, cpu_ratio = best.seconds / pandas.seconds, best.cpu_seconds / pandas.cpu_seconds
-        missed = name.startswith("halfwidth") and (ratio > MOST_RATIO or peak > MOST_MEGABYTES)
+        missed = name.startswith("halfwidth") and (ratio > MAX_RATIO or peak > MAX_MEGABYTES)
         met &= not missed
         print(f"{name:22}{best.seconds:9.1f}{ratio:7.2f}{cpu_ratio:11.2f}{peak:9,.0f}{'  missed' * missed}")
     return int(not met)

@@ -18,7 +18,7 @@ import psutil
 import halfwidth as hw
 from tests.processes import serving
 
-DRAWS, PUSHES, MOST_RATIO = 1000, 4, 1.5
+DRAWS, PUSHES, MAX_RATIO = 1000, 4, 1.5
 CASES = {"chains": [(250, 3), (1000, 3)], "parameters": [(4, 2500), (4, 10_000)]}
 
 
@@ -70,7 +70,7 @@ def main():
         print(
             f"4 times the {name}: a value takes {seconds:.2f} times the time, {memory:.2f} times the memory"
         )
-    return int(max(map(max, ratios.values())) > MOST_RATIO)
+    return int(max(map(max, ratios.values())) > MAX_RATIO)
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ import numpy as np
 import halfwidth as hw
 from benchmarks import report
 from benchmarks.known_chains import KINDS
-from halfwidth_core.spec import Estimator
+from halfwidth_core.models.rule import Estimator
 
 LENGTHS = (20_000, 150_000)
 

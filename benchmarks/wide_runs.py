@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks import report, stopping
 from benchmarks.known_chains import ar1, drifting
-from halfwidth_core.spec import DEFAULT_RELATIVE
+from halfwidth_core.models.rule import DEFAULT_RELATIVE
 
 CHAINS = 4
 SLOW = {

@@ -7,8 +7,9 @@ import pytest
 from scipy.signal import lfilter
 
 import halfwidth as hw
-from halfwidth_core.rules.check import Snapshot
-from halfwidth_core.spec import Query, Spec
+from halfwidth_core.analysis.snapshot import Snapshot
+from halfwidth_core.models.query import Query
+from halfwidth_core.models.spec import Spec
 from halfwidth_core.state import codec
 from halfwidth_core.state.chain import Chain, fold
 from halfwidth_core.state.layout import Layout

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from halfwidth import Draws, Sampler
 from halfwidth_core.arrays import Array
-from halfwidth_core.reports import Estimate
+from halfwidth_core.models.summary import Estimate
 
 
 class Study(NamedTuple):

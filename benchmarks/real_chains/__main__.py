@@ -17,7 +17,7 @@ import numpy as np
 import halfwidth as hw
 from benchmarks import report, stopping
 from benchmarks.real_chains.stan_models import make_chains
-from halfwidth_core.spec import DEFAULT_RELATIVE
+from halfwidth_core.models.rule import DEFAULT_RELATIVE
 
 CHAINS = 4
 MAX_REUSE = 4

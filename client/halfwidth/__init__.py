@@ -5,16 +5,17 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from halfwidth.client import Client, Run
-    from halfwidth.exact import summarize
     from halfwidth.monitor import Monitor
     from halfwidth.runner.protocol import Draws, Sampler
     from halfwidth.runner.result import Result, SamplerError
     from halfwidth.runner.until import run_until
+    from halfwidth.summary import summarize
     from halfwidth.transport import ServiceError
-    from halfwidth.writer import ChainWriter
+    from halfwidth.writer.chain_writer import ChainWriter
     from halfwidth_core.errors import HalfwidthError, InputError, OffsetError
-    from halfwidth_core.reports import Decision, Summary
-    from halfwidth_core.spec import Rule
+    from halfwidth_core.models.decision import Decision
+    from halfwidth_core.models.rule import Rule
+    from halfwidth_core.models.summary import Summary
 
 __version__ = "0.1.0"
 __all__ = [
@@ -40,16 +41,17 @@ __all__ = [
 # Each name is imported at its first use, so that `import halfwidth` and `halfwidth --help` are quick.
 _HOMES = {
     "halfwidth.client": ("Client", "Run"),
-    "halfwidth.exact": ("summarize",),
+    "halfwidth.summary": ("summarize",),
     "halfwidth.monitor": ("Monitor",),
     "halfwidth.runner.protocol": ("Draws", "Sampler"),
     "halfwidth.runner.result": ("Result", "SamplerError"),
     "halfwidth.runner.until": ("run_until",),
     "halfwidth.transport": ("ServiceError",),
-    "halfwidth.writer": ("ChainWriter",),
+    "halfwidth.writer.chain_writer": ("ChainWriter",),
     "halfwidth_core.errors": ("HalfwidthError", "InputError", "OffsetError"),
-    "halfwidth_core.reports": ("Decision", "Summary"),
-    "halfwidth_core.spec": ("Rule",),
+    "halfwidth_core.models.decision": ("Decision",),
+    "halfwidth_core.models.summary": ("Summary",),
+    "halfwidth_core.models.rule": ("Rule",),
 }
 
 if not TYPE_CHECKING:

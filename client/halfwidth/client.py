@@ -8,17 +8,20 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
-from halfwidth import unsent
-from halfwidth.phrases import REASONS
+from halfwidth.display.phrases import REASONS
+from halfwidth.system.whole_files import written_whole
 from halfwidth.transport import Model, Transport, path_of
-from halfwidth.whole_files import written_whole
-from halfwidth.writer import BUFFER_BYTES, ChainWriter, Resume, close_all
+from halfwidth.writer import unsent
+from halfwidth.writer.chain_writer import BUFFER_BYTES, ChainWriter, Resume, close_all
 from halfwidth_core.errors import HalfwidthError, InputError
-from halfwidth_core.listings import RunEntry, RunInfo, RunPage
+from halfwidth_core.models.decision import Decision
+from halfwidth_core.models.listings import RunEntry, RunInfo, RunPage
+from halfwidth_core.models.query import Query
+from halfwidth_core.models.rule import Rule
+from halfwidth_core.models.spec import Spec
+from halfwidth_core.models.summary import Summary
+from halfwidth_core.models.views import History, TargetPage, Trace
 from halfwidth_core.names import chain_name, check_name
-from halfwidth_core.reports import Decision, Summary
-from halfwidth_core.spec import Query, Rule, Spec
-from halfwidth_core.views import History, TargetPage, Trace
 
 log = logging.getLogger("halfwidth")
 

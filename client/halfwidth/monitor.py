@@ -8,15 +8,19 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from halfwidth_core.analysis.snapshot import Snapshot
 from halfwidth_core.errors import wrong_offset
+from halfwidth_core.models.decision import Decision
+from halfwidth_core.models.notes import Note
+from halfwidth_core.models.push import REMEMBERED_PUSHES, Push, check_push, mixed_weights
+from halfwidth_core.models.query import Query
+from halfwidth_core.models.rule import Rule
+from halfwidth_core.models.spec import Spec
+from halfwidth_core.models.summary import Summary
 from halfwidth_core.names import chain_name, natural_order
-from halfwidth_core.push import REMEMBERED_PUSHES, Push, check_push, mixed_weights
-from halfwidth_core.reports import Decision, Note, Summary
-from halfwidth_core.rules.check import Snapshot
+from halfwidth_core.rules.check import CheckResult, Counts, check_rule, is_due
 from halfwidth_core.rules.decision import decide
 from halfwidth_core.rules.health import error_text
-from halfwidth_core.rules.verdict import Counts, Verdict, is_due, judge
-from halfwidth_core.spec import Query, Rule, Spec
 from halfwidth_core.state.chain import Chain, ChainState, fold
 from halfwidth_core.state.layout import Layout
 from halfwidth_core.state.rows import Rows, join_rows
@@ -66,7 +70,7 @@ class Monitor:
         self._spec = Spec.parse({"parameters": parameters, **spec})
         self._layout = Layout(self._spec)
         self._chains: dict[str, _KeptChain] = {}
-        self._counts, self._verdict = Counts(), Verdict()
+        self._counts, self._verdict = Counts(), CheckResult()
         self._weighted = False
         self._began = 0.0
         self._lock = threading.Lock()
@@ -151,7 +155,7 @@ class Monitor:
         """Replace the whole rule and check again, so that a stopped run can go on."""
         spec = self._spec.with_rule(Rule.given(rule, fields))
         with self._lock:
-            self._spec, self._verdict = spec, Verdict(marks=self._verdict.marks)
+            self._spec, self._verdict = spec, CheckResult(marks=self._verdict.marks)
             return self._decide(now=True)
 
     def stop(self) -> Decision:
@@ -204,7 +208,7 @@ class Monitor:
     def _decide(self, now: bool = False, by_hand: bool = False) -> Decision:
         counts = self._counts._replace(now=time.monotonic() - self._began)
         if self._verdict.reason is None and (now or is_due(self._spec, self._verdict, counts)):
-            self._verdict = judge(
+            self._verdict = check_rule(
                 self._spec, self._snapshot().summary(Query()), counts, self._verdict, by_hand
             )
         return decide(self._spec, self._verdict, counts)

@@ -7,6 +7,6 @@ import numpy as np
 Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
 
 
-def ratio(top: Array, bottom: Array | float) -> Array:
+def ratio_or_zero(top: Array, bottom: Array | float) -> Array:
     """`top / bottom`, and 0 where `bottom` is 0: the mean of something that has no weight."""
     return top / np.where(bottom == 0, np.inf, bottom)

@@ -6,7 +6,8 @@ from html import escape
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from halfwidth_core.reports import Estimate, Note, ParameterSummary, Summary
+    from halfwidth_core.models.notes import Note
+    from halfwidth_core.models.summary import Estimate, ParameterSummary, Summary
 
 UNKNOWN = "–"
 FIGURES = ("estimate", "mcse", "lower", "upper", "half_width", "ess")
@@ -16,7 +17,7 @@ _DOUBT_STYLE = "border-left: 4px solid #d98e00; background: rgba(217, 142, 0, 0.
 """Translucent amber, which suits a light notebook and a dark one."""
 
 
-def to_error(value: float | None, mcse: float | None) -> str:
+def round_to_mcse(value: float | None, mcse: float | None) -> str:
     """`value`, down to the second digit of its MCSE."""
     if value is None:
         return UNKNOWN
@@ -71,7 +72,7 @@ def table_rows(summary: "Summary", limit: int | None = None) -> Iterator[list[st
         rhat = UNKNOWN if parameter.rhat is None else f"{parameter.rhat:.3f}"
         status = "" if parameter.status == "ok" else parameter.status.replace("_", " ")
         for target, found in _targets(parameter):
-            estimate, mcse, lower, upper = (to_error(getattr(found, x), found.mcse) for x in FIGURES[:4])
+            estimate, mcse, lower, upper = (round_to_mcse(getattr(found, x), found.mcse) for x in FIGURES[:4])
             bounds = UNKNOWN if found.lower is None else f"[{lower}, {upper}]"
             ess = UNKNOWN if found.ess is None else f"{found.ess:,.0f}"
             yield [name, target, estimate, mcse, bounds, ess, rhat, status]

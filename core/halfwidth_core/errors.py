@@ -52,7 +52,7 @@ class FormatError(HalfwidthError):
     """Stored bytes are damaged, or come from a newer release."""
 
 
-def explain(error: ValidationError) -> str:
+def describe_validation_error(error: ValidationError) -> str:
     """One clause for each refused field, led by the field's path."""
     clauses: dict[str, list[str]] = {}
     for item in error.errors(include_url=False, include_context=False, include_input=False)[:100]:

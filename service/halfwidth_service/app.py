@@ -9,14 +9,15 @@ from fastapi import FastAPI
 from starlette.middleware.cors import CORSMiddleware
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from halfwidth_service import browsers, dashboard, openapi, problems
-from halfwidth_service.access import Access
+from halfwidth_service import dashboard
 from halfwidth_service.engine import Engine
-from halfwidth_service.methods import HeadAsGet
+from halfwidth_service.http import browsers, openapi, problems
+from halfwidth_service.http.access import Access
+from halfwidth_service.http.methods import HeadAsGet
+from halfwidth_service.http.shutdown import set_on_exit_signal
 from halfwidth_service.metrics import Counting, Metrics
 from halfwidth_service.routes import answers, chains, events, health, runs, transfer, views
 from halfwidth_service.settings import Settings
-from halfwidth_service.shutdown import set_on_exit_signal
 from halfwidth_service.store.connection import Connection
 from halfwidth_service.upkeep import upkeep
 

@@ -16,7 +16,7 @@ from typing import IO
 from urllib.parse import quote
 
 from halfwidth_core.errors import FormatError, HalfwidthError
-from halfwidth_core.state.codec import FORMAT
+from halfwidth_core.formats.packs import FORMAT
 
 log = logging.getLogger("halfwidth")
 

@@ -8,10 +8,12 @@ from contextlib import suppress
 from weakref import WeakValueDictionary
 
 from halfwidth_core.errors import HalfwidthError, InputError
-from halfwidth_core.push import Push
-from halfwidth_core.rules.verdict import Verdict, is_due, is_urgent, judge
-from halfwidth_core.spec import Query, Rule, Spec
-from halfwidth_service import limits
+from halfwidth_core.models.push import Push
+from halfwidth_core.models.query import Query
+from halfwidth_core.models.rule import Rule
+from halfwidth_core.models.spec import Spec
+from halfwidth_core.rules.check import CheckResult, check_rule, is_due, is_urgent
+from halfwidth_service.http import limits
 from halfwidth_service.settings import Settings
 from halfwidth_service.shared_work import SharedWork
 from halfwidth_service.store.chains import Appended, Chains, Encoded
@@ -19,7 +21,7 @@ from halfwidth_service.store.connection import REDIS_ERRORS, Connection
 from halfwidth_service.store.folding import Folding
 from halfwidth_service.store.history import history_fields
 from halfwidth_service.store.keys import Keys
-from halfwidth_service.store.records import Caller, Run, Standing
+from halfwidth_service.store.records import Caller, RunRecord, RunStatus
 from halfwidth_service.store.runs import Runs
 
 log = logging.getLogger("halfwidth")
@@ -41,7 +43,7 @@ class Engine:
 
     async def push(
         self, name: str, caller: Caller, parse: Callable[[Spec], Push], small: bool
-    ) -> tuple[Standing, int]:
+    ) -> tuple[RunStatus, int]:
         """The run's standing after a push, and the chain's next offset. A `small` body is parsed in line."""
         appended = None
         if run := self.runs.cached(name):
@@ -64,14 +66,14 @@ class Engine:
             log.warning("Redis failed after a push was stored: %.200s", error)
         return standing, appended.rows
 
-    async def standing(self, name: str) -> Standing:
+    async def standing(self, name: str) -> RunStatus:
         """With any check that is due: a budget of time runs out although nobody pushes."""
         standing = await self.runs.read(name, claim=True)
         with suppress(*REDIS_ERRORS):
             standing = await self._settled(standing)
         return standing
 
-    async def finish(self, name: str, caller: Caller, error: str | None) -> Standing:
+    async def finish(self, name: str, caller: Caller, error: str | None) -> RunStatus:
         """A check reads every chain, so among many chains a finish makes one only if the draws have grown."""
         reply = await self.chains.finish(Keys(name), caller, error)
         counts = (await self.runs.standing(name, reply)).live.counts
@@ -80,17 +82,17 @@ class Engine:
             name, lambda now: now.verdict.received * growth < counts.received or _urgent(now)
         )
 
-    async def stop(self, name: str) -> Standing:
+    async def stop(self, name: str) -> RunStatus:
         return await self._check_while(name, lambda _: True, by_hand=True)
 
-    async def set_rule(self, name: str, rule: Rule) -> Standing:
+    async def set_rule(self, name: str, rule: Rule) -> RunStatus:
         standing = await self.runs.read(name)
         spec = limits.check_spec(self.settings, await asyncio.to_thread(standing.run.spec.with_rule, rule))
         async with self.runs.listing(name, spec):
-            return await self._check(standing, spec, Verdict(marks=standing.verdict.marks))
+            return await self._check(standing, spec, CheckResult(marks=standing.verdict.marks))
 
     async def _append(
-        self, run: Run, caller: Caller, parse: Callable[[Spec], Push], small: bool
+        self, run: RunRecord, caller: Caller, parse: Callable[[Spec], Push], small: bool
     ) -> Appended | None:
         push = parse(run.spec) if small else None
         if push is not None and push.repeats is None:
@@ -102,19 +104,19 @@ class Engine:
             )
         return await self.chains.append(run, caller, encoded)
 
-    async def _settled(self, standing: Standing) -> Standing:
+    async def _settled(self, standing: RunStatus) -> RunStatus:
         run, live = standing.run, standing.live
         if not (is_due if live.claimed else is_urgent)(run.spec, standing.verdict, live.counts):
             return standing
 
-        def wanted(now: Standing) -> bool:
+        def wanted(now: RunStatus) -> bool:
             return (live.claimed and now.verdict.next_check <= live.counts.received) or _urgent(now)
 
         return await self._check_while(run.name, wanted)
 
     async def _check_while(
-        self, name: str, wanted: Callable[[Standing], bool], by_hand: bool = False
-    ) -> Standing:
+        self, name: str, wanted: Callable[[RunStatus], bool], by_hand: bool = False
+    ) -> RunStatus:
         """Callers in one process take turns, and those behind the first mostly find the work done."""
         lock = self._checking.setdefault(name, asyncio.Lock())
         async with lock:
@@ -128,20 +130,20 @@ class Engine:
         return standing
 
     async def _check(
-        self, standing: Standing, new_spec: Spec | None, previous: Verdict, by_hand: bool = False
-    ) -> Standing:
+        self, standing: RunStatus, new_spec: Spec | None, previous: CheckResult, by_hand: bool = False
+    ) -> RunStatus:
         began, run = time.monotonic(), standing.run
         await self.folding.caught_up(run)
         spec, stored = new_spec or run.spec, await self.chains.load(run)
 
-        def work() -> tuple[Verdict, list[str | bytes]]:
+        def work() -> tuple[CheckResult, list[str | bytes]]:
             summary = stored.snapshot(spec, run.layout).summary(Query())
-            verdict = judge(spec, summary, stored.counts(spec, standing.live.counts), previous, by_hand)
+            verdict = check_rule(spec, summary, stored.counts(spec, standing.live.counts), previous, by_hand)
             return verdict, history_fields(spec, summary, verdict)
 
         verdict, history = await asyncio.to_thread(work)
         return await self.runs.commit(run, verdict, history, time.monotonic() - began, new_spec)
 
 
-def _urgent(standing: Standing) -> bool:
+def _urgent(standing: RunStatus) -> bool:
     return is_urgent(standing.run.spec, standing.verdict, standing.live.counts)

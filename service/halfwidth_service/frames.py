@@ -6,8 +6,8 @@ from collections.abc import AsyncIterator
 import xxhash
 
 from halfwidth_core.errors import InputError
-from halfwidth_core.state.codec import FORMAT
-from halfwidth_service.limits import over
+from halfwidth_core.formats.packs import FORMAT
+from halfwidth_service.http.limits import over
 
 _KIND = b"halfwidth run "
 FIRST_LINE = b"%b%d\n" % (_KIND, FORMAT)

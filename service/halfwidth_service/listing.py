@@ -3,13 +3,13 @@
 from collections.abc import Iterable
 
 from halfwidth_core.errors import FormatError, InputError
-from halfwidth_core.listings import RunEntry, RunInfo, State
+from halfwidth_core.models.listings import RunEntry, RunInfo, State
 from halfwidth_core.rules.decision import draws_per_second
 from halfwidth_service.engine import Engine
-from halfwidth_service.store.records import Standing, is_silent, seconds
+from halfwidth_service.store.records import RunStatus, is_silent, seconds
 
 
-def entry(standing: Standing, silent_seconds: float) -> RunEntry:
+def entry(standing: RunStatus, silent_seconds: float) -> RunEntry:
     live, counts = standing.live, standing.live.counts
     decision = standing.decision()
     state: State = decision.reason or ("running" if counts.received else "waiting")
@@ -30,7 +30,7 @@ def entry(standing: Standing, silent_seconds: float) -> RunEntry:
     )
 
 
-async def standings(engine: Engine, names: Iterable[str]) -> list[Standing]:
+async def standings(engine: Engine, names: Iterable[str]) -> list[RunStatus]:
     found = []
     for name in names:
         try:

@@ -11,8 +11,8 @@ from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from halfwidth_core.listings import RunEntry
-from halfwidth_service.store.records import Standing
+from halfwidth_core.models.listings import RunEntry
+from halfwidth_service.store.records import RunStatus
 
 SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
 _BUCKETS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30)
@@ -37,7 +37,7 @@ class Stored(NamedTuple):
     """What Redis says at a scrape."""
 
     runs: int
-    shown: Sequence[tuple[Standing, RunEntry]]
+    shown: Sequence[tuple[RunStatus, RunEntry]]
     is_full: bool
 
 

@@ -8,10 +8,10 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from halfwidth_core.errors import InputError, explain
+from halfwidth_core.errors import InputError, describe_validation_error
+from halfwidth_core.models.push import MAX_REPEATS
+from halfwidth_core.models.spec import JOINT_PARAMETERS, MAX_PARAMETERS
 from halfwidth_core.names import MAX_NAME_LENGTH
-from halfwidth_core.push import MAX_REPEATS
-from halfwidth_core.spec import JOINT_PARAMETERS, MAX_PARAMETERS
 
 
 def _split(value: Any) -> Any:
@@ -90,7 +90,7 @@ class Settings(BaseSettings):
         try:
             return cls(**{name: value for name, value in values.items() if value is not None})
         except ValidationError as error:
-            raise InputError("invalid_settings", explain(error)) from None
+            raise InputError("invalid_settings", describe_validation_error(error)) from None
 
     def environment(self) -> dict[str, str]:
         """The variables that give a worker process these settings."""

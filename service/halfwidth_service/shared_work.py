@@ -7,10 +7,10 @@ from typing import Any, NamedTuple, TypeVar
 
 from cachetools import LRUCache
 
-from halfwidth_core.rules.check import Snapshot
+from halfwidth_core.analysis.snapshot import Snapshot
 from halfwidth_service.store.chains import Chains
 from halfwidth_service.store.folding import Folding
-from halfwidth_service.store.records import Run, Standing
+from halfwidth_service.store.records import RunRecord, RunStatus
 
 _CACHED_TARGETS = 400_000
 
@@ -31,7 +31,7 @@ class SharedWork:
         self._cache: MutableMapping[Hashable, _Computed] = LRUCache(_CACHED_TARGETS, lambda c: c.targets)
 
     async def get(
-        self, standing: Standing, asked: str, work: Callable[[Snapshot], Answer], levels: int, max_age: float
+        self, standing: RunStatus, asked: str, work: Callable[[Snapshot], Answer], levels: int, max_age: float
     ) -> Answer:
         """The answer named `asked`, of every draw that was acknowledged `max_age` seconds ago.
 
@@ -56,7 +56,7 @@ class SharedWork:
         answer: Answer = await asyncio.shield(found.task)
         return answer
 
-    async def _compute(self, run: Run, work: Callable[[Snapshot], Answer]) -> Answer:
+    async def _compute(self, run: RunRecord, work: Callable[[Snapshot], Answer]) -> Answer:
         await self._folding.caught_up(run)
         stored = await self._chains.load(run)
         return await asyncio.to_thread(lambda: work(stored.snapshot(run.spec, run.layout)))

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from halfwidth_core.spec import Spec
+from halfwidth_core.models.spec import Spec
 from halfwidth_core.state.chain import Chain, ChainState, fold
 from halfwidth_core.state.layout import Layout
 from halfwidth_core.state.rows import Rows

@@ -4,13 +4,13 @@ from contextlib import contextmanager
 
 import jax
 
-from halfwidth.adapters.referee import Referee
+from halfwidth.adapters._stop_controller import StopController
 
 
 @contextmanager
 def compiles_by_chunk(monkeypatch):
     """Yields a list that gets the number of compilations so far, each time an adapter offers a chunk."""
-    compiled, counts, offer = [], [], Referee.offer
+    compiled, counts, offer = [], [], StopController.offer
 
     def listen(event, *_, **__):
         if event.endswith("backend_compile_duration"):
@@ -20,7 +20,7 @@ def compiles_by_chunk(monkeypatch):
         counts.append(len(compiled))
         offer(self, block)
 
-    monkeypatch.setattr(Referee, "offer", counted)
+    monkeypatch.setattr(StopController, "offer", counted)
     jax.monitoring.register_event_duration_secs_listener(listen)
     try:
         yield counts

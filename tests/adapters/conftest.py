@@ -2,25 +2,25 @@ import os
 
 import pytest
 
-from halfwidth.adapters.referee import Referee
+from halfwidth.adapters._stop_controller import StopController
 
 os.environ["JAX_NUM_CPU_DEVICES"] = "2"  # For NumPyro's parallel chains.
-os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"  # Compiling these small models takes longer than sampling.
+os.environ["JAX_DISABLE_MAX_OPTIMIZATIONS"] = "1"  # Compiling these small models takes longer than sampling.
 
 
 @pytest.fixture
 def impatient(monkeypatch):
-    monkeypatch.setattr("halfwidth.adapters.mirror.PATIENCE", 1.0)
+    monkeypatch.setattr("halfwidth.backends.mirror.PATIENCE", 1.0)
 
 
 @pytest.fixture
 def ctrl_c_after_100(monkeypatch):
     """It comes once each chain has handed over more than 100 draws."""
-    take = Referee.take
+    take = StopController.take
 
     def interrupted(self, draws):
         take(self, draws)
         if self.rows[0] > 100:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(Referee, "take", interrupted)
+    monkeypatch.setattr(StopController, "take", interrupted)

@@ -11,8 +11,8 @@ import psutil
 import pytest
 
 import halfwidth as hw
+from halfwidth.adapters._stop_controller import StopController
 from halfwidth.adapters.cmdstanpy import sample
-from halfwidth.adapters.referee import Referee
 from tests.adapters.posterior import assert_describes, assert_mirrored, by_name
 
 Y = [1.2, 0.7, 1.9, 1.4, 0.3, 1.1, 1.6, 0.9]
@@ -52,7 +52,7 @@ def drawn(result):
 
 
 def on_taking(monkeypatch, act):
-    take, done = Referee.take, []
+    take, done = StopController.take, []
 
     def acting(self, draws):
         take(self, draws)
@@ -60,7 +60,7 @@ def on_taking(monkeypatch, act):
             done.append(True)
             act()
 
-    monkeypatch.setattr(Referee, "take", acting)
+    monkeypatch.setattr(StopController, "take", acting)
 
 
 def test_stops_at_the_known_means(model, caplog):

@@ -5,8 +5,8 @@ import pytest
 from nutpie.compiled_pyfunc import from_pyfunc
 
 import halfwidth as hw
+from halfwidth.adapters._stop_controller import StopController
 from halfwidth.adapters.nutpie import sample
-from halfwidth.adapters.referee import Referee
 from tests.adapters.posterior import (
     assert_counts_divergences,
     assert_describes,
@@ -59,7 +59,7 @@ def test_ctrl_c_keeps_the_draws_without_the_padding(compiled, ctrl_c_after_100):
 
 
 def test_an_error_of_the_model_carries_the_draws_last_seen(monkeypatch):
-    offer, seen = Referee.offer, []
+    offer, seen = StopController.offer, []
 
     def noted(self, *arguments):
         offer(self, *arguments)
@@ -70,7 +70,7 @@ def test_an_error_of_the_model_carries_the_draws_last_seen(monkeypatch):
             raise ZeroDivisionError("the model's own")
         return -float(x @ x) / 2, -x
 
-    monkeypatch.setattr(Referee, "offer", noted)
+    monkeypatch.setattr(StopController, "offer", noted)
     model = from_pyfunc(
         1, lambda: log_density, lambda *_: lambda x: {"x": x}, [np.dtype(float)], [(1,)], ["x"]
     )

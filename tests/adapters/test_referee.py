@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import halfwidth as hw
-from halfwidth.adapters.referee import Referee
+from halfwidth.adapters._stop_controller import StopController
 from tests.adapters.posterior import (
     assert_counts_divergences,
     assert_describes,
@@ -21,7 +21,7 @@ DRAWS = np.random.default_rng(1).normal(size=(2, 20_000, 1))
 
 
 def drive(draws=DRAWS, size=100, meanwhile=lambda at: None, url=None, run=None, diverging=None, **fields):
-    with Referee("test", fields, (url, run, None), False, chains=len(draws)) as referee:
+    with StopController("test", fields, (url, run, None), False, chains=len(draws)) as referee:
         referee.begin(["x"])
         at = 0
         with referee.sampling():
@@ -54,7 +54,7 @@ def test_draws_that_run_out_are_no_stop(caplog):
 
 
 def test_a_stop_partway_through_a_block_is_judged_again():
-    with Referee("test", {"relative": 0.2}, (None, None, None), False, chains=2) as referee:
+    with StopController("test", {"relative": 0.2}, (None, None, None), False, chains=2) as referee:
         referee.begin(["x"])
         referee.take({0: DRAWS[0, :2000], 1: DRAWS[1, :1000]})
         assert referee.decision.reason == "tolerance_met"
@@ -65,7 +65,7 @@ def test_a_stop_partway_through_a_block_is_judged_again():
 
 
 def test_the_rule_does_not_hold_when_a_chain_is_dropped():
-    with Referee("test", {"relative": 0.2}, (None, None, None), False, chains=2) as referee:
+    with StopController("test", {"relative": 0.2}, (None, None, None), False, chains=2) as referee:
         referee.begin(["x"])
         with referee.sampling():
             referee.offer(DRAWS[:, :10])
@@ -169,7 +169,7 @@ def test_a_nan_marks_its_own_chain_and_the_advice_works(url, client):
     draws[1, 250, 1] = np.nan
 
     def sample(**fields):
-        with Referee("test", fields, (url, None, None), False, chains=2) as referee:
+        with StopController("test", fields, (url, None, None), False, chains=2) as referee:
             referee.begin(["x", "y"])
             with referee.sampling():
                 referee.offer(draws)

@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 
 import halfwidth as hw
-from halfwidth_core.reports import Estimate
+from halfwidth_core.models.summary import Estimate
 
 DRAWS = np.random.default_rng(1).normal(size=(3, 400, 3)).cumsum(1) / 9 + [0, 10, 20]
 NAMES = ["mu", "theta[a]", "theta[b]"]

@@ -5,7 +5,8 @@ import pytest
 from playwright.sync_api import expect
 
 from halfwidth.cli import main
-from halfwidth.phrases import duration, to_error
+from halfwidth.display.phrases import duration
+from halfwidth_core.display import round_to_mcse
 from tests.browser.runs import FORMULA, MARKUP, address, chart, push, rows, two_speeds
 
 
@@ -29,7 +30,7 @@ def test_the_report_opens_offline_with_its_table_charts_and_rule(page, url, clie
     expect(rows(page, "Targets").locator(".name")).to_have_text([FORMULA, FORMULA, MARKUP, MARKUP])
     found = [each for p in run.summary().parameters for each in (p.mean, *p.quantiles)]
     expect(rows(page, "Targets").locator("td:nth-of-type(2)")).to_have_text(
-        [to_error(each.estimate, each.mcse) for each in found]
+        [round_to_mcse(each.estimate, each.mcse) for each in found]
     )
     for title in ("Half-width", "Running estimate", "Trace", "Density"):
         expect(chart(page, title).locator("> svg")).to_have_count(2)
@@ -63,7 +64,7 @@ def test_the_page_and_the_terminal_show_the_same_digits(page, url):
         }""",
         [pairs, times],
     )
-    assert shown == [[to_error(*pair) for pair in pairs], [duration(time) for time in times]]
+    assert shown == [[round_to_mcse(*pair) for pair in pairs], [duration(time) for time in times]]
 
 
 def test_every_tick_is_labelled_with_its_own_value(page, url):

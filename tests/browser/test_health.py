@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from halfwidth.cli import main
-from halfwidth.phrases import to_error
+from halfwidth_core.display import round_to_mcse
 from tests.browser.runs import ERROR, address, chart, fact, fail, overflows, push, rows, two_speeds
 from tests.chains import ar1
 
@@ -78,8 +78,10 @@ def test_the_sd_has_its_own_row_link_history_and_estimators(page, url, client, n
     expect(page.locator(".headline")).to_contain_text("The sd needs about")
 
     error = run.summary().parameters[0].sd_error
-    expect(fact(page, "Estimate")).to_have_text(to_error(np.std(draws, ddof=1), error.mcse))
-    expect(rows(page, "Estimators").first.locator("td").first).to_have_text(to_error(error.mcse, error.mcse))
+    expect(fact(page, "Estimate")).to_have_text(round_to_mcse(np.std(draws, ddof=1), error.mcse))
+    expect(rows(page, "Estimators").first.locator("td").first).to_have_text(
+        round_to_mcse(error.mcse, error.mcse)
+    )
     # The past checks are the sd's, and not those of the mean, which has no level either.
     for _ in range(2):
         chart(page, "Running estimate").press("ArrowLeft")

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from halfwidth.phrases import to_error
-from halfwidth_core.spec import Estimator
+from halfwidth_core.display import round_to_mcse
+from halfwidth_core.models.rule import Estimator
 from tests.browser.runs import FORMULA, MARKUP, address, chart, fact, overflows, push, rows, two_speeds
 from tests.chains import ar1
 
@@ -38,7 +38,7 @@ def test_a_run_from_its_first_push_to_the_tolerance_and_on_under_a_tighter_rule(
     expect(page.locator(".badge")).to_have_text("tolerance met")
     slow = run.summary().parameters[1].mean
     expect(rows(page, "Targets").first.get_by_role("cell").nth(1)).to_have_text(
-        to_error(slow.estimate, slow.mcse)
+        round_to_mcse(slow.estimate, slow.mcse)
     )
 
     page.get_by_role("button", name="Change rule").click()
@@ -74,7 +74,7 @@ def test_a_shared_link_opens_a_quantile_with_its_charts_and_estimators(page, url
     page.goto(address(url, run=name, parameter="x", q=0.9))
     found = run.summary().parameters[0]
     expect(fact(page, "Estimate")).to_have_text(
-        to_error(found.quantiles[0].estimate, found.quantiles[0].mcse)
+        round_to_mcse(found.quantiles[0].estimate, found.quantiles[0].mcse)
     )
     traces = chart(page, "Traces")
     expect(traces.locator(".area")).to_have_count(4)
@@ -88,7 +88,7 @@ def test_a_shared_link_opens_a_quantile_with_its_charts_and_estimators(page, url
     expected = [run.summary(estimator=each).parameters[0].mean.mcse for each in get_args(Estimator)]
     expect(rows(page, "Estimators").locator("th")).to_contain_text(list(get_args(Estimator)))
     expect(rows(page, "Estimators").locator("td:nth-of-type(1)")).to_have_text(
-        [to_error(x, x) for x in expected]
+        [round_to_mcse(x, x) for x in expected]
     )
 
     chart(page, "Half-width").press("ArrowLeft")

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from halfwidth.cli import main
-from halfwidth.phrases import to_error
+from halfwidth_core.display import round_to_mcse
 from tests.processes import halfwidth
 
 
@@ -68,4 +68,4 @@ def test_help_loads_nothing_slow():
     ],
 )
 def test_only_the_digits_that_the_mcse_supports(value, mcse, text):
-    assert to_error(value, mcse) == text
+    assert round_to_mcse(value, mcse) == text

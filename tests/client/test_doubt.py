@@ -8,8 +8,8 @@ import pytest
 
 import halfwidth as hw
 from halfwidth.cli import output
-from halfwidth.phrases import result_html
-from halfwidth.progress import progress_bar
+from halfwidth.display.phrases import result_html
+from halfwidth.display.progress import progress_bar
 from tests.browser.runs import ERROR
 from tests.chains import ar1
 

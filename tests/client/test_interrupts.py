@@ -12,8 +12,8 @@ import pytest
 import halfwidth as hw
 from benchmarks.faults.proxy import Proxy
 from benchmarks.faults.waiting import until
-from halfwidth import remote
-from halfwidth.tracker import open_tracker, spec_from
+from halfwidth.backends import service as remote
+from halfwidth.backends.base import open_backend, spec_from
 from tests.chains import codes
 from tests.faults.troubled import Awkward, Troubled, die, die_once, throw
 
@@ -109,7 +109,7 @@ def test_the_run_stops_by_its_rule_although_the_service_never_returns(
 
 def test_the_tracker_judges_by_the_services_last_rule_and_hands_back(proxy, client, name):
     draws = np.random.default_rng(2).standard_normal((9000, 1))
-    tracker = open_tracker(spec_from(["x"], {"relative": 0.05}), ["0"], proxy.url, name)
+    tracker = open_backend(spec_from(["x"], {"relative": 0.05}), ["0"], proxy.url, name)
     client.run(name).set_rule(relative=0.001, max_draws=10**6)
     assert not tracker.settle().stop
     proxy.outage = (503, {})
@@ -125,7 +125,7 @@ def test_the_tracker_judges_by_the_services_last_rule_and_hands_back(proxy, clie
 
 
 def test_a_tracker_with_patience_raises_and_leaves_its_draws(proxy, name, tmp_path):
-    tracker = open_tracker(spec_from(["x"], {}), ["0", "1"], proxy.url, name, patience=0.05)
+    tracker = open_backend(spec_from(["x"], {}), ["0", "1"], proxy.url, name, patience=0.05)
     proxy.outage = "hang up"
     for chain in "01":
         tracker.push(chain, [0.5])

@@ -5,7 +5,7 @@ from html.parser import HTMLParser
 import pytest
 
 from halfwidth.cli import main
-from halfwidth.phrases import to_error
+from halfwidth_core.display import round_to_mcse
 from tests.browser.runs import FORMULA, MARKUP, fail, push, two_speeds
 from tests.chains import ar1
 
@@ -50,7 +50,7 @@ def test_it_is_one_file_with_the_services_figures_and_names_as_text(client, url,
     assert url not in path.read_text("utf-8")
 
     mean = run.summary().parameters[0].mean
-    row = rf"{re.escape(MARKUP)} +mean +{to_error(mean.estimate, mean.mcse)} "
+    row = rf"{re.escape(MARKUP)} +mean +{round_to_mcse(mean.estimate, mean.mcse)} "
     assert re.search(row, page.texts["pre"]), "the table can be read without scripts"
 
 

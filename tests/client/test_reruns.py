@@ -10,7 +10,7 @@ import pytest
 
 import halfwidth as hw
 from halfwidth.cli import main
-from halfwidth.former_names import present_fields
+from halfwidth.convert.former_names import present_fields
 from tests.chains import ar1, codes
 from tests.client.test_interrupts import RULE, proxy  # noqa: F401
 from tests.client.test_resume import assert_holds, run, write  # noqa: F401

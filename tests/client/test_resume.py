@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import halfwidth as hw
-from halfwidth.marks import Marker
-from halfwidth.overlap import Overlap
-from halfwidth_core.push import Push
+from halfwidth.writer.marks import Marker
+from halfwidth.writer.overlap import Overlap
+from halfwidth_core.models.push import Push
 from tests.chains import ar1, codes, cuts
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import halfwidth as hw
 from halfwidth.cli import following, main
-from halfwidth.phrases import to_error
+from halfwidth_core.display import round_to_mcse
 from halfwidth_service.server import running
 from halfwidth_service.settings import Settings
 from tests.browser.runs import ERROR, FORMULA, MARKUP, fail, push, two_speeds
@@ -77,7 +77,7 @@ def test_one_run_shows_its_verdict_worst_targets_and_chains(client, name, status
     assert f"Not met: {run.decision().blockers[0].message}" in shown.out
     table = [line.split()[:4] for line in shown.out.split("\n\n")[1].splitlines()[1:-1]]
     assert table == [
-        [row.parameter, "mean", to_error(row.estimate, row.mcse), to_error(row.mcse, row.mcse)]
+        [row.parameter, "mean", round_to_mcse(row.estimate, row.mcse), round_to_mcse(row.mcse, row.mcse)]
         for row in page.targets[:10]
     ]
     assert "The worst 10 of 12 targets" in shown.out

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import halfwidth as hw
-from halfwidth_core.analysis.warnings import shortened
-from halfwidth_core.reports import Note
+from halfwidth_core.analysis.diagnostics.warnings import limit_notes
+from halfwidth_core.models.notes import Note
 from tests.chains import ar1, codes
 from tests.decisions import LOOSE, paced
 
@@ -302,4 +302,4 @@ def test_a_young_healthy_run_is_not_doubtful(n):
 def test_a_long_list_of_notes_keeps_its_doubt():
     notes = [Note(code="transient", message="") for _ in range(15)]
     notes[-1].doubt = "a bad start"
-    assert [note.doubt for note in shortened(notes)] == [None] * 10 + ["a bad start"]
+    assert [note.doubt for note in limit_notes(notes)] == [None] * 10 + ["a bad start"]

@@ -8,14 +8,15 @@ import pandas as pd
 import pytest
 
 import halfwidth as hw
+from halfwidth_core.analysis.snapshot import Snapshot
 from halfwidth_core.errors import InputError
-from halfwidth_core.push import check_push, join_pushes
-from halfwidth_core.reports import Note
-from halfwidth_core.rules.check import Snapshot
+from halfwidth_core.models.notes import Note
+from halfwidth_core.models.push import check_push, join_pushes
+from halfwidth_core.models.query import Query
+from halfwidth_core.models.spec import Spec
+from halfwidth_core.rules.check import CheckResult, Counts
 from halfwidth_core.rules.decision import decide
 from halfwidth_core.rules.health import MAX_ERROR_LENGTH
-from halfwidth_core.rules.verdict import Counts, Verdict
-from halfwidth_core.spec import Query, Spec
 from halfwidth_core.state import codec
 from halfwidth_core.state.chain import Chain, ChainState, fold
 from halfwidth_core.state.layout import Layout
@@ -152,7 +153,7 @@ def test_a_chain_with_draws_of_format_1_has_no_count_but_still_warns(burn_in, ex
 @pytest.mark.parametrize(("code", "health"), [("chains_disagree", "doubtful"), ("half_width", "ok")])
 def test_a_verdict_of_format_1_gets_its_doubts(code, health):
     stored = json.dumps({"reason": "max_draws", "blockers": [{"code": code, "message": "..."}]})
-    assert decide(SPEC, Verdict.model_validate_json(stored), Counts()).health == health
+    assert decide(SPEC, CheckResult.model_validate_json(stored), Counts()).health == health
 
 
 def test_summarize_reads_a_frames_divergences_in_the_order_of_its_draws():

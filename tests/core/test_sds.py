@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from halfwidth_core.rules.targets import target_rows
-from halfwidth_core.spec import Spec
+from halfwidth_core.models.spec import Spec
+from halfwidth_core.rules.target_rows import target_rows
 from tests.chains import ar1, figures, mixed, monitored
 
 SDS = {"sds": True}

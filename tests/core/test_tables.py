@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from halfwidth_core.errors import InputError
-from halfwidth_core.tables import decode, parse_number, read_table
-from halfwidth_core.tables.body import by_numpy, join_blocks
-from halfwidth_core.tables.reader import TableReader
+from halfwidth_core.formats.tables import decode, parse_number, read_table
+from halfwidth_core.formats.tables.body import join_blocks, parse_with_numpy
+from halfwidth_core.formats.tables.reader import TableReader
 
 CLEAN = "mu,σ\n0.125,-1.5\n2,3e-05\n-1234.5,4\n"
 VALUES = [[0.125, -1.5], [2, 3e-05], [-1234.5, 4]]
@@ -65,7 +65,7 @@ def as_bytes(text):
     return text if isinstance(text, bytes) else text.encode()
 
 
-def in_pieces(data, size, bulk=by_numpy):
+def in_pieces(data, size, bulk=parse_with_numpy):
     reader = TableReader(bulk=bulk)
     blocks = [reader.feed(data[i : i + size]) for i in range(0, len(data), size)]
     block = join_blocks([*blocks, reader.feed(b"", last=True)])
@@ -105,7 +105,7 @@ def test_a_long_table_keeps_its_values_and_lines(form):
 def test_the_quick_parser_gets_nearly_all_of_an_ordinary_table():
     seen = []
     rows = "".join(f'"{i}", {i}.5, -1e-3,\r\n' for i in range(20_000))
-    in_pieces(f",a,b\n{rows}# done\n".encode(), 10**6, lambda x: seen.append(by_numpy(x)) or seen[-1])
+    in_pieces(f",a,b\n{rows}# done\n".encode(), 10**6, lambda x: seen.append(parse_with_numpy(x)) or seen[-1])
     assert sum(map(len, seen)) > 0.99 * 60_000
 
 
@@ -267,7 +267,9 @@ def test_the_quick_parser_never_changes_the_outcome(delimiter, mark, cells):
     start = delimiter.join("abc") + "\n" + delimiter.join([f'"0{mark}5"', "1", "2"]) + "\n"
     rest = delimiter.join([cell[:4] for cell in cells] + ["7"] * (3 - len(cells))) + "\n"
     data = (start + rest).encode()
-    quick, careful = (outcome(lambda b=bulk: in_pieces(data, len(start), b)[1]) for bulk in (by_numpy, never))
+    quick, careful = (
+        outcome(lambda b=bulk: in_pieces(data, len(start), b)[1]) for bulk in (parse_with_numpy, never)
+    )
     assert quick == careful
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from halfwidth_core.trail import Trail, row_hashes, trail_of
+from halfwidth_core.state.trail import Trail, row_hashes, trail_of
 from tests.chains import cuts
 
 DRAWS = np.random.default_rng(1).normal(size=(101_000, 2))

@@ -8,7 +8,7 @@ import pytest
 import halfwidth as hw
 from benchmarks.ensembles import FAULTY, HEALTHY
 from benchmarks.walkers import WALKER_CODES, run
-from halfwidth_core.spec import Spec
+from halfwidth_core.models.spec import Spec
 from halfwidth_core.state import codec
 from halfwidth_core.state.chain import Chain, ChainState, fold
 from halfwidth_core.state.layout import Layout

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from halfwidth_core.errors import InputError
-from halfwidth_core.spec import Spec
-from halfwidth_service.bodies import JSON, NPY, NPZ, parse_push
+from halfwidth_core.models.spec import Spec
+from halfwidth_service.http.bodies import JSON, NPY, NPZ, parse_push
 from halfwidth_service.server import running
 from halfwidth_service.settings import Settings
 

@@ -11,14 +11,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
+from halfwidth_core.analysis.snapshot import Snapshot
 from halfwidth_core.errors import FormatError, InputError
-from halfwidth_core.rules.check import Snapshot
-from halfwidth_core.spec import Query, Spec
+from halfwidth_core.models.query import Query
+from halfwidth_core.models.spec import Spec
 from halfwidth_core.state import codec
 from halfwidth_core.state.chain import Chain, ChainState, fold
 from halfwidth_core.state.layout import Layout
 from halfwidth_core.state.rows import Rows
-from halfwidth_service.bodies import CSV, JSON, NPY, NPZ, parse_push
+from halfwidth_service.http.bodies import CSV, JSON, NPY, NPZ, parse_push
 from tests.chains import ar1
 
 SPEC = Spec(parameters=["a", "b"], non_finite="flag")

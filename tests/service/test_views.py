@@ -8,7 +8,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from scipy import stats
 
 import halfwidth as hw
-from halfwidth_core.rules.check import Snapshot
+from halfwidth_core.analysis.snapshot import Snapshot
 from halfwidth_service.server import running
 from halfwidth_service.settings import Settings
 from tests.chains import ar1

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator, Sequence
 from inspect import signature
 from typing import Any
 
-from halfwidth.adapters.arguments import seed_from, whole
-from halfwidth.adapters.chunks import carried, collect, key_from, names_in
-from halfwidth.adapters.extras import require
-from halfwidth.adapters.referee import Referee
+from halfwidth.adapters._arguments import seed_from, whole
+from halfwidth.adapters._chunks import carried, collect, key_from, names_in
+from halfwidth.adapters._extras import require
+from halfwidth.adapters._stop_controller import StopController
 from halfwidth.adapters.result import Sampled
 from halfwidth_core.errors import InputError
 
@@ -47,7 +47,7 @@ def sample(
         )
     chunk, warmup, seed = whole("chunk", chunk, 1), whole("warmup", warmup, 0), seed_from(seed)
     stacked, record = _stacked(jax, positions), transform or (lambda position: position)
-    with Referee("blackjax", fields, (url, run, token), progress, chains=len(positions)) as referee:
+    with StopController("blackjax", fields, (url, run, token), progress, chains=len(positions)) as referee:
         referee.begin(names_in(jax.eval_shape(jax.vmap(record), stacked), 1))
         chunks = _chunks(jax, algorithm, stacked, record, chunk, key_from(seed))
         for _ in range(-(-warmup // chunk)):

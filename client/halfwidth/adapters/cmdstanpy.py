@@ -10,19 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from halfwidth.adapters.arguments import passed_on, seed_from, whole
-from halfwidth.adapters.extras import require
-from halfwidth.adapters.referee import Referee
+from halfwidth.adapters._arguments import passed_on, seed_from, whole
+from halfwidth.adapters._extras import require
+from halfwidth.adapters._stop_controller import StopController
 from halfwidth.adapters.result import Sampled
-from halfwidth.interrupts import uninterrupted
-from halfwidth.watching.cmdstan import CmdStanJob
+from halfwidth.system.interrupts import uninterrupted
+from halfwidth.watch.cmdstan import CmdStanJob
 from halfwidth_core.arrays import Array
 from halfwidth_core.errors import InputError
 
 __all__ = ["sample"]
 
 _POLL_SECONDS = 0.05
-_MOST_ITERATIONS = 2 * 10**9
+_MAX_ITERATIONS = 2 * 10**9
 """CmdStan counts in 32 bits."""
 _REFUSED = {
     "iter_sampling": "the rule sets the length, and max_draws limits it",
@@ -66,12 +66,12 @@ def sample(
         raise InputError("invalid_sampler", f"pass a cmdstanpy.CmdStanModel, not {type(model).__name__}")
     options, seed = passed_on(options, _REFUSED), seed_from(seed)
     thin = whole("thin", options.get("thin") or 1, 1)
-    with Referee("cmdstanpy", fields, (url, run, token), progress, chains=chains) as referee:
+    with StopController("cmdstanpy", fields, (url, run, token), progress, chains=chains) as referee:
         options |= {
             "data": data,
             "seed": seed,
             "iter_warmup": None if iter_warmup is None else whole("iter_warmup", iter_warmup, 0),
-            "iter_sampling": min(referee.capacity() * thin, _MOST_ITERATIONS),
+            "iter_sampling": min(referee.capacity() * thin, _MAX_ITERATIONS),
         }
         job = CmdStanJob(model, chains, Path(options.pop("output_dir", None) or _scratch()), options)
         try:
@@ -94,7 +94,7 @@ def _scratch() -> str:
     return folder
 
 
-def _follow(job: CmdStanJob, referee: Referee) -> None:
+def _follow(job: CmdStanJob, referee: StopController) -> None:
     while not referee.poll():
         running = job.running()
         with uninterrupted():

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from halfwidth.adapters.arguments import passed_on, whole
-from halfwidth.adapters.extras import require
-from halfwidth.adapters.referee import Referee
+from halfwidth.adapters._arguments import passed_on, whole
+from halfwidth.adapters._extras import require
+from halfwidth.adapters._stop_controller import StopController
 from halfwidth.adapters.result import Sampled
-from halfwidth.variables import column_names
+from halfwidth.convert.variables import column_names
 from halfwidth_core.arrays import Array
 from halfwidth_core.errors import InputError
 
@@ -61,7 +61,7 @@ def sample(
         stream = np.random.MT19937([whole("seed", seed, 0), int(sampler.iteration)])
         state.random_state = np.random.RandomState(stream).get_state()
 
-    with Referee(
+    with StopController(
         "emcee", fields, (url, run, token), progress, chains=1, ensemble=sampler.nwalkers
     ) as referee:
         referee.begin(names)
@@ -107,7 +107,9 @@ def _starting_point(sampler: Any, start: Any) -> Any:
     return start
 
 
-def _warm_up(sampler: Any, state: Any, steps: int, options: Mapping[str, Any], referee: Referee) -> Any:
+def _warm_up(
+    sampler: Any, state: Any, steps: int, options: Mapping[str, Any], referee: StopController
+) -> Any:
     for reached in sampler.sample(state, iterations=steps, store=False, **options):
         state = reached
         if referee.poll():
@@ -115,7 +117,7 @@ def _warm_up(sampler: Any, state: Any, steps: int, options: Mapping[str, Any], r
     return state
 
 
-def _run(sampler: Any, state: Any, options: dict[str, Any], referee: Referee) -> None:
+def _run(sampler: Any, state: Any, options: dict[str, Any], referee: StopController) -> None:
     def push() -> float:
         referee.take({0: _rows(sampler, referee.rows[0] // sampler.nwalkers)})
         return time.monotonic()

@@ -5,10 +5,10 @@ from functools import partial
 from itertools import chain
 from typing import Any
 
-from halfwidth.adapters.arguments import seed_from, whole
-from halfwidth.adapters.chunks import carried, collect, key_from, names_in
-from halfwidth.adapters.extras import require
-from halfwidth.adapters.referee import Referee
+from halfwidth.adapters._arguments import seed_from, whole
+from halfwidth.adapters._chunks import carried, collect, key_from, names_in
+from halfwidth.adapters._extras import require
+from halfwidth.adapters._stop_controller import StopController
 from halfwidth.adapters.result import Sampled
 from halfwidth_core.errors import InputError
 
@@ -50,7 +50,7 @@ def sample(
     shape = {"chains": mcmc.num_chains // walkers, "ensemble": walkers}
     warm_key, key = jax.random.split(key_from(seed))
 
-    with Referee("numpyro", fields, (url, run, token), progress, **shape) as referee:
+    with StopController("numpyro", fields, (url, run, token), progress, **shape) as referee:
         given_state = mcmc.post_warmup_state
         if given_state is None:
             mcmc.warmup(warm_key, *args, **options)

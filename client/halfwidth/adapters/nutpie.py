@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from halfwidth.adapters.arguments import passed_on, seed_from, whole
-from halfwidth.adapters.extras import require
-from halfwidth.adapters.referee import Referee
+from halfwidth.adapters._arguments import passed_on, seed_from, whole
+from halfwidth.adapters._extras import require
+from halfwidth.adapters._stop_controller import StopController
 from halfwidth.adapters.result import Sampled
-from halfwidth.variables import former_names, from_dataset
+from halfwidth.convert.variables import former_names, from_dataset
 from halfwidth_core.arrays import Array
 from halfwidth_core.errors import InputError
 
@@ -58,7 +58,7 @@ def sample(
             f"pass a compiled model, as from nutpie.compile_pymc_model(model), not {type(compiled).__name__}",
         )
     options, seed = passed_on(options, _REFUSED), seed_from(seed)
-    with Referee("nutpie", fields, (url, run, token), progress, chains=chains) as referee:
+    with StopController("nutpie", fields, (url, run, token), progress, chains=chains) as referee:
         sampler = nutpie.sample(
             compiled,
             draws=referee.capacity(),
@@ -77,7 +77,7 @@ def sample(
         return referee.result(output, seed)
 
 
-def _follow(sampler: Any, referee: Referee) -> Any:
+def _follow(sampler: Any, referee: StopController) -> Any:
     """The last trace seen, once the sampler has ended."""
     data, wait, ended = None, _SHORTEST_WAIT, False
     with referee.sampling():
@@ -97,7 +97,7 @@ def _follow(sampler: Any, referee: Referee) -> Any:
         return data  # As when a chain has panicked, which `wait` reported.
 
 
-def _offer(data: Any, referee: Referee) -> None:
+def _offer(data: Any, referee: StopController) -> None:
     seen = getattr(data, "warmup_posterior", None) or getattr(data, "posterior", None)
     if seen and not referee.rows:
         referee.begin(from_dataset(seen.data_vars)[0], former_names(seen.data_vars))

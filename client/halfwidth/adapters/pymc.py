@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from halfwidth.adapters.arguments import passed_on, seed_from, whole
-from halfwidth.adapters.extras import require
-from halfwidth.adapters.pymc_pacing import Enough, Interrupted, InTurn, Together, served_fairly
-from halfwidth.adapters.referee import Referee
+from halfwidth.adapters._arguments import passed_on, seed_from, whole
+from halfwidth.adapters._extras import require
+from halfwidth.adapters._pymc_pacing import Enough, Interrupted, InTurn, Together, served_fairly
+from halfwidth.adapters._stop_controller import StopController
 from halfwidth.adapters.result import Sampled
 from halfwidth_core.errors import InputError
 
@@ -53,7 +53,7 @@ def sample(
         raise InputError("invalid_sampler", "pass a pymc.Model, or call sample inside its `with` block")
     options, seed, tune = passed_on(options, _REFUSED), seed_from(seed), whole("tune", tune, 0)
     _refuse_populations(options.get("step"))
-    with Referee("pymc", fields, (url, run, token), progress, chains=chains) as referee:
+    with StopController("pymc", fields, (url, run, token), progress, chains=chains) as referee:
         cores = chains if cores is None else whole("cores", cores, 1)
         if 1 < cores < chains:
             raise InputError(

@@ -3,8 +3,9 @@
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
-from halfwidth.phrases import result_html
-from halfwidth_core.reports import Decision, Summary
+from halfwidth.display.phrases import result_html
+from halfwidth_core.models.decision import Decision
+from halfwidth_core.models.summary import Summary
 
 Output = TypeVar("Output", covariant=True)
 

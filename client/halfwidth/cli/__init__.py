@@ -38,7 +38,7 @@ def _parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
 
-    from halfwidth.phrases import printable
+    from halfwidth.display.phrases import printable
     from halfwidth_core.errors import HalfwidthError, InputError
 
     if hasattr(sys.stdout, "reconfigure"):

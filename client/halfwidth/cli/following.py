@@ -12,9 +12,9 @@ from rich.text import Text
 
 from halfwidth.cli.status_text import log_line, run_view, runs_view
 from halfwidth.client import Client, Run
-from halfwidth.phrases import printable
+from halfwidth.display.phrases import printable
 from halfwidth.transport import ServiceError
-from halfwidth_core.listings import RunEntry, RunInfo
+from halfwidth_core.models.listings import RunEntry, RunInfo
 
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 1.0, 60.0
 _REST = 10

@@ -5,9 +5,11 @@ from collections.abc import Collection, Sequence
 from rich.cells import cell_len
 
 from halfwidth.cli import DONE, ENDED_EARLY
-from halfwidth.phrases import REASONS, printable
+from halfwidth.display.phrases import REASONS, printable
 from halfwidth_core.display import draws_in_chains, table_rows, troubled_chain_rows, with_doubt
-from halfwidth_core.reports import Decision, Note, Summary
+from halfwidth_core.models.decision import Decision
+from halfwidth_core.models.notes import Note
+from halfwidth_core.models.summary import Summary
 
 
 def aligned(rows: Sequence[Sequence[str]], left: Collection[int] = (0,)) -> str:

@@ -15,11 +15,11 @@ from halfwidth.cli.output import headline, notes, size_of, summary_table
 from halfwidth.cli.status_text import state_words
 from halfwidth.client import Run
 from halfwidth_core.errors import InputError
-from halfwidth_core.listings import RunInfo
+from halfwidth_core.models.listings import RunInfo
+from halfwidth_core.models.summary import ChainSummary
+from halfwidth_core.models.views import History, TargetPage, Trace
 from halfwidth_core.names import select, split_names
-from halfwidth_core.reports import ChainSummary
-from halfwidth_core.rules.targets import target_rows
-from halfwidth_core.views import History, TargetPage, Trace
+from halfwidth_core.rules.target_rows import target_rows
 
 _CHARTED = 12
 _ENTRY = "report.js"

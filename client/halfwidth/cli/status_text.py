@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 
 from halfwidth.cli.output import aligned, notes
 from halfwidth.client import Run
-from halfwidth.phrases import UNKNOWN, duration, printable, to_error
-from halfwidth_core.display import percentage
-from halfwidth_core.listings import ChainInfo, RunEntry, RunInfo
-from halfwidth_core.reports import Note
-from halfwidth_core.views import TargetPage, TargetRow
+from halfwidth.display.phrases import UNKNOWN, duration, printable
+from halfwidth_core.display import percentage, round_to_mcse
+from halfwidth_core.models.listings import ChainInfo, RunEntry, RunInfo
+from halfwidth_core.models.notes import Note
+from halfwidth_core.models.views import TargetPage, TargetRow
 
 _MAX_TARGETS = 10
 _MAX_CHAINS = 8
@@ -121,7 +121,7 @@ def _targets_table(page: TargetPage) -> str:
     rows = [["parameter", "target", "estimate", "MCSE", "half-width", "tolerance", "ESS", "R-hat", "rule"]]
     for row in page.targets:
         target = row.statistic if row.q is None else percentage(row.q)
-        errors = [to_error(row.estimate, row.mcse), to_error(row.mcse, row.mcse)]
+        errors = [round_to_mcse(row.estimate, row.mcse), round_to_mcse(row.mcse, row.mcse)]
         widths = [shown(row.half_width, ".3g"), shown(row.tolerance, ".3g")]
         mixing = [shown(row.ess, ",.0f"), shown(row.rhat, ".3f")]
         rows.append([row.parameter, target, *errors, *widths, *mixing, _standing(row)])

@@ -1,7 +1,7 @@
 """Arrow's parser, for the long stretches of plain numbers. It rounds correctly, and frees the GIL."""
 
 from halfwidth_core.arrays import Array
-from halfwidth_core.tables.body import by_numpy
+from halfwidth_core.formats.tables.body import parse_with_numpy
 
 _WORTH_THE_IMPORT = 2**18
 
@@ -9,7 +9,7 @@ _WORTH_THE_IMPORT = 2**18
 def by_arrow(column: bytes) -> Array:
     """One number a line. As one column, a wide table is as quick as a narrow one and comes out row by row."""
     if len(column) < _WORTH_THE_IMPORT:
-        return by_numpy(column)
+        return parse_with_numpy(column)
 
     import numpy as np
     import pyarrow as pa

@@ -9,15 +9,16 @@ from typing import Any, Protocol
 
 import xxhash
 
-from halfwidth.phrases import printable
+from halfwidth.display.phrases import printable
 from halfwidth.readers import npy
 from halfwidth.readers.coda import without_indexes
 from halfwidth.readers.source import Contents, Options, Piece, Source, bad_file
 from halfwidth.readers.text import TextSource
 from halfwidth_core.errors import InputError
+from halfwidth_core.formats.tables.lines import check_charset
+from halfwidth_core.models.decision import Decision
+from halfwidth_core.models.notes import Note, headline_doubt
 from halfwidth_core.names import MAX_NAME_LENGTH
-from halfwidth_core.reports import Decision, Note, headline_doubt
-from halfwidth_core.tables.lines import check_charset
 
 _LONGEST_NAME = 150
 

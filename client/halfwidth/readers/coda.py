@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from halfwidth.readers.column_store import ColumnStore
 from halfwidth.readers.columns import Dialect, Opening, beside, is_whole, refuse_cells
 from halfwidth.readers.counters import IterationCounter
 from halfwidth.readers.source import Contents, Piece, bad_file, note_non_finite
-from halfwidth.readers.spool import Spool
-from halfwidth_core.push import Push
-from halfwidth_core.tables.body import Block
+from halfwidth_core.formats.tables.body import Block
+from halfwidth_core.models.push import Push
 
 _CHAIN = re.compile(r"chain[ _.-]?[0-9]+$", re.IGNORECASE)
 _ENTRY = re.compile(r'"?(.{1,250}?)"?[\s,;]++"?([0-9]{1,15})"?[\s,;]++"?([0-9]{1,15})"?')
@@ -55,7 +55,7 @@ class Coda(Dialect):
             raise bad_file(f"line {opening.block.lines[0]} has {width} cells, not CODA's iteration and value")
         self._opening, self._rows = opening, 0
         self._index: _Index | None = None
-        self._spool = Spool([("iteration", float), ("value", float), ("line", np.int64)])
+        self._spool = ColumnStore([("iteration", float), ("value", float), ("line", np.int64)])
         self._counter = IterationCounter("iteration", ", as the index says it should")
         contents.kind = "CODA chain"
 

@@ -11,11 +11,11 @@ import numpy as np
 from halfwidth.readers.source import Contents, Options, Piece, bad_file, note_non_finite
 from halfwidth_core.arrays import Array
 from halfwidth_core.errors import InputError
+from halfwidth_core.formats.tables.body import Block
+from halfwidth_core.formats.tables.heading import Heading
+from halfwidth_core.formats.tables.lines import decode
+from halfwidth_core.formats.tables.words import TextColumn
 from halfwidth_core.names import check_name
-from halfwidth_core.tables.body import Block
-from halfwidth_core.tables.heading import Heading
-from halfwidth_core.tables.lines import decode
-from halfwidth_core.tables.words import TextColumn
 
 
 class Opening(NamedTuple):

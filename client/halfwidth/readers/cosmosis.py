@@ -8,7 +8,7 @@ from halfwidth.readers.roles import Roles
 from halfwidth.readers.source import Contents, Piece, bad_file
 from halfwidth.readers.table import Table
 from halfwidth.readers.weights import note_nested_sampling
-from halfwidth_core.tables.body import Block
+from halfwidth_core.formats.tables.body import Block
 
 _SETTING = re.compile(r"(\w++)\s*+=\s*+([^\s,;]++)")
 _DENSITIES = {"prior", "like", "post", "old_prior", "old_like", "old_post", "tempered_post"}

@@ -7,7 +7,7 @@ import numpy as np
 from halfwidth.readers.columns import is_whole, refuse_cells
 from halfwidth_core.arrays import Array
 
-_MOST_STEPS = 1000
+_MAX_STEPS = 1000
 """Distinct steps that are remembered. A counter with more has no regular step to speak of."""
 _GAP = 1.5
 """A step of this many usual ones lacks a row. Less is a log that counts 1, 100, 200, or ends off the beat."""
@@ -41,7 +41,7 @@ class IterationCounter:
         self._reached = counts[-1]
         steps, firsts, times = np.unique(counts - before, return_index=True, return_counts=True)
         for step, first, taken in zip(steps, firsts, times, strict=True):
-            if np.isfinite(step) and (int(step) in self._steps or len(self._steps) < _MOST_STEPS):
+            if np.isfinite(step) and (int(step) in self._steps or len(self._steps) < _MAX_STEPS):
                 self._steps[int(step)] += int(taken)
                 self._first_taken.setdefault(int(step), (int(lines[first]), int(counts[first])))
 

@@ -6,12 +6,13 @@ from contextlib import ExitStack, closing
 from itertools import chain
 from typing import Any
 
+from halfwidth.backends.base import spec_from
 from halfwidth.monitor import Monitor
 from halfwidth.readers.chain_file import ChainFile, spec_fields, warnings_of, with_warnings
 from halfwidth.readers.source import Piece
-from halfwidth.tracker import spec_from
-from halfwidth_core.reports import Decision, Summary
-from halfwidth_core.spec import Spec
+from halfwidth_core.models.decision import Decision
+from halfwidth_core.models.spec import Spec
+from halfwidth_core.models.summary import Summary
 
 _FIRST_READ, _LARGEST_READ = 2**16, 2**21
 

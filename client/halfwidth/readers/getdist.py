@@ -6,8 +6,8 @@ from pathlib import Path
 from halfwidth.readers.columns import Dialect, Opening, beside, is_whole
 from halfwidth.readers.source import Contents, Piece, bad_file, numbered
 from halfwidth.readers.weights import are_counts, as_repeats, logs_of, warn_of_importance_weights
-from halfwidth_core.push import Push
-from halfwidth_core.tables.body import Block
+from halfwidth_core.formats.tables.body import Block
+from halfwidth_core.models.push import Push
 
 _LEADING = ["weight", "minuslogpost"]
 _NUMBERED_CHAIN = re.compile(r"[._]{1,2}[0-9]+$")

@@ -9,7 +9,7 @@ from halfwidth.readers.roles import Roles
 from halfwidth.readers.source import Contents, Piece, bad_file
 from halfwidth.readers.table import Table
 from halfwidth_core.errors import InputError
-from halfwidth_core.tables.body import Block
+from halfwidth_core.formats.tables.body import Block
 
 _TITLE_START = b"TABLE NO."
 _TITLE = re.compile(r"\W*TABLE\W+NO\W+[0-9]+\W*:\W*([^:]*)")

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from halfwidth.readers.column_store import ColumnStore
 from halfwidth.readers.source import Contents, Options, Piece, Source, bad_file, note_non_finite, numbered
-from halfwidth.readers.spool import Spool
 from halfwidth_core.arrays import Array
-from halfwidth_core.push import Push
-from halfwidth_core.spec import MAX_PARAMETERS
+from halfwidth_core.models.push import Push
+from halfwidth_core.models.spec import MAX_PARAMETERS
 
 MAGIC = b"\x93NUMPY"
 _LONGEST_HEADER = 2**22
@@ -22,7 +22,7 @@ class NpySource(Source):
         super().__init__(path, options, contents)
         self._held = b""
         self._row: np.dtype[np.generic] | None = None
-        self._spool: Spool | None = None
+        self._spool: ColumnStore | None = None
         self._rows = self._given = self._awaited = 0
         contents.kind = ".npy array"
 
@@ -111,5 +111,5 @@ class NpySource(Source):
         self.contents.parameters = names or numbered(width)
         self._row = dtype if dtype.names else np.dtype((dtype, (width,)))
         self._rows, self._awaited, self._held = shape[0], shape[0] * self._row.itemsize, b""
-        self._spool = Spool(dtype) if by_column and len(shape) == 2 else None
+        self._spool = ColumnStore(dtype) if by_column and len(shape) == 2 else None
         return held[lead + length :]

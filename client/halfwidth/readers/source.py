@@ -9,8 +9,8 @@ import numpy as np
 
 from halfwidth_core.arrays import Array
 from halfwidth_core.errors import InputError
-from halfwidth_core.push import Push
-from halfwidth_core.reports import Note
+from halfwidth_core.models.notes import Note
+from halfwidth_core.models.push import Push
 
 
 class Options(NamedTuple):

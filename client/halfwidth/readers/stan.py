@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from halfwidth.readers.columns import Dialect, Opening
 from halfwidth.readers.roles import labels_chains
 from halfwidth.readers.source import Contents, Piece, bad_file
-from halfwidth_core.push import Push
-from halfwidth_core.tables.body import Block
+from halfwidth_core.formats.tables.body import Block
+from halfwidth_core.models.push import Push
 
 _SETTING = re.compile(r"(\w++)[\s,;]*+=[\s,;]*+([^\s,;]++)")
 _ADAPTED = re.compile(r"Adaptation\W+terminated")

@@ -13,8 +13,8 @@ from halfwidth.readers.roles import LOG_WEIGHTS, Roles, roles_in
 from halfwidth.readers.source import Contents, Piece, bad_file, numbered
 from halfwidth.readers.stan import refuse_other_methods
 from halfwidth_core.arrays import Array
-from halfwidth_core.push import MAX_REPEATS, Push
-from halfwidth_core.tables.body import Block
+from halfwidth_core.formats.tables.body import Block
+from halfwidth_core.models.push import MAX_REPEATS, Push
 
 _LOGS = {
     ("sample", "posterior"): "BEAST log",

@@ -10,10 +10,10 @@ from halfwidth.readers.nonmem import McmcTables, Nonmem
 from halfwidth.readers.roles import labels_chains
 from halfwidth.readers.source import Contents, Options, Piece, Source, bad_file
 from halfwidth.readers.table import Table
-from halfwidth_core.tables.body import Block
-from halfwidth_core.tables.reader import TableReader
+from halfwidth_core.formats.tables.body import Block
+from halfwidth_core.formats.tables.reader import TableReader
 
-_MOST_COMMENTS = 1000
+_MAX_COMMENTS = 1000
 _DIALECTS: dict[str, type[Dialect]] = {
     "stan": stan.Stan,
     "coda": coda.Coda,
@@ -62,7 +62,7 @@ class TextSource(Source):
     def _take(self, block: Block) -> list[Piece]:
         self.contents.ended |= stan.has_footer(block.comments)
         if self._dialect is None:
-            self._comments = [*self._comments, *block.comments][:_MOST_COMMENTS]
+            self._comments = [*self._comments, *block.comments][:_MAX_COMMENTS]
             if (heading := self._reader.heading) is None:
                 return []
             text = self._reader.text_columns

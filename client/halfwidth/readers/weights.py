@@ -7,7 +7,7 @@ import numpy as np
 from halfwidth.readers.columns import is_whole, refuse_cells
 from halfwidth.readers.source import Contents
 from halfwidth_core.arrays import Array
-from halfwidth_core.push import MAX_REPEATS
+from halfwidth_core.models.push import MAX_REPEATS
 
 _LOG_LIKELIHOOD = re.compile(r"(log|ln)[ ._]?(l|lik|like|likelihood)|like", re.IGNORECASE)
 _ROWS_THAT_SHOW_AN_ORDER = 20

@@ -3,10 +3,11 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from halfwidth.phrases import result_html
+from halfwidth.display.phrases import result_html
 from halfwidth_core.arrays import Array
 from halfwidth_core.errors import HalfwidthError
-from halfwidth_core.reports import Decision, Summary
+from halfwidth_core.models.decision import Decision
+from halfwidth_core.models.summary import Summary
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,19 +9,19 @@ from functools import partial
 
 import numpy as np
 
-from halfwidth.interrupts import uninterrupted
+from halfwidth.backends.base import Backend
 from halfwidth.runner.task import Job, Position, advance
 from halfwidth.runner.workers import is_lost
-from halfwidth.tracker import Tracker
+from halfwidth.system.interrupts import uninterrupted
 from halfwidth_core.errors import HalfwidthError, InputError
-from halfwidth_core.push import Push
-from halfwidth_core.reports import Decision
-from halfwidth_core.spec import Spec
+from halfwidth_core.models.decision import Decision
+from halfwidth_core.models.push import Push
+from halfwidth_core.models.spec import Spec
 
 log = logging.getLogger("halfwidth")
 
 _SHOW_SECONDS = 0.25
-_MOST_DEATHS = 4
+_MAX_DEATHS = 4
 _BAD_DRAWS = ("invalid_push", "mixed_weights", "non_finite", "wrong_width")
 
 
@@ -34,7 +34,7 @@ class ChainFailed(HalfwidthError):
 
 
 class Rounds:
-    def __init__(self, job: Job, spec: Spec, tracker: Tracker, seed: int, keep_draws: bool) -> None:
+    def __init__(self, job: Job, spec: Spec, tracker: Backend, seed: int, keep_draws: bool) -> None:
         self._job, self._spec, self._tracker, self._keep = job, spec, tracker, keep_draws
         streams = np.random.SeedSequence(seed).spawn(spec.chains)
         self.positions = [Position(i, np.random.default_rng(stream)) for i, stream in enumerate(streams)]
@@ -95,9 +95,9 @@ class Rounds:
             raise error
         if error and is_lost(error):
             self._deaths[chain] += 1
-            if self._deaths[chain] >= _MOST_DEATHS:
+            if self._deaths[chain] >= _MAX_DEATHS:
                 raise ChainFailed(
-                    "worker_died", f"{where}, and lost {_MOST_DEATHS} workers in a row", chain
+                    "worker_died", f"{where}, and lost {_MAX_DEATHS} workers in a row", chain
                 ) from error
             log.warning("chain %d lost its worker, and goes on from its last state", chain)
             return

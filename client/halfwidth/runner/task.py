@@ -15,13 +15,13 @@ from numpy.typing import ArrayLike
 from halfwidth.runner.protocol import Draws, Sampler
 from halfwidth_core.arrays import Array
 from halfwidth_core.errors import InputError
-from halfwidth_core.push import Push, check_push, join_pushes
-from halfwidth_core.spec import Spec
+from halfwidth_core.models.push import Push, check_push, join_pushes
+from halfwidth_core.models.spec import Spec
 
 Functions = Mapping[str, Callable[[Array], ArrayLike]]
 
 _SECONDS = 0.5
-_MOST_VALUES = 2**22
+_MAX_VALUES = 2**22
 
 
 class Job(NamedTuple):
@@ -68,7 +68,7 @@ def _sample(job: Job, at: Position, until: int) -> tuple[Push, Position]:
     draws on any machine and with any number of workers, even if the sampler's output depends on those sizes.
     """
     state, steps = at.state if at.steps else job.sampler.start(at.rng, at.chain), at.steps
-    most = max(1, _MOST_VALUES // (len(job.spec.parameters) * job.spec.ensemble))
+    most = max(1, _MAX_VALUES // (len(job.spec.parameters) * job.spec.ensemble))
     deadline, parts = time.monotonic() + _SECONDS, []
     while True:
         n = min(until - steps, math.isqrt(steps) + 1, most)

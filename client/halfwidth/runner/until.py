@@ -9,18 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from halfwidth.failures import sampler_failure
-from halfwidth.progress import progress_bar
+from halfwidth.backends.base import open_backend, spec_from
+from halfwidth.display.progress import progress_bar
 from halfwidth.runner.protocol import Sampler
 from halfwidth.runner.result import Result, SamplerError
 from halfwidth.runner.rounds import ChainFailed, Rounds
 from halfwidth.runner.task import Functions, Job
 from halfwidth.runner.workers import workers_for
-from halfwidth.tracker import open_tracker, spec_from
+from halfwidth.system.failures import sampler_failure
 from halfwidth_core.errors import HalfwidthError, InputError
-from halfwidth_core.push import Push, join_pushes
-from halfwidth_core.reports import Decision, Summary
-from halfwidth_core.spec import Spec
+from halfwidth_core.models.decision import Decision
+from halfwidth_core.models.push import Push, join_pushes
+from halfwidth_core.models.spec import Spec
+from halfwidth_core.models.summary import Summary
 
 log = logging.getLogger("halfwidth")
 
@@ -60,7 +61,7 @@ def run_until(
     plain = Spec(parameters=list(sampler.parameters), ensemble=spec.ensemble, non_finite=spec.non_finite)
     names = [str(i) for i in range(spec.chains)]
 
-    with closing(open_tracker(spec, names, url, run, token, type(sampler).__name__.lower())) as tracker:
+    with closing(open_backend(spec, names, url, run, token, type(sampler).__name__.lower())) as tracker:
         rounds = Rounds(Job(sampler, plain, functions), spec, tracker, seed, keep_draws)
         interrupted = False
         try:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from halfwidth.samplers.arguments import finite
 from halfwidth_core.arrays import Array
 from halfwidth_core.errors import InputError
-from halfwidth_core.tables import read_table
+from halfwidth_core.formats.tables import read_table
 
 
 def bad_data(detail: str) -> InputError:

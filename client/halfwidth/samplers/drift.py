@@ -14,7 +14,7 @@ from halfwidth.samplers.density import Density, Path
 from halfwidth.samplers.steps import Steps
 from halfwidth_core.arrays import Array
 
-_MOST_WEIGHT = 4
+_MAX_WEIGHT = 4
 
 
 class Drift(NamedTuple):
@@ -48,8 +48,8 @@ class Drift(NamedTuple):
         here, origins, reused = path.points[:n, None], path.points[later], path.proposed[later]
         fresh = here + self.steps.draw(rng, n, 1)
         with np.errstate(over="ignore", invalid="ignore"):
-            weights = np.fmin(_MOST_WEIGHT, np.exp(log_q(reused - here) - log_q(reused - origins)))
-            covered = np.fmin(1, _MOST_WEIGHT * np.exp(log_q(fresh - origins) - log_q(fresh - here)))
+            weights = np.fmin(_MAX_WEIGHT, np.exp(log_q(reused - here) - log_q(reused - origins)))
+            covered = np.fmin(1, _MAX_WEIGHT * np.exp(log_q(fresh - origins) - log_q(fresh - here)))
         return self._sum(
             path,
             np.hstack([reused, fresh]),

@@ -13,8 +13,8 @@ from halfwidth.samplers.data import bad_data, binary, columns_of, read_columns
 from halfwidth_core.arrays import Array
 
 # Together these keep a case's odds below 1e150.
-_MOST_LOG_ODDS = 150
-MOST_VARIANCE = 400
+_MAX_LOG_ODDS = 150
+MAX_VARIANCE = 400
 
 
 @compiled
@@ -81,7 +81,7 @@ class LogitNormalData:
 
     def _odds(self, beta: float) -> Array:
         log_odds = between("beta", beta, -math.inf) * self._x
-        if np.abs(log_odds).max() > _MOST_LOG_ODDS:
+        if np.abs(log_odds).max() > _MAX_LOG_ODDS:
             raise bad_data(
                 f"beta·x reaches {np.abs(log_odds).max():.3g}, far beyond any log odds: "
                 f"rescale x, or use a beta other than {beta:g}"

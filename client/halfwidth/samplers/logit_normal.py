@@ -9,7 +9,7 @@ from halfwidth.samplers.arguments import bad_argument, between
 from halfwidth.samplers.compiled import compiled
 from halfwidth.samplers.componentwise import ComponentWise, Proposals
 from halfwidth.samplers.independence import first_kept, scan
-from halfwidth.samplers.logit_model import MOST_VARIANCE, LogitNormalData, group_likelihood
+from halfwidth.samplers.logit_model import MAX_VARIANCE, LogitNormalData, group_likelihood
 from halfwidth.samplers.minorization import Regenerating, acceptance_chance, best_level, box_chance
 from halfwidth.samplers.walk import RandomWalk, State, end_of
 from halfwidth_core.arrays import Array
@@ -38,7 +38,7 @@ class LogitNormal(ComponentWise):
         self, data: LogitNormalData, beta: float, variance: float, *, adaptive: bool = False
     ) -> None:
         self._data, self._beta, self._adaptive = checked_data(data), beta, adaptive
-        self._sd = math.sqrt(between("variance", variance, 0, MOST_VARIANCE))
+        self._sd = math.sqrt(between("variance", variance, 0, MAX_VARIANCE))
         self.parameters = list(data._names)
         width = len(self.parameters)
         self._first = self._proposals(np.zeros(width), np.full(width, self._sd))

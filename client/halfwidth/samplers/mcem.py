@@ -15,23 +15,23 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import special
 
-from halfwidth.exact import summarize
 from halfwidth.samplers.arguments import between, count
 from halfwidth.samplers.data import bad_data
-from halfwidth.samplers.logit_model import MOST_VARIANCE, LogitNormalData
+from halfwidth.samplers.logit_model import MAX_VARIANCE, LogitNormalData
 from halfwidth.samplers.logit_normal import LogitNormal, checked_data
+from halfwidth.summary import summarize
 from halfwidth_core.arrays import Array
 from halfwidth_core.errors import HalfwidthError
-from halfwidth_core.reports import Estimate
+from halfwidth_core.models.summary import Estimate
 
 _ASCENT = _POWER = float(special.ndtri(0.75))
 _END = float(special.ndtri(0.95))
-_MOST_VALUES = 50_000_000
-_MOST_ITERATIONS = 500
-_MOST_NEWTON_STEPS = 12
-_FEWEST_FINAL_DRAWS = 20_000
-_FEWEST_FINAL_TOURS = 50
-_MOST_FINAL_GROWTH = 27
+_MAX_VALUES = 50_000_000
+_MAX_ITERATIONS = 500
+_MAX_NEWTON_STEPS = 12
+_MIN_FINAL_DRAWS = 20_000
+_MIN_FINAL_TOURS = 50
+_MAX_FINAL_GROWTH = 27
 _CERTAIN = 10
 
 
@@ -70,7 +70,7 @@ class _Tours:
     def first(self, tours: int) -> tuple[Array, Array]:
         """That many whole tours, then the row that begins the next, and where each begins."""
         while len(self._starts) <= tours:
-            if self._draws * len(self._sampler.parameters) > _MOST_VALUES:
+            if self._draws * len(self._sampler.parameters) > _MAX_VALUES:
                 raise _failed(
                     f"{self._draws:,} draws gave {len(self._starts):,} of the {tours:,} tours needed. Tours "
                     "are shorter with adaptive=True and with fewer groups, and a larger tolerance needs fewer"
@@ -135,9 +135,9 @@ def _finish(
     data: LogitNormalData, chain: Callable[[float, float], _Tours], last: Iteration, tours: int
 ) -> list[Estimate]:
     """Newton steps, until one is within its own noise. The information is a difference, so it needs care."""
-    tours = max(tours, _FEWEST_FINAL_TOURS, math.ceil(_FEWEST_FINAL_DRAWS * last.tours / last.draws))
-    at, most = np.array([last.beta, last.variance]), _MOST_FINAL_GROWTH * tours
-    for step in range(_MOST_NEWTON_STEPS):
+    tours = max(tours, _MIN_FINAL_TOURS, math.ceil(_MIN_FINAL_DRAWS * last.tours / last.draws))
+    at, most = np.array([last.beta, last.variance]), _MAX_FINAL_GROWTH * tours
+    for step in range(_MAX_NEWTON_STEPS):
         found, certainty = _newton(data, *chain(*at).first(tours), *at)
         move, errors = np.array([[e.estimate for e in found], [e.mcse for e in found]], dtype=float)
         move -= at
@@ -203,7 +203,7 @@ def monte_carlo_em(
         return _Tours(LogitNormal(data, beta, variance, adaptive=adaptive), rng)
 
     while not iterations or iterations[-1].gain + _END * iterations[-1].mcse >= tolerance:
-        if len(iterations) == _MOST_ITERATIONS or at[1] >= MOST_VARIANCE:
+        if len(iterations) == _MAX_ITERATIONS or at[1] >= MAX_VARIANCE:
             raise _failed(f"it was still moving after {len(iterations)} iterations, at (β, σ²) = {at}")
         iterations.append(last := _ascend(data, chain(*at), at, tours, tolerance))
         wanted = ((_ASCENT + _POWER) * last.mcse / max(last.gain, _ASCENT * last.mcse)) ** 2

@@ -7,7 +7,7 @@ from halfwidth.samplers.arguments import bad_argument, between, finite, one_of
 from halfwidth_core.arrays import Array
 
 KINDS = ("normal", "t", "uniform", "discrete")
-_MOST_JUMP = 10**6
+_MAX_JUMP = 10**6
 
 
 class Steps:
@@ -22,10 +22,10 @@ class Steps:
         self._inverse = np.linalg.inv(self.matrix)
         if kind == "discrete":
             most = self.matrix[0, 0]
-            if width != 1 or most % 1 or not 1 <= most <= _MOST_JUMP:
+            if width != 1 or most % 1 or not 1 <= most <= _MAX_JUMP:
                 raise bad_argument(
                     "a discrete proposal needs one parameter, and as its scale the longest step: "
-                    f"a whole number from 1 to {_MOST_JUMP:,}"
+                    f"a whole number from 1 to {_MAX_JUMP:,}"
                 )
             self.jumps = np.delete(np.arange(-most, most + 1), int(most))
             self.chances = (most + 1 - np.abs(self.jumps)) / (most * (most + 1))

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halfwidth_core.analysis.intervals import Method, known, symmetric_fields
+from halfwidth_core.analysis.intervals import Method, finite_or_none, symmetric_fields
 from halfwidth_core.analysis.pool import Pool
 from halfwidth_core.estimators.methods import variance
-from halfwidth_core.reports import ControlledEstimate
-from halfwidth_core.spec import Controls
+from halfwidth_core.models.spec import Controls
+from halfwidth_core.models.summary import ControlledEstimate
 
 _SINGULAR = 1e-10
 _BIASED = 6
@@ -58,12 +58,14 @@ def controlled(pool: Pool, controls: Controls, method: Method) -> Controlled:
     before = variance(pool.series.take(f), method.estimator, method.batch_size)
     estimate = pool.located(pool.mean)[f] - unit[f] * (slopes @ mean[gap])
     rows = symmetric_fields(estimate, unit[f], spread, found, pool.steps, method.confidence)
-    theta, reduction = scaled * (unit[f, None] / unit[lagged]), known(before.value / found.value)
+    theta, reduction = scaled * (unit[f, None] / unit[lagged]), finite_or_none(before.value / found.value)
     # With the right PG, the sum of G - PG is a martingale whose steps have the variance K.
     score = np.where(moves, np.abs(mean[gap]) * unit[gap] / unit[lagged] * np.sqrt(pool.steps) / size, 0)
     return Controlled(
         {
-            name: ControlledEstimate(**rows[i], theta=known(theta[i]), variance_reduction=reduction[i])
+            name: ControlledEstimate(
+                **rows[i], theta=finite_or_none(theta[i]), variance_reduction=reduction[i]
+            )
             for i, name in enumerate(controls.f)
         },
         bool(np.linalg.eigvalsh(correlation)[0] <= _SINGULAR * k),

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from halfwidth_core.arrays import Array
-from halfwidth_core.estimators.auto_peers import Peers
+from halfwidth_core.estimators.auto.peers import Peers
 from halfwidth_core.estimators.methods import Measurement, settle
 from halfwidth_core.estimators.series import Variance
 

@@ -10,7 +10,7 @@ from scipy import special
 
 from halfwidth_core.arrays import Array
 from halfwidth_core.estimators.series import Variance
-from halfwidth_core.spec import BatchSize, Estimator
+from halfwidth_core.models.rule import BatchSize, Estimator
 
 
 @dataclass(frozen=True)
@@ -21,12 +21,12 @@ class Method:
     """Of one interval."""
 
 
-def critical(dof: ArrayLike, confidence: float) -> Array:
+def t_quantile(dof: ArrayLike, confidence: float) -> Array:
     """Student's t for a two-sided interval."""
     return np.asarray(-special.stdtrit(np.asarray(dof, float), (1 - confidence) / 2))
 
 
-def known(values: Any) -> list[Any]:
+def finite_or_none(values: Any) -> list[Any]:
     """A list of floats, with `None` for any that isn't finite."""
     return [x if math.isfinite(x) else None for x in np.ravel(values).tolist()]
 
@@ -46,7 +46,7 @@ def estimate_fields(
         "batch_size": np.where(np.asarray(found.batch_size) > 0, found.batch_size, np.nan),
         "lag1": found.lag1,
     }
-    table = [known(column) for column in np.broadcast_arrays(*columns.values())]
+    table = [finite_or_none(column) for column in np.broadcast_arrays(*columns.values())]
     return [dict(zip(columns, row, strict=True)) for row in zip(*table, strict=True)]
 
 
@@ -54,7 +54,7 @@ def symmetric_fields(
     estimate: Array, unit: Array, spread: Array, found: Variance, steps: int, confidence: float
 ) -> list[dict[str, Any]]:
     """For a mean. `spread` and `found` are variances in multiples of `unit`."""
-    t = critical(found.dof, confidence)
+    t = t_quantile(found.dof, confidence)
     half_width = t * np.sqrt(found.value / steps) * unit
     ess = spread * steps / found.value
     return estimate_fields(estimate, estimate - half_width, estimate + half_width, half_width, t, ess, found)

@@ -8,13 +8,13 @@ with Λ the posterior covariance (Vats, Flegal and Jones 2019), in the subspace 
 import numpy as np
 from scipy import special
 
-from halfwidth_core.analysis.intervals import Method, known
+from halfwidth_core.analysis.diagnostics.scale_reduction import multivariate_scale_reduction
+from halfwidth_core.analysis.intervals import Method, finite_or_none
 from halfwidth_core.analysis.pool import Pool
-from halfwidth_core.analysis.scale_reduction import multivariate_scale_reduction
 from halfwidth_core.arrays import Array
 from halfwidth_core.estimators.covariance import covariance, min_ess
-from halfwidth_core.reports import Ellipse, MultivariateSummary
-from halfwidth_core.spec import DEFAULT_RELATIVE, Rule
+from halfwidth_core.models.rule import DEFAULT_RELATIVE, Rule
+from halfwidth_core.models.summary import Ellipse, MultivariateSummary
 
 _COLLINEAR = 1e-10
 """A direction with less than this share of the variance is rounding error, as in six-digit columns."""
@@ -41,7 +41,7 @@ def multivariate(
         rank=rank,
         min_ess=min_ess(rank, rule.confidence, rule.volume or DEFAULT_RELATIVE),
         batch_size=int(np.max(found.batch_size)) or None,
-        brooks_gelman=known(multivariate_scale_reduction(pool, whiten))[0],
+        brooks_gelman=finite_or_none(multivariate_scale_reduction(pool, whiten))[0],
     )
     if not np.isfinite(found.value).all():
         return summary
@@ -54,7 +54,7 @@ def multivariate(
     of_means = (of_means + of_means.T) / 2
     matrix = of_means * pool.draws * unit * unit[:, None]
     lost = (matrix == 0) & (of_means != 0)
-    summary.covariance = [known(row) for row in np.where(lost, np.nan, matrix)]
+    summary.covariance = [finite_or_none(row) for row in np.where(lost, np.nan, matrix)]
     if len(columns) == 2:
         centre = pool.located(pool.mean)[columns]
         summary.ellipse = _ellipse(centre, of_means, unit, float(np.min(found.dof)), rule.confidence)
@@ -67,4 +67,6 @@ def _ellipse(centre: Array, of_means: Array, unit: Array, dof: float, confidence
     scales, axes = np.linalg.eigh(of_means * np.outer(relative, relative))
     semi_axes = np.sqrt(hotelling * np.maximum(scales[::-1], 0)) * unit.max()
     angle = np.arctan(axes[1, 1] / axes[0, 1])
-    return Ellipse(centre=known(centre), semi_axes=known(semi_axes), angle=known(angle)[0])
+    return Ellipse(
+        centre=finite_or_none(centre), semi_axes=finite_or_none(semi_axes), angle=finite_or_none(angle)[0]
+    )

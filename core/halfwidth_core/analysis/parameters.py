@@ -5,19 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from halfwidth_core.analysis.diagnostics.rhat import rhat
+from halfwidth_core.analysis.diagnostics.scale_reduction import brooks_gelman, gelman_rubin
+from halfwidth_core.analysis.diagnostics.tails import Tails, measure_tails, pareto_k
 from halfwidth_core.analysis.drafts import Draft, Fields, finish_drafts, peer_block, peer_sets
-from halfwidth_core.analysis.intervals import Method, known
+from halfwidth_core.analysis.intervals import Method, finite_or_none
 from halfwidth_core.analysis.means import draft_mean
 from halfwidth_core.analysis.pool import Pool
 from halfwidth_core.analysis.quantiles import draft_quantile
 from halfwidth_core.analysis.regeneration import PooledTours
-from halfwidth_core.analysis.rhat import rhat
-from halfwidth_core.analysis.run import Run
-from halfwidth_core.analysis.scale_reduction import brooks_gelman, gelman_rubin
+from halfwidth_core.analysis.run_chains import RunChains
 from halfwidth_core.analysis.sds import draft_sd
-from halfwidth_core.analysis.tails import Tails, measure_tails, pareto_k
 from halfwidth_core.arrays import Array
-from halfwidth_core.reports import Estimate, ParameterSummary, QuantileEstimate, Status
+from halfwidth_core.models.summary import Estimate, ParameterSummary, QuantileEstimate, Status
 
 
 class Statistics(NamedTuple):
@@ -50,7 +50,9 @@ class ParameterAnalysis:
     """Summarises some columns of a run. Give `add` the pool of each group that has `needed` columns, in
     order."""
 
-    def __init__(self, run: Run, columns: Sequence[int], statistics: Statistics, method: Method) -> None:
+    def __init__(
+        self, run: RunChains, columns: Sequence[int], statistics: Statistics, method: Method
+    ) -> None:
         self._run = run
         self._statistics = statistics
         self._method = method
@@ -98,10 +100,10 @@ class ParameterAnalysis:
 
     def _diagnose(self, pool: Pool, columns: range) -> _Diagnosed:
         names = [self._run.spec.parameters[column] for column in columns]
-        sd = known(np.sqrt(pool.variance) * pool.frame.unit)
-        split = known(rhat(pool))
-        classic = known(gelman_rubin(pool))
-        interval = known(brooks_gelman(pool))
+        sd = finite_or_none(np.sqrt(pool.variance) * pool.frame.unit)
+        split = finite_or_none(rhat(pool))
+        classic = finite_or_none(gelman_rubin(pool))
+        interval = finite_or_none(brooks_gelman(pool))
         symptoms = self._run.symptoms(pool, names)
 
         def begin(i: int, name: str) -> ParameterSummary:
@@ -151,7 +153,7 @@ class ParameterAnalysis:
     def _add_estimates(self, diagnosed: _Diagnosed, moving: Array, fields: list[Fields]) -> None:
         means = fields[0]
         quantiles = fields[1 : 1 + len(self._statistics.levels)]
-        shapes = known(pareto_k(diagnosed.tails, np.array([mean["ess"] for mean in means], float)))
+        shapes = finite_or_none(pareto_k(diagnosed.tails, np.array([mean["ess"] for mean in means], float)))
         for i in np.flatnonzero(moving).tolist():
             parameter = diagnosed.parameters[i]
             parameter.mean = Estimate(**means[i])

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from halfwidth_core.analysis.diagnostics.rounding import is_rounding_error, may_be_rounding_error
 from halfwidth_core.analysis.points import Distribution, Window, join_points
-from halfwidth_core.analysis.rounding import is_rounding_error, may_be_rounding_error
 from halfwidth_core.analysis.track import Stretch, Timeline, Track
 from halfwidth_core.arrays import Array
 from halfwidth_core.estimators.series import Series

@@ -7,7 +7,7 @@ is the CDF inverted at q ± t·error, so no density is estimated and a discrete 
 import numpy as np
 
 from halfwidth_core.analysis.drafts import Draft, Fields
-from halfwidth_core.analysis.intervals import Method, critical, estimate_fields
+from halfwidth_core.analysis.intervals import Method, estimate_fields, t_quantile
 from halfwidth_core.analysis.points import Distribution
 from halfwidth_core.analysis.pool import Pool
 from halfwidth_core.analysis.regeneration import PooledTours
@@ -35,7 +35,7 @@ def draft_quantile(pool: Pool, tours: PooledTours | None, level: float, method: 
 
     def finish(found: Variance) -> Fields:
         ess = ess_from(found)
-        t = critical(found.dof, method.confidence)
+        t = t_quantile(found.dof, method.confidence)
         reach = t * np.sqrt(level * (1 - level) / ess)
         lower = quantile_at(level - reach)
         upper = quantile_at(level + reach)
@@ -51,7 +51,7 @@ def draft_quantile(pool: Pool, tours: PooledTours | None, level: float, method: 
     # Subsampling measures the quantile's own variance, and needs the indicator only for the ESS.
     of_indicator = variance(indicators, method.estimator, method.batch_size)
     found = _subsampled(pool, level, of_indicator)
-    t = critical(found.dof, method.confidence)
+    t = t_quantile(found.dof, method.confidence)
     half_width = t * np.sqrt(found.value / steps) * pool.frame.unit
     lower, upper = estimate - half_width, estimate + half_width
     rows = estimate_fields(estimate, lower, upper, half_width, t, ess_from(of_indicator), found)

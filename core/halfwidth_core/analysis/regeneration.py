@@ -16,7 +16,7 @@ from halfwidth_core.analysis.track import Track
 from halfwidth_core.arrays import Array
 from halfwidth_core.estimators.series import Variance
 from halfwidth_core.state import sketch
-from halfwidth_core.state.tours import BODY, TAIL, about
+from halfwidth_core.state.tours import BODY, TAIL, recentred_moments
 
 
 class ChainTours:
@@ -52,7 +52,9 @@ class ChainTours:
     def squares(self, mean: Array) -> Array:
         """Σ(S - mean·W)²."""
         joined = self.sums[:, self.single] - mean[:, None] * self.weights[self.single]
-        total: Array = (joined**2).sum(-1) + sum(about(tours, mean)[0].sum(0) for tours in self.folded)
+        total: Array = (joined**2).sum(-1) + sum(
+            recentred_moments(tours, mean)[0].sum(0) for tours in self.folded
+        )
         return total
 
     @property

@@ -8,7 +8,7 @@ autocorrelation, which can differ greatly from that of x. By the delta method, M
 import numpy as np
 
 from halfwidth_core.analysis.drafts import Draft, Fields
-from halfwidth_core.analysis.intervals import Method, critical, estimate_fields
+from halfwidth_core.analysis.intervals import Method, estimate_fields, t_quantile
 from halfwidth_core.analysis.pool import Pool
 from halfwidth_core.analysis.track import Track
 from halfwidth_core.arrays import Array
@@ -23,7 +23,7 @@ def draft_sd(pool: Pool, method: Method) -> Draft:
     sd = np.sqrt(pool.variance)
 
     def finish(found: Variance) -> Fields:
-        t = critical(found.dof, method.confidence)
+        t = t_quantile(found.dof, method.confidence)
         half_width = t * np.sqrt(found.value / steps) / (2 * sd) * unit
         estimate = sd * unit
         lower = np.maximum(estimate - half_width, 0)

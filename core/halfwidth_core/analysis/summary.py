@@ -4,10 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from halfwidth_core.analysis import warnings
-from halfwidth_core.analysis.chain_warnings import chain_summaries, chain_warnings
 from halfwidth_core.analysis.controls import controlled
-from halfwidth_core.analysis.intervals import Method, known
+from halfwidth_core.analysis.diagnostics import warnings
+from halfwidth_core.analysis.diagnostics.chain_warnings import chain_summaries, chain_warnings
+from halfwidth_core.analysis.diagnostics.symptoms import identical_chains
+from halfwidth_core.analysis.diagnostics.tails import heavy_tail_warnings
+from halfwidth_core.analysis.diagnostics.walker_errors import widen_by_walkers
+from halfwidth_core.analysis.intervals import Method, finite_or_none
 from halfwidth_core.analysis.multivariate import multivariate
 from halfwidth_core.analysis.parameters import (
     ParameterAnalysis,
@@ -15,30 +18,30 @@ from halfwidth_core.analysis.parameters import (
 )
 from halfwidth_core.analysis.pool import Pool
 from halfwidth_core.analysis.regeneration import PooledTours, has_tours
-from halfwidth_core.analysis.run import Run
-from halfwidth_core.analysis.symptoms import identical_chains
-from halfwidth_core.analysis.tails import heavy_tail_warnings
-from halfwidth_core.analysis.walker_errors import widen_by_walkers
+from halfwidth_core.analysis.run_chains import RunChains
 from halfwidth_core.errors import InputError
-from halfwidth_core.names import select
-from halfwidth_core.reports import (
+from halfwidth_core.models.notes import Note
+from halfwidth_core.models.query import Query
+from halfwidth_core.models.spec import Spec
+from halfwidth_core.models.summary import (
     ControlledEstimate,
     MultivariateSummary,
-    Note,
     Summary,
     Symptom,
     ToursSummary,
     WeightsSummary,
 )
-from halfwidth_core.spec import Query, Spec
+from halfwidth_core.names import select
 from halfwidth_core.state.chain import Chain
 from halfwidth_core.state.layout import Layout
 
 
 @np.errstate(all="ignore")
-def summarise(spec: Spec, layout: Layout, chains: Sequence[Chain], query: Query, weighted: bool) -> Summary:
+def summarize_run(
+    spec: Spec, layout: Layout, chains: Sequence[Chain], query: Query, weighted: bool
+) -> Summary:
     """`weighted` says whether the run's pushes have `log_weights`."""
-    rule, run = spec.rule, Run(spec, layout, chains)
+    rule, run = spec.rule, RunChains(spec, layout, chains)
     statistics = Statistics(rule.quantiles if query.quantiles is None else query.quantiles, rule.sds)
     columns = select(query.parameters, spec.parameters) if query.parameters else range(layout.width)
     joint = _joint_columns(spec, layout, query, columns)
@@ -75,7 +78,7 @@ def summarise(spec: Spec, layout: Layout, chains: Sequence[Chain], query: Query,
     ]
     notes += warnings.warnings_of_parameters(summary.parameters, spec)
     notes += heavy_tail_warnings(spec, summary.parameters, summary.draws)
-    summary.warnings = warnings.shortened(notes)
+    summary.warnings = warnings.limit_notes(notes)
     return summary
 
 
@@ -93,7 +96,7 @@ def _joint_columns(spec: Spec, layout: Layout, query: Query, columns: Sequence[i
     return joint
 
 
-def _counts(run: Run, method: Method) -> Summary:
+def _counts(run: RunChains, method: Method) -> Summary:
     chains = chain_summaries(run)
     return Summary(
         draws=sum(chain.draws for chain in chains),
@@ -108,18 +111,18 @@ def _counts(run: Run, method: Method) -> Summary:
 def _add_run_figures(summary: Summary, pool: Pool, weighted: bool) -> None:
     if has_tours(pool):
         tours = PooledTours(pool)
-        mean_length, cv = known(tours.lengths())
+        mean_length, cv = finite_or_none(tours.lengths())
         summary.tours = ToursSummary(count=tours.count, mean_length=mean_length, cv=cv)
         for chain in summary.chains:
             chain.tours = int(tours.by_chain[chain.name].counts.sum()) if chain.draws else 0
     if weighted:
-        kish_ess, largest_share = known([pool.kish_ess, 1 / pool.weight])
+        kish_ess, largest_share = finite_or_none([pool.kish_ess, 1 / pool.weight])
         summary.weights = WeightsSummary(kish_ess=kish_ess, largest_share=largest_share)
     if twins := identical_chains(pool):
         summary.warnings.append(warnings.identical_chains_note(*twins))
 
 
-def _add_controlled(summary: Summary, run: Run, method: Method) -> None:
+def _add_controlled(summary: Summary, run: RunChains, method: Method) -> None:
     controls = run.spec.controls
     parameters = [parameter for parameter in summary.parameters if controls and parameter.name in controls.f]
     for parameter in parameters:

@@ -6,32 +6,32 @@ from itertools import pairwise
 
 import numpy as np
 
-from halfwidth_core.analysis.intervals import known
+from halfwidth_core.analysis.intervals import finite_or_none
 from halfwidth_core.analysis.points import Distribution, Points, join_points
 from halfwidth_core.analysis.pool import Pool
-from halfwidth_core.analysis.run import Run
+from halfwidth_core.analysis.run_chains import RunChains
 from halfwidth_core.analysis.track import Stretch, Track
 from halfwidth_core.arrays import Array
-from halfwidth_core.views import Band, ChainTrace, ParameterTrace, Trace
+from halfwidth_core.models.views import Band, ChainTrace, ParameterTrace, Trace
 
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
-MOST_CHAINS = 32
+MAX_CHAINS = 32
 _BANDS = 64
 _BINS = 48
 
 
 @np.errstate(all="ignore")
-def trace(run: Run, columns: Sequence[int]) -> Trace:
+def trace(run: RunChains, columns: Sequence[int]) -> Trace:
     found = {i: ParameterTrace(name=run.spec.parameters[i], edges=[], chains=[]) for i in columns}
     for group in run.groups(columns) if run.started else ():
-        whole = Pool([Stretch(run.layout, chain, group) for chain in run.started[:MOST_CHAINS]])
+        whole = Pool([Stretch(run.layout, chain, group) for chain in run.started[:MAX_CHAINS]])
         for row, column in enumerate(run.layout.groups[group].columns or ()):
             if column in found and not whole.broken[row]:
                 _fill(found[column], run, whole.tracks, row)
     return Trace(levels=list(LEVELS), chains=len(run.started), parameters=list(found.values()))
 
 
-def _fill(found: ParameterTrace, run: Run, tracks: Sequence[Track], row: int) -> None:
+def _fill(found: ParameterTrace, run: RunChains, tracks: Sequence[Track], row: int) -> None:
     own = [_one_row(track.points, row) for track in tracks]
     kept = [
         points.nodes(
@@ -49,7 +49,7 @@ def _fill(found: ParameterTrace, run: Run, tracks: Sequence[Track], row: int) ->
                 name=track.name,
                 burn_in=run.spec.fixed_burn_in + run.dropped[track.name],
                 bands=_bands(track, points, run.spec.fixed_burn_in),
-                density=known(shares / np.diff(edges)),
+                density=finite_or_none(shares / np.diff(edges)),
             )
         )
 
@@ -78,6 +78,6 @@ def _bands(track: Track, points: Points, before: int) -> list[Band]:
     bands = []
     for (start, end), span in zip(pairwise(steps), pairwise(nodes), strict=True):
         inside = Distribution(points.nodes(*span))
-        quantiles = known([inside.quantile(level) for level in LEVELS])
+        quantiles = finite_or_none([inside.quantile(level) for level in LEVELS])
         bands.append(Band(start=before + start, end=before + end, quantiles=quantiles))
     return bands

@@ -14,13 +14,13 @@ from halfwidth_core.analysis.points import (
     sketch_shares,
     sketch_window,
 )
-from halfwidth_core.arrays import Array, ratio
+from halfwidth_core.arrays import Array, ratio_or_zero
 from halfwidth_core.state import sketch, tours
 from halfwidth_core.state.chain import Chain
 from halfwidth_core.state.frame import Frame
 from halfwidth_core.state.layout import Layout, segment_grid
 from halfwidth_core.state.rows import NO_WEIGHT
-from halfwidth_core.state.segments import Segments, join_segments, pairs
+from halfwidth_core.state.segments import Segments, join_segments, parameter_pairs
 
 
 class Stretch:
@@ -109,7 +109,7 @@ class Track:
         self.weight = float(self.cell_weights.sum())
         self.weight_squares = float(self.raw_weights @ self.raw_weights)
         self.weight_squares += sum(float(part.weight_squares.sum()) for part in moments)
-        self.mean = ratio(self.cell_sums.sum(-1), self.weight)
+        self.mean = ratio_or_zero(self.cell_sums.sum(-1), self.weight)
 
     def _timeline(self, pieces: list[int]) -> Timeline:
         lengths = [np.full(len(s) * k, s.steps // k) for s, k in zip(self.stacks, pieces, strict=True)]
@@ -153,7 +153,7 @@ class Track:
         """The same for each pair of parameters, in a group that keeps cross-moments."""
         within = np.zeros((len(self.z),) * 2)
         for stack in self.stacks:
-            within[pairs(len(self.z))] += stack.moments.cross.sum(0)
+            within[parameter_pairs(len(self.z))] += stack.moments.cross.sum(0)
         matrix: Array = self._deviations @ self._deviations.T + within + within.T
         np.fill_diagonal(matrix, self.squares)
         return matrix

@@ -9,7 +9,7 @@ from halfwidth_core.estimators.batch_means import batch_means
 from halfwidth_core.estimators.methods import BATCHED, fitted_sizes, fixed_size, variance
 from halfwidth_core.estimators.pilot import pilot_size
 from halfwidth_core.estimators.series import Series, Variance
-from halfwidth_core.spec import BatchSize, Estimator
+from halfwidth_core.models.rule import BatchSize, Estimator
 
 
 def covariance(series: Series, estimator: Estimator, batch_size: BatchSize) -> Variance:

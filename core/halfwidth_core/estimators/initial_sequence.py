@@ -12,7 +12,7 @@ import numpy as np
 from halfwidth_core.arrays import Array
 from halfwidth_core.estimators.series import Series, Variance, lagged_products
 
-FEWEST_TERMS = 8
+MIN_TERMS = 8
 
 
 class Monotone(NamedTuple):
@@ -39,7 +39,7 @@ def monotone(chains: list[Array]) -> Monotone:
 def initial_sequence(series: Series) -> Variance:
     """It takes no batch size: it works on the finest series that the state has."""
     cells = series.batches(series.resolution, keep_rest=True)
-    if sum(chain.shape[1] for chain in cells) < FEWEST_TERMS:
+    if sum(chain.shape[1] for chain in cells) < MIN_TERMS:
         return series.unknown(series.resolution)
     found = monotone(cells)
     value = np.where(found.total > 0, found.total, found.first_pair)

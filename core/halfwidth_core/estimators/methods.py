@@ -7,9 +7,9 @@ from typing import TypeAlias
 import numpy as np
 
 from halfwidth_core.arrays import Array
-from halfwidth_core.estimators import auto
-from halfwidth_core.estimators.auto_evidence import Evidence
-from halfwidth_core.estimators.auto_peers import Peers
+from halfwidth_core.estimators.auto import estimator as auto
+from halfwidth_core.estimators.auto.evidence import Evidence
+from halfwidth_core.estimators.auto.peers import Peers
 from halfwidth_core.estimators.autoregressive import ar_batch_means, ar_batch_means_aic
 from halfwidth_core.estimators.batch_means import batch_means
 from halfwidth_core.estimators.initial_sequence import initial_sequence
@@ -18,7 +18,7 @@ from halfwidth_core.estimators.overlapping import overlapping_batch_means
 from halfwidth_core.estimators.pilot import pilot
 from halfwidth_core.estimators.series import Series, Variance
 from halfwidth_core.estimators.spectral import bartlett, tukey
-from halfwidth_core.spec import BatchSize, Estimator
+from halfwidth_core.models.rule import BatchSize, Estimator
 
 Measurement: TypeAlias = Variance | Evidence
 """`auto` gives evidence, which other targets may add to. The other estimators give the variance itself."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from halfwidth_core.arrays import Array
 from halfwidth_core.kernels import compiled
-from halfwidth_core.state.anchors import FEWEST_JUMPS, HALF, LARGEST_HASH, MIXER, WINDOW
+from halfwidth_core.state.anchors import HALF, LARGEST_HASH, MIN_JUMPS, MIXER, WINDOW
 
 
 @compiled()
@@ -66,7 +66,7 @@ def _record(table: Array, size: int, window_hash: np.uint64, draw: int, last_mov
 
 @compiled()
 def _is_varied(last_moves: Array, moves: int) -> bool:
-    jumps = np.empty(FEWEST_JUMPS, np.uint64)
+    jumps = np.empty(MIN_JUMPS, np.uint64)
     different = 0
     for i in range(moves - WINDOW + 1, moves):
         jump = last_moves[i % WINDOW] - last_moves[(i - 1) % WINDOW]
@@ -76,6 +76,6 @@ def _is_varied(last_moves: Array, moves: int) -> bool:
         if not matches:
             jumps[different] = jump
             different += 1
-            if different == FEWEST_JUMPS:
+            if different == MIN_JUMPS:
                 return True
     return False

@@ -2,17 +2,18 @@
 
 from collections.abc import Iterator
 
-from halfwidth_core.reports import Note, Summary
+from halfwidth_core.models.notes import Note
+from halfwidth_core.models.spec import Spec
+from halfwidth_core.models.summary import Summary
 from halfwidth_core.rules import criteria, guards, unmoved
-from halfwidth_core.rules.shortfall import Shortfall, targets_of
-from halfwidth_core.spec import Spec
+from halfwidth_core.rules.targets import Blocker, targets_of
 
 
-def find_blockers(spec: Spec, summary: Summary) -> Iterator[Shortfall]:
+def find_blockers(spec: Spec, summary: Summary) -> Iterator[Blocker]:
     """Yield each criterion that the summary misses, and each guard that objects."""
     rule = spec.rule
     if not summary.draws:
-        yield Shortfall(Note(code="too_few_draws", message="there are no draws past burn-in yet"), None)
+        yield Blocker(Note(code="too_few_draws", message="there are no draws past burn-in yet"), None)
         return
     watched = [summary.parameters[i] for i in spec.watched]
     yield from unmoved.unmoved_guards(summary, spec)

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Iterator
 
-from halfwidth_core.analysis.intervals import critical
-from halfwidth_core.reports import Note, Summary
-from halfwidth_core.rules.shortfall import Shortfall, Target
-from halfwidth_core.spec import Rule
+from halfwidth_core.analysis.intervals import t_quantile
+from halfwidth_core.models.notes import Note
+from halfwidth_core.models.rule import Rule
+from halfwidth_core.models.summary import Summary
+from halfwidth_core.rules.targets import Blocker, Target
 
 _SETTLED_DOF = 30
 """A forecast allows for Student's t having come down to about this by the stop."""
@@ -26,12 +27,12 @@ def _mcse_fraction(target: Target) -> float:
 
 def target_shortfalls(
     target: Target, rule: Rule, absolute: float | None, confidence: float
-) -> Iterator[Shortfall]:
+) -> Iterator[Blocker]:
     found = target.estimate
     if found.half_width is None or found.estimate is None or not found.ess or not found.dof:
         yield _unknown(target, confidence)
         return
-    t, settled_t = critical([found.dof, max(found.dof, _SETTLED_DOF)], confidence).tolist()
+    t, settled_t = t_quantile([found.dof, max(found.dof, _SETTLED_DOF)], confidence).tolist()
     fraction = _mcse_fraction(target)
     scale = "of the posterior sd" if target.level is None else "of one draw's error"
     size = found.half_width / abs(found.estimate) if found.estimate else math.inf
@@ -63,25 +64,25 @@ def tolerance(target: Target, rule: Rule, absolute: float | None) -> float | Non
     return min(filter(math.isfinite, limits), default=None)
 
 
-def _unknown(target: Target, confidence: float) -> Shortfall:
+def _unknown(target: Target, confidence: float) -> Blocker:
     level, ess = target.level, target.estimate.ess
     if level is None or not ess:
         return target.falls_short("too_few_draws", f"there are too few draws for the error of {target}", None)
-    needed = float(critical(_SETTLED_DOF, confidence)) ** 2 * max(level / (1 - level), (1 - level) / level)
+    needed = float(t_quantile(_SETTLED_DOF, confidence)) ** 2 * max(level / (1 - level), (1 - level) / level)
     message = f"too few draws lie beyond {target} to give it an interval"
     return target.falls_short("too_few_draws", message, needed / ess)
 
 
-def run_shortfalls(summary: Summary, rule: Rule) -> Iterator[Shortfall]:
+def run_shortfalls(summary: Summary, rule: Rule) -> Iterator[Blocker]:
     count = summary.tours.count if summary.tours else 0
     if rule.tours is not None and count < rule.tours:
         note = Note(code="tours", message=f"{count:,} tours are complete, and the rule needs {rule.tours:,}")
-        yield Shortfall(note, rule.tours / count if count else None)
+        yield Blocker(note, rule.tours / count if count else None)
     if rule.volume is None:
         return
     joint = summary.multivariate
     if joint is None or not joint.ess or joint.min_ess is None:
-        yield Shortfall(Note(code="volume", message="there are too few draws for the multivariate ESS"), None)
+        yield Blocker(Note(code="volume", message="there are too few draws for the multivariate ESS"), None)
     elif joint.ess < joint.min_ess:
         message = f"the multivariate ESS is {joint.ess:,.0f}, and the rule needs {joint.min_ess:,.0f}"
-        yield Shortfall(Note(code="volume", message=message), joint.min_ess / joint.ess)
+        yield Blocker(Note(code="volume", message=message), joint.min_ess / joint.ess)

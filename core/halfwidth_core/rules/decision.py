@@ -1,15 +1,16 @@
 """The answer to "stop now?": the last verdict, brought up to date with live counts."""
 
-from halfwidth_core.analysis.chain_warnings import divergence_notes, failure_notes
-from halfwidth_core.reports import Decision, Note, headline_doubt
+from halfwidth_core.analysis.diagnostics.chain_warnings import divergence_notes, failure_notes
+from halfwidth_core.models.decision import Decision
+from halfwidth_core.models.notes import Note, headline_doubt
+from halfwidth_core.models.spec import Spec
+from halfwidth_core.rules.check import CheckResult, Counts, all_finished
 from halfwidth_core.rules.guards import count_guards
-from halfwidth_core.rules.verdict import Counts, Verdict, all_finished
-from halfwidth_core.spec import Spec
 
 _ALMOST = 0.99
 
 
-def decide(spec: Spec, verdict: Verdict, counts: Counts) -> Decision:
+def decide(spec: Spec, verdict: CheckResult, counts: Counts) -> Decision:
     """It doesn't depend on `counts.now`, so it changes only when the run does."""
     reason = verdict.reason
     if (
@@ -51,7 +52,7 @@ def decide(spec: Spec, verdict: Verdict, counts: Counts) -> Decision:
     )
 
 
-def _live_warnings(verdict: Verdict, counts: Counts) -> list[Note]:
+def _live_warnings(verdict: CheckResult, counts: Counts) -> list[Note]:
     """The last check's warnings, with those that need no check brought up to date."""
     live = [
         *failure_notes(counts.failures, counts.failed),
@@ -62,7 +63,7 @@ def _live_warnings(verdict: Verdict, counts: Counts) -> list[Note]:
     return live + [note for note in verdict.warnings if note.code not in outdated]
 
 
-def draws_per_second(verdict: Verdict, counts: Counts) -> float | None:
+def draws_per_second(verdict: CheckResult, counts: Counts) -> float | None:
     """Over the last few checks."""
     if not verdict.marks:
         return None
@@ -72,7 +73,7 @@ def draws_per_second(verdict: Verdict, counts: Counts) -> float | None:
     return (counts.received - received) / (counts.last_push - since)
 
 
-def _seconds_left(spec: Spec, verdict: Verdict, counts: Counts, remaining: int | None) -> float | None:
+def _seconds_left(spec: Spec, verdict: CheckResult, counts: Counts, remaining: int | None) -> float | None:
     rate, rule = draws_per_second(verdict, counts), spec.rule
     if rate is None or remaining is None:
         return None

@@ -3,13 +3,15 @@
 import math
 from collections.abc import Iterator
 
-from halfwidth_core.analysis.visits import MIN_VISITS
-from halfwidth_core.analysis.warnings import non_finite_note, symptom_note
-from halfwidth_core.reports import Note, ParameterSummary, Summary
-from halfwidth_core.rules.shortfall import Shortfall, Target
-from halfwidth_core.spec import Rule, Spec
+from halfwidth_core.analysis.diagnostics.visits import MIN_VISITS
+from halfwidth_core.analysis.diagnostics.warnings import non_finite_note, symptom_note
+from halfwidth_core.models.notes import Note
+from halfwidth_core.models.rule import Rule
+from halfwidth_core.models.spec import Spec
+from halfwidth_core.models.summary import ParameterSummary, Summary
+from halfwidth_core.rules.targets import Blocker, Target
 
-FEWEST_TOURS = 30
+MIN_TOURS = 30
 YOUNG_STEPS = 100
 """Chains shorter than this are not doubted for their R-hat, or for not having moved."""
 
@@ -21,23 +23,23 @@ _LONG_MEMORY = 1000
 _UNEXPLAINED_MEMORY = 15
 
 
-def count_guards(spec: Spec, draws: int, chains: int) -> Iterator[Shortfall]:
+def count_guards(spec: Spec, draws: int, chains: int) -> Iterator[Blocker]:
     """`chains` counts those with draws past burn-in."""
     if chains < spec.min_chains:
         message = (
             f"{chains} of {spec.min_chains} chains have draws past burn-in: "
             "wait for the rest, or lower the rule's min_chains if they will never come"
         )
-        yield Shortfall(Note(code="min_chains", message=message), 1)
+        yield Blocker(Note(code="min_chains", message=message), 1)
     fewest = spec.rule.min_draws or 0
     if draws < fewest:
         note = Note(code="min_draws", message=f"there are {draws:,} draws, and the rule needs {fewest:,}")
-        yield Shortfall(note, fewest / draws if draws else None)
+        yield Blocker(note, fewest / draws if draws else None)
 
 
-def run_guards(summary: Summary, rule: Rule) -> Iterator[Shortfall]:
+def run_guards(summary: Summary, rule: Rule) -> Iterator[Blocker]:
     blocking = _BLOCKING_WARNINGS | (_CONVERGENCE_WARNINGS if rule.max_rhat else set())
-    yield from (Shortfall(note, None) for note in summary.warnings if note.code in blocking)
+    yield from (Blocker(note, None) for note in summary.warnings if note.code in blocking)
     if not rule.min_ess:
         return
     if summary.weights and not (kish := summary.weights.kish_ess or 0) >= rule.min_ess:
@@ -45,31 +47,31 @@ def run_guards(summary: Summary, rule: Rule) -> Iterator[Shortfall]:
             f"a few weights dominate: Kish's ESS is {kish:,.0f}, and min_ess is {rule.min_ess:g}. "
             "If it doesn't grow, use a proposal nearer the target"
         )
-        yield Shortfall(Note(code="dominant_weights", message=message), rule.min_ess / kish if kish else None)
-    if rule.estimator == "regenerative" and summary.tours and 0 < summary.tours.count < FEWEST_TOURS:
+        yield Blocker(Note(code="dominant_weights", message=message), rule.min_ess / kish if kish else None)
+    if rule.estimator == "regenerative" and summary.tours and 0 < summary.tours.count < MIN_TOURS:
         message = (
-            f"{summary.tours.count} tours are too few to trust a regenerative MCSE: it needs {FEWEST_TOURS}"
+            f"{summary.tours.count} tours are too few to trust a regenerative MCSE: it needs {MIN_TOURS}"
         )
-        yield Shortfall(Note(code="few_tours", message=message), FEWEST_TOURS / summary.tours.count)
+        yield Blocker(Note(code="few_tours", message=message), MIN_TOURS / summary.tours.count)
 
 
-def parameter_guards(parameter: ParameterSummary, rule: Rule, chains: int) -> Iterator[Shortfall]:
+def parameter_guards(parameter: ParameterSummary, rule: Rule, chains: int) -> Iterator[Blocker]:
     """Yield what stands against every target of a parameter that has moved."""
     name = parameter.name
     if parameter.status == "non_finite":
-        yield Shortfall(non_finite_note(name), None)
+        yield Blocker(non_finite_note(name), None)
         return
     for symptom in parameter.symptoms:
         if symptom.code == "biased_controls" or (rule.max_rhat and symptom.code in _CONVERGENCE_SYMPTOMS):
-            yield Shortfall(symptom_note(name, symptom), None)
+            yield Blocker(symptom_note(name, symptom), None)
         elif symptom.code == "few_visits" and rule.min_ess:
-            yield Shortfall(symptom_note(name, symptom), MIN_VISITS / symptom.detail["visits"])
+            yield Blocker(symptom_note(name, symptom), MIN_VISITS / symptom.detail["visits"])
     rhat = parameter.rhat
     if rule.max_rhat is None or (rhat is not None and rhat <= rule.max_rhat):
         return
     if rhat is None:
         message = f"R-hat of {name!r} is unknown, because the chains are too short or don't move"
-        yield Shortfall(Note(code="rhat", parameter=name, message=message), None)
+        yield Blocker(Note(code="rhat", parameter=name, message=message), None)
         return
     cause = "the chain is still drifting" if chains == 1 else "the chains are drifting, or in different modes"
     message = (
@@ -77,7 +79,7 @@ def parameter_guards(parameter: ParameterSummary, rule: Rule, chains: int) -> It
         "If it doesn't fall, drop a burn-in or improve the sampler"
     )
     factor = (rhat - 1) * (rhat + 1) / ((rule.max_rhat - 1) * (rule.max_rhat + 1))
-    yield Shortfall(Note(code="rhat", parameter=name, message=message), factor)
+    yield Blocker(Note(code="rhat", parameter=name, message=message), factor)
 
 
 def rhat_doubt(parameter: ParameterSummary, summary: Summary, spec: Spec) -> str | None:
@@ -103,7 +105,7 @@ def mean_steps(summary: Summary, spec: Spec) -> float:
     return summary.draws / spec.ensemble / sum(chain.draws > 0 for chain in summary.chains)
 
 
-def target_guards(target: Target, rule: Rule) -> Iterator[Shortfall]:
+def target_guards(target: Target, rule: Rule) -> Iterator[Blocker]:
     ess = target.estimate.ess
     if target.estimate is target.parameter.controlled and ess:
         # θ is only as good as the plain chain's mixing.

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from halfwidth_core.reports import Note
+from halfwidth_core.models.notes import Note
 
 MAX_ERROR_LENGTH = 1000
 _CUT = " … "

@@ -1,70 +1,54 @@
-"""Each target beside what the rule asks of it, worst first."""
+"""One way in which a summary falls short of the rule."""
 
 import math
-from collections.abc import Iterator
+from typing import NamedTuple
 
-from halfwidth_core.display import FIGURES
-from halfwidth_core.reports import ParameterSummary, Summary
-from halfwidth_core.rules import criteria, guards, unmoved
-from halfwidth_core.rules.shortfall import Shortfall, Target, every_target
-from halfwidth_core.spec import Spec
-from halfwidth_core.views import TargetRow
+from halfwidth_core.models.notes import Note
+from halfwidth_core.models.rule import Rule
+from halfwidth_core.models.summary import Estimate, ParameterSummary
+from halfwidth_core.models.views import Statistic
 
 
-def target_rows(spec: Spec, summary: Summary) -> list[TargetRow]:
-    """`summary` is the rule's own."""
-    watched = set(spec.watched)
-    least_ess = unmoved.least_ess(summary)
-    rows = [
-        row
-        for i, each in enumerate(summary.parameters)
-        for row in _rows(spec, summary, each, i in watched, least_ess)
-    ]
-    return sorted(rows, key=_best_last)
+class Blocker(NamedTuple):
+    note: Note
+    factor: float | None
+    """The multiple of today's draws that would mend it, or `None` if that can't be told."""
+
+    @property
+    def size(self) -> float:
+        return math.inf if self.factor is None else self.factor
 
 
-def _best_last(row: TargetRow) -> tuple[bool, bool, float]:
-    unknown = 0 if row.met else math.inf
-    return row.met, not row.watched, -(unknown if row.need is None else row.need)
+class Target(NamedTuple):
+    parameter: ParameterSummary
+    estimate: Estimate
+    statistic: Statistic
+    level: float | None = None
+    """A quantile's level."""
+
+    def __str__(self) -> str:
+        kind: str = self.statistic
+        if self.statistic == "quantile":
+            kind = f"{self.level:g} quantile"
+        elif self.estimate is self.parameter.controlled:
+            kind = "controlled mean"
+        return f"the {kind} of {self.parameter.name!r}"
+
+    def counts_for(self, rule: Rule) -> bool:
+        """Whether the rule waits for this kind of target."""
+        return rule.means or self.statistic != "mean"
+
+    def falls_short(self, code: str, message: str, factor: float | None) -> Blocker:
+        return Blocker(Note(code=code, parameter=self.parameter.name, message=message), factor)
 
 
-def _rows(
-    spec: Spec, summary: Summary, parameter: ParameterSummary, watched: bool, least_ess: float
-) -> Iterator[TargetRow]:
-    rule, absolute = spec.rule, spec.tolerances.get(parameter.name)
-    judged = watched and parameter.status != "constant"
-    shared = list(guards.parameter_guards(parameter, rule, len(summary.chains))) if judged else []
-    for target in every_target(parameter):
-        counts = watched and target.counts_for(rule)
-        found, tolerance = [], None
-        if judged and counts:
-            found = [*shared, *guards.target_guards(target, rule)]
-            found += criteria.target_shortfalls(target, rule, absolute, summary.interval_confidence)
-            tolerance = criteria.tolerance(target, rule, absolute)
-        elif (
-            counts
-            and target.statistic == "mean"
-            and (unseen := unmoved.unseen_event(parameter, spec, least_ess))
-        ):
-            found = [unseen]
-        worst = max(found, key=lambda shortfall: shortfall.size, default=None)
-        yield TargetRow(
-            parameter=parameter.name,
-            statistic=target.statistic,
-            q=target.level,
-            status=parameter.status,
-            watched=counts,
-            met=worst is None,
-            sd=parameter.sd,
-            rhat=parameter.rhat,
-            tolerance=tolerance,
-            need=_need(target, tolerance, worst),
-            blocker=worst.note if worst else None,
-            **{name: getattr(target.estimate, name) for name in FIGURES},
-        )
+def every_target(parameter: ParameterSummary) -> list[Target]:
+    """The mean, the sd if it has an error, and then the quantiles."""
+    targets = [Target(parameter, parameter.controlled or parameter.mean, "mean")]
+    if parameter.sd_error is not None:
+        targets.append(Target(parameter, parameter.sd_error, "sd"))
+    return targets + [Target(parameter, quantile, "quantile", quantile.q) for quantile in parameter.quantiles]
 
 
-def _need(target: Target, tolerance: float | None, worst: Shortfall | None) -> float | None:
-    if worst:
-        return None if worst.factor is None else max(worst.factor, 1)
-    return ((target.estimate.half_width or 0) / tolerance) ** 2 if tolerance else None
+def targets_of(parameter: ParameterSummary, rule: Rule) -> list[Target]:
+    return [target for target in every_target(parameter) if target.counts_for(rule)]

@@ -7,18 +7,19 @@ either. One that asks for a figure, `absolute` or `magnitude`, must allow for th
 import math
 from collections.abc import Iterator
 
-from halfwidth_core.reports import Note, ParameterSummary, Summary
+from halfwidth_core.models.notes import Note
+from halfwidth_core.models.spec import Spec
+from halfwidth_core.models.summary import ParameterSummary, Summary
 from halfwidth_core.rules.guards import YOUNG_STEPS, mean_steps
-from halfwidth_core.rules.shortfall import Shortfall
-from halfwidth_core.spec import Spec
+from halfwidth_core.rules.targets import Blocker
 
-_FEWEST_VISITS = 3
+_MIN_VISITS = 3
 """A run in which no column has left its resting value this often counts as stuck."""
 _LONG_WAIT = 10_000
 """The ESS from which a column that `magnitude` waits for is more likely fixed at 0 than rare."""
 
 
-def unmoved_guards(summary: Summary, spec: Spec) -> Iterator[Shortfall]:
+def unmoved_guards(summary: Summary, spec: Spec) -> Iterator[Blocker]:
     """Yield what stands against a run that has barely moved, and against its constant targets."""
     watched = [summary.parameters[i] for i in spec.watched]
     constant = [parameter for parameter in watched if parameter.status == "constant"]
@@ -41,12 +42,12 @@ def unmoved_guards(summary: Summary, spec: Spec) -> Iterator[Shortfall]:
 
 def _has_barely_moved(parameter: ParameterSummary) -> bool:
     visits = [symptom.detail["visits"] for symptom in parameter.symptoms if symptom.code == "few_visits"]
-    return parameter.status == "constant" or any(count < _FEWEST_VISITS for count in visits)
+    return parameter.status == "constant" or any(count < _MIN_VISITS for count in visits)
 
 
-def _stuck(message: str, summary: Summary, spec: Spec) -> Shortfall:
+def _stuck(message: str, summary: Summary, spec: Spec) -> Blocker:
     doubt = "the targets don't move" if mean_steps(summary, spec) >= YOUNG_STEPS else None
-    return Shortfall(Note(code="constant", message=message, doubt=doubt), None)
+    return Blocker(Note(code="constant", message=message, doubt=doubt), None)
 
 
 def least_ess(summary: Summary) -> float:
@@ -55,7 +56,7 @@ def least_ess(summary: Summary) -> float:
     return min(summary.draws, min(known, default=0))
 
 
-def unseen_event(parameter: ParameterSummary, spec: Spec, ess: float) -> Shortfall | None:
+def unseen_event(parameter: ParameterSummary, spec: Spec, ess: float) -> Blocker | None:
     """What a constant column lacks before its tolerance is met, if anything.
 
     An event that hasn't happened in `ess` independent draws may still have a probability of 3.7 / ess. That
@@ -69,7 +70,7 @@ def unseen_event(parameter: ParameterSummary, spec: Spec, ess: float) -> Shortfa
     if not tolerance:
         message = f"{name!r} has never left 0, where `magnitude` can't hold: {remedy}"
         doubt = f"{name!r} has never left 0" if ess > _LONG_WAIT else None
-        return Shortfall(Note(code="few_visits", parameter=name, message=message, doubt=doubt), None)
+        return Blocker(Note(code="few_visits", parameter=name, message=message, doubt=doubt), None)
     events = -math.log((1 - spec.rule.confidence) / 2)
     if ess * tolerance >= events:
         return None
@@ -78,7 +79,7 @@ def unseen_event(parameter: ParameterSummary, spec: Spec, ess: float) -> Shortfa
         f"event with a probability of {tolerance:g}, and the run has {ess:,.0f}: {remedy}"
     )
     factor = events / tolerance / ess if ess else None
-    return Shortfall(Note(code="few_visits", parameter=name, message=message), factor)
+    return Blocker(Note(code="few_visits", parameter=name, message=message), factor)
 
 
 def _tolerance(parameter: ParameterSummary, spec: Spec) -> float | None:

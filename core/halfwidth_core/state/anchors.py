@@ -15,10 +15,10 @@ from halfwidth_core.arrays import Array
 
 WINDOW = 64
 """Moves. A hash shifts by one bit for each, so it forgets a move after as many as it has bits."""
-MOST_ANCHORS = 128
+MAX_ANCHORS = 128
 ANCHOR = np.dtype([("hash", "<u8"), ("count", "<i8"), ("first", "<i8"), ("last", "<i8"), ("varied", "<i8")])
 """`first` and `last` are the draws past burn-in at which the window's first and latest occurrences end."""
-FEWEST_JUMPS = 32
+MIN_JUMPS = 32
 """A window is `varied` if it has this many different jumps from one move to the next.
 
 A chain with few states, or one that counts up or sweeps a grid, repeats windows by chance. Those aren't
@@ -52,7 +52,7 @@ def extend_anchors(anchors: Anchors, position: int, values: Array) -> Anchors:
     """Add whole steps of draws, the first of which is draw number `position` past burn-in."""
     from halfwidth_core.kernels.anchors import scan
 
-    table = np.zeros(MOST_ANCHORS, ANCHOR)
+    table = np.zeros(MAX_ANCHORS, ANCHOR)
     table[: len(anchors.table)] = anchors.table
     last_step = anchors.last_step.copy()
     last_moves = anchors.last_moves.copy()
@@ -74,9 +74,9 @@ def raw_anchors(values: Array, ensemble: int) -> Array:
     hashes = _window_hashes(moves)
     smallest, counts = np.unique(hashes[hashes <= LARGEST_HASH], return_counts=True)
 
-    table = np.empty(min(len(smallest), MOST_ANCHORS), ANCHOR)
-    table["hash"] = smallest[:MOST_ANCHORS]
-    table["count"] = counts[:MOST_ANCHORS]
+    table = np.empty(min(len(smallest), MAX_ANCHORS), ANCHOR)
+    table["hash"] = smallest[:MAX_ANCHORS]
+    table["count"] = counts[:MAX_ANCHORS]
     chosen = np.flatnonzero(hashes <= table["hash"].max(initial=0))
     by_hash = chosen[np.argsort(hashes[chosen], kind="stable")]
     ends = table["count"].cumsum()
@@ -84,7 +84,7 @@ def raw_anchors(values: Array, ensemble: int) -> Array:
     table["first"] = moved[first + WINDOW - 1]
     table["last"] = moved[by_hash[ends - 1] + WINDOW - 1]
     jumps = np.sort(np.diff(sliding_window_view(moves, WINDOW)[first]))
-    table["varied"] = 1 + (jumps[:, 1:] != jumps[:, :-1]).sum(-1) >= FEWEST_JUMPS
+    table["varied"] = 1 + (jumps[:, 1:] != jumps[:, :-1]).sum(-1) >= MIN_JUMPS
     return table
 
 

@@ -14,7 +14,7 @@ from halfwidth_core.arrays import Array
 from halfwidth_core.state import sketch
 from halfwidth_core.state.anchors import Anchors, extend_anchors
 from halfwidth_core.state.divergences import Divergences, count_divergences, extend_tally
-from halfwidth_core.state.layout import MOST_SEGMENTS, Group, Layout
+from halfwidth_core.state.layout import MAX_SEGMENTS, Group, Layout
 from halfwidth_core.state.rows import Rows
 from halfwidth_core.state.segments import Segments, join_segments, merge_pairs, summarise_rows
 from halfwidth_core.state.walkers import WalkerMeans, extend_means
@@ -121,7 +121,7 @@ def _fold_group(layout: Layout, group: Group, state: GroupState, position: int, 
     while len(rows):
         length, block = layout.segment(position), layout.block(position)
         blocks = max(1, _VALUES_AT_ONCE // (block * layout.ensemble * group.width))
-        steps = min(len(rows) // layout.ensemble, MOST_SEGMENTS * length - position, blocks * block)
+        steps = min(len(rows) // layout.ensemble, MAX_SEGMENTS * length - position, blocks * block)
         taken, rows = rows[: steps * layout.ensemble], rows[steps * layout.ensemble :]
         new = summarise_rows(taken, position, block, layout.ensemble, sizes, group.joint)
         position += steps
@@ -139,7 +139,7 @@ def _fold_group(layout: Layout, group: Group, state: GroupState, position: int, 
         if len(new):
             closed.append(new)
 
-        if position == MOST_SEGMENTS * length:
+        if position == MAX_SEGMENTS * length:
             full = join_segments(closed)
             if group.columns is not None:
                 sizes = sketch.raised_sizes(full.sketch, full.sizes)

@@ -13,15 +13,13 @@ import numpy as np
 
 from halfwidth_core.arrays import Array
 from halfwidth_core.errors import FormatError
+from halfwidth_core.formats.packs import FORMAT, check_format, float_bytes, pack, unpack
 from halfwidth_core.state import tours
 from halfwidth_core.state.chain import ChainState, GroupState
 from halfwidth_core.state.health_codec import OPEN_HEALTH_FIELDS, encode_health, with_health
 from halfwidth_core.state.layout import Group, Layout
-from halfwidth_core.state.packs import FORMAT as FORMAT
-from halfwidth_core.state.packs import check_format as check_format
-from halfwidth_core.state.packs import float_bytes, pack, unpack
 from halfwidth_core.state.rows import UNKNOWN, Rows, join_rows
-from halfwidth_core.state.segments import BATCHES, Moments, Segments
+from halfwidth_core.state.segments import BATCHES_PER_SEGMENT, Moments, Segments
 
 _HAS_TOURS = 1
 _HAS_WEIGHTS = 2
@@ -127,7 +125,7 @@ def _decode_segments(blobs: Sequence[bytes], group: Group, ensemble: int) -> Seg
     for blob in blobs:
         check_format(blob[0])
     _, start, steps = _SEGMENT.unpack_from(blobs[0])
-    p, batches = group.width, min(BATCHES, steps)
+    p, batches = group.width, min(BATCHES_PER_SEGMENT, steps)
     sizes, head = _sizes(blobs[0], p, _SEGMENT.size), slice(_SEGMENT.size, _SEGMENT.size + 8 * p)
     for i, blob in enumerate(blobs):
         if _SEGMENT.unpack_from(blob)[1:] != (start + i * steps, steps) or blob[head] != blobs[0][head]:

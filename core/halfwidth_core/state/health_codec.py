@@ -9,11 +9,11 @@ from dataclasses import replace
 import numpy as np
 
 from halfwidth_core.arrays import Array
-from halfwidth_core.state.anchors import ANCHOR, MOST_ANCHORS, WINDOW, Anchors
+from halfwidth_core.formats.packs import float_bytes, pack, unpack
+from halfwidth_core.state.anchors import ANCHOR, MAX_ANCHORS, WINDOW, Anchors
 from halfwidth_core.state.chain import ChainState
 from halfwidth_core.state.divergences import tally_shape, unknown_tally
 from halfwidth_core.state.layout import Layout
-from halfwidth_core.state.packs import float_bytes, pack, unpack
 from halfwidth_core.state.walkers import WalkerMeans, recorded_periods
 
 OPEN_HEALTH_FIELDS = ("divergences", "anchors", "walkers")
@@ -65,7 +65,7 @@ def _decode_anchors(parts: list[bytes], layout: Layout, position: int) -> Anchor
     keys = np.frombuffer(parts[1], "<u8").reshape(WINDOW + layout.ensemble)
     table = np.frombuffer(parts[2], ANCHOR)
     counts_are_possible = ((table["count"] >= 1) & (table["count"] <= moves)).all()
-    if moves > position * layout.ensemble or len(table) > MOST_ANCHORS or not counts_are_possible:
+    if moves > position * layout.ensemble or len(table) > MAX_ANCHORS or not counts_are_possible:
         raise ValueError("the anchors are impossible")
     return Anchors(table, last_step=keys[WINDOW:], last_moves=keys[:WINDOW], moves=moves)
 

@@ -5,18 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from halfwidth_core.arrays import Array
-from halfwidth_core.spec import JOINT_PARAMETERS, Spec
+from halfwidth_core.models.spec import JOINT_PARAMETERS, Spec
 from halfwidth_core.state.rows import Rows
 
-FEWEST_SEGMENTS = 64
-MOST_SEGMENTS = 128
+MIN_SEGMENTS = 64
+MAX_SEGMENTS = 128
 _FIRST_SEGMENT = 128
 _LARGEST_BLOCK = 2048
 
 
 def segment_grid(steps: int) -> int:
     """The power of two that cuts `steps` into 64 to 127 whole segments, or 1 for fewer steps."""
-    return 1 << max(0, (steps // FEWEST_SEGMENTS).bit_length() - 1)
+    return 1 << max(0, (steps // MIN_SEGMENTS).bit_length() - 1)
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Layout:
         self.ensemble = spec.ensemble
         self.burn_in = spec.fixed_burn_in * spec.ensemble
         self._first = max(1, _FIRST_SEGMENT >> (spec.ensemble - 1).bit_length())
-        self.first_fold = FEWEST_SEGMENTS * self._first
+        self.first_fold = MIN_SEGMENTS * self._first
         """The steps past burn-in at which a chain stops being raw."""
         self._largest = max(1, _LARGEST_BLOCK >> (spec.ensemble - 1).bit_length())
         spans = [range(i, min(i + group_width, self.width)) for i in range(0, self.width, group_width)]

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halfwidth_core.arrays import Array, ratio
+from halfwidth_core.arrays import Array, ratio_or_zero
 from halfwidth_core.state import sketch, tours
 from halfwidth_core.state.frame import Frame
 from halfwidth_core.state.rows import NO_WEIGHT, Rows
 from halfwidth_core.state.tours import Tours
 
-BATCHES = 8
+BATCHES_PER_SEGMENT = 8
 """Batch sums in each segment."""
 
 
@@ -43,7 +43,7 @@ class Moments(NamedTuple):
 
     @property
     def mean(self) -> Array:
-        return ratio(self.sums.sum(-1), self.weight.sum(-1)[:, None])
+        return ratio_or_zero(self.sums.sum(-1), self.weight.sum(-1)[:, None])
 
     def reframed(self, scale: Array, shift: Array, factor: Array) -> "Moments":
         """The same draws with z·scale + shift for z, and each segment's weights times its `factor`."""
@@ -58,14 +58,14 @@ class Moments(NamedTuple):
 
 
 @lru_cache(maxsize=8)
-def pairs(width: int) -> tuple[Array, Array]:
+def parameter_pairs(width: int) -> tuple[Array, Array]:
     """The two parameters of each column of `Moments.cross`."""
     first, second = np.nonzero(np.tri(width, k=-1, dtype=bool))
     return first, second
 
 
 def pair_products(values: Array) -> Array:
-    first, second = pairs(values.shape[-1])
+    first, second = parameter_pairs(values.shape[-1])
     products: Array = values[..., first] * values[..., second]
     return products
 
@@ -146,7 +146,7 @@ def summarise_rows(rows: Rows, start: int, steps: int, ensemble: int, sizes: Arr
         weights = np.exp(logs - log_scale[:, None])
     mass = None if rows.log_weights is None else weights
 
-    batches, sizes = min(BATCHES, steps), sketch.sizes_within(sizes, draws)
+    batches, sizes = min(BATCHES_PER_SEGMENT, steps), sketch.sizes_within(sizes, draws)
     offset, cut = sketch.offsets(start, steps, count), rows.values.reshape(count, draws, width)
     (low, high, broken, squares), sums, cross, points = summarise_segments(
         cut, weights, batches, joint, *sketch.strata(sizes), offset
@@ -186,11 +186,11 @@ def merge_pairs(segments: Segments, sizes: Array) -> Segments:
 
     def batches(first: Array, second: Array) -> Array:
         joined = np.concatenate([first, second], axis=-1)
-        return joined[..., 0::2] + joined[..., 1::2] if joined.shape[-1] > BATCHES else joined
+        return joined[..., 0::2] + joined[..., 1::2] if joined.shape[-1] > BATCHES_PER_SEGMENT else joined
 
     totals = both.weight.sum(-1).reshape(count, 2)
     means = both.mean
-    gap = (means[0::2] - means[1::2]) * np.sqrt(ratio(totals.prod(-1), totals.sum(-1)))[:, None]
+    gap = (means[0::2] - means[1::2]) * np.sqrt(ratio_or_zero(totals.prod(-1), totals.sum(-1)))[:, None]
     moments = Moments(
         low,
         high,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halfwidth_core.arrays import Array, ratio
+from halfwidth_core.arrays import Array, ratio_or_zero
 from halfwidth_core.state import sketch
 
 HEAD, BODY, TAIL = range(3)
@@ -65,7 +65,7 @@ def mark(tours: Tours, i: int, flags: Array, weighted_z: Array, weights: Array) 
         tours.weight[i, piece] = weights[rows].sum()
         tours.sums[i, piece] = weighted_z[:, rows].sum(-1)
     weight = np.add.reduceat(weights, starts)[:-1]
-    mean = ratio(tours.sums[i, BODY], tours.weight[i, BODY])
+    mean = ratio_or_zero(tours.sums[i, BODY], tours.weight[i, BODY])
     residuals = np.add.reduceat(weighted_z, starts, axis=-1)[:, :-1] - mean[:, None] * weight
     tours.length_squares[i] = (np.diff(starts) ** 2).sum()
     tours.weight_squares[i] = (weight**2).sum()
@@ -86,9 +86,9 @@ def reframed(tours: Tours, scale: Array, shift: Array, factor: Array) -> Tours:
     )
 
 
-def about(tours: Tours, mean: Array) -> tuple[Array, Array]:
+def recentred_moments(tours: Tours, mean: Array) -> tuple[Array, Array]:
     """Each body's `squares` and `products`, with `mean` in place of its own m."""
-    gap = ratio(tours.sums[:, BODY], tours.weight[:, BODY, None]) - mean
+    gap = ratio_or_zero(tours.sums[:, BODY], tours.weight[:, BODY, None]) - mean
     moved = gap * tours.weight_squares[:, None]
     return tours.squares + gap * (2 * tours.products + moved), tours.products + moved
 
@@ -111,8 +111,8 @@ def merge_pairs(tours: Tours, sizes: Array, new_sizes: Array, offset: Array) -> 
     sums = member[..., None] * tours.sums.reshape(count, 1, 6, -1)
     sketches = tours.sketch.reshape(count, 6, *tours.sketch.shape[2:])
 
-    mean = ratio(sums[:, BODY].sum(1), weight[:, BODY].sum(1)[:, None])
-    squares, products = about(tours, np.repeat(mean, 2, axis=0))
+    mean = ratio_or_zero(sums[:, BODY].sum(1), weight[:, BODY].sum(1)[:, None])
+    squares, products = recentred_moments(tours, np.repeat(mean, 2, axis=0))
     joint_weight = weight[:, BODY, 2:4].sum(1)
     joint = sums[:, BODY, 2:4].sum(1) - mean * joint_weight[:, None]
     return Tours(

@@ -11,12 +11,12 @@ import numpy as np
 from halfwidth_core.arrays import Array
 from halfwidth_core.state.layout import Layout
 
-FEWEST_PERIODS = 16
+MIN_PERIODS = 16
 
 
 def period_length(steps: int) -> int:
     """The power of two that cuts `steps` into 16 to 31 whole periods, or 1 for fewer steps."""
-    return 1 << max(0, (steps // FEWEST_PERIODS).bit_length() - 1)
+    return 1 << max(0, (steps // MIN_PERIODS).bit_length() - 1)
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ def extend_means(layout: Layout, means: WalkerMeans, position: int, values: Arra
             if position - length >= means.since:
                 closed[position // length - 1] = partial
             partial = np.zeros_like(partial)
-        if position == 2 * FEWEST_PERIODS * length:
+        if position == 2 * MIN_PERIODS * length:
             numbers = recorded_periods(means.since, position)
             closed = {i: closed[2 * i] / 2 + closed[2 * i + 1] / 2 for i in numbers}
             length *= 2

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from fastapi import FastAPI, HTTPException, Request, Response
 
-from halfwidth_service.routes.exchange import Tagged
+from halfwidth_service.http.exchange import Tagged
 
 _FOLDER = Path(__file__).with_name("static")
 # Not from `mimetypes`, which on Windows may call a script plain text, and a browser then refuses it.

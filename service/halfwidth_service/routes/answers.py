@@ -7,14 +7,15 @@ from cachetools import LRUCache
 from fastapi import APIRouter, Depends, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field
 
-from halfwidth_core import spec
+from halfwidth_core.analysis.snapshot import Snapshot
+from halfwidth_core.models import query as core_query
+from halfwidth_core.models.decision import Decision
+from halfwidth_core.models.rule import Estimator
+from halfwidth_core.models.summary import Summary
 from halfwidth_core.names import select, split_names
-from halfwidth_core.reports import Decision, Summary
-from halfwidth_core.rules.check import Snapshot
-from halfwidth_service import first_client, limits
-from halfwidth_service.bodies import CSV
-from halfwidth_service.problems import documented
-from halfwidth_service.routes.exchange import (
+from halfwidth_service.http import first_client, limits
+from halfwidth_service.http.bodies import CSV
+from halfwidth_service.http.exchange import (
     UNCHANGED,
     RunName,
     Tagged,
@@ -23,9 +24,10 @@ from halfwidth_service.routes.exchange import (
     decoded,
     engine_of,
 )
-from halfwidth_service.routes.queries import check_query_names
-from halfwidth_service.routes.shortcut import shortcut
-from halfwidth_service.spreadsheet import summary_csv
+from halfwidth_service.http.problems import documented
+from halfwidth_service.http.queries import check_query_names
+from halfwidth_service.http.shortcut import shortcut
+from halfwidth_service.http.spreadsheet import summary_csv
 
 _SHARED: dict[str, Any] = {
     "prefix": "/v1/runs/{run}",
@@ -40,7 +42,7 @@ _decisions: LRUCache[str, Tagged] = LRUCache(2**25, lambda known: 1000 + len(kno
 class SummaryQuery(BaseModel):
     model_config = ConfigDict(use_attribute_docstrings=True)
 
-    estimator: spec.Estimator | None = None
+    estimator: Estimator | None = None
     """By default the rule's."""
     batch_size: str | None = Field(None, examples=["sqrt"])
     """A number, `sqrt`, `cuberoot` or `auto`. By default the rule's."""
@@ -53,13 +55,13 @@ class SummaryQuery(BaseModel):
     """Seconds of staleness allowed."""
     format: Literal["json", "csv"] = "json"
 
-    def asked(self, names: list[str]) -> spec.Query:
+    def asked(self, names: list[str]) -> core_query.Query:
         fields: dict[str, Any] = self.model_dump(include={"estimator", "batch_size", "multivariate"})
         if self.quantiles is not None:
             fields["quantiles"] = [level for text in self.quantiles for level in text.split(",") if level]
         if self.parameters is not None:
             fields["parameters"] = [name for text in self.parameters for name in split_names(text, names)]
-        return spec.Query.parse(fields)
+        return core_query.Query.parse(fields)
 
 
 @decisions.get("/decision", response_model=Decision)

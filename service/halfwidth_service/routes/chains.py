@@ -5,12 +5,11 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, Query, Request, Response
 from redis.exceptions import OutOfMemoryError
 
-from halfwidth_core.listings import ChainPosition, PushAnswer
-from halfwidth_core.reports import Decision
-from halfwidth_service import first_client, limits, openapi
-from halfwidth_service.bodies import JSON, NPY, NPZ, parse_finish, parse_push
-from halfwidth_service.problems import documented, redis_problem
-from halfwidth_service.routes.exchange import (
+from halfwidth_core.models.decision import Decision
+from halfwidth_core.models.listings import ChainPosition, PushAnswer
+from halfwidth_service.http import first_client, limits, openapi
+from halfwidth_service.http.bodies import JSON, NPY, NPZ, parse_finish, parse_push
+from halfwidth_service.http.exchange import (
     ChainName,
     RunName,
     answer,
@@ -20,8 +19,9 @@ from halfwidth_service.routes.exchange import (
     read_body,
     settings_of,
 )
-from halfwidth_service.routes.queries import check_query_names
-from halfwidth_service.routes.shortcut import shortcut
+from halfwidth_service.http.problems import documented, redis_problem
+from halfwidth_service.http.queries import check_query_names
+from halfwidth_service.http.shortcut import shortcut
 from halfwidth_service.store.faults import FULL
 from halfwidth_service.store.records import Caller
 

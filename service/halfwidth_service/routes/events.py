@@ -11,9 +11,9 @@ from starlette.types import Receive, Scope, Send
 
 from halfwidth_core.errors import HalfwidthError
 from halfwidth_service.engine import Engine
-from halfwidth_service.methods import is_head
-from halfwidth_service.problems import documented, problem
-from halfwidth_service.routes.exchange import RunName, decision_tag, decoded, engine_of
+from halfwidth_service.http.exchange import RunName, decision_tag, decoded, engine_of
+from halfwidth_service.http.methods import is_head
+from halfwidth_service.http.problems import documented, problem
 from halfwidth_service.store.connection import REDIS_ERRORS
 
 router = APIRouter(prefix="/v1/runs/{run}", tags=["views"], responses=documented(401, 404, 422, 429, 503))

@@ -8,9 +8,9 @@ from redis.exceptions import ResponseError
 
 from halfwidth_service import listing
 from halfwidth_service.engine import Engine
+from halfwidth_service.http.exchange import engine_of, settings_of
+from halfwidth_service.http.problems import documented, redis_problem
 from halfwidth_service.metrics import Stored
-from halfwidth_service.problems import documented, redis_problem
-from halfwidth_service.routes.exchange import engine_of, settings_of
 from halfwidth_service.store.connection import REDIS_ERRORS
 from halfwidth_service.store.faults import FULL
 

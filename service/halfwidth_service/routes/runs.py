@@ -5,12 +5,13 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Query, Request, Response
 
-from halfwidth_core.listings import RunInfo, RunPage
-from halfwidth_core.reports import Decision
-from halfwidth_core.spec import Rule, Spec
-from halfwidth_service import first_client, limits, listing, openapi
-from halfwidth_service.problems import documented
-from halfwidth_service.routes.exchange import (
+from halfwidth_core.models.decision import Decision
+from halfwidth_core.models.listings import RunInfo, RunPage
+from halfwidth_core.models.rule import Rule
+from halfwidth_core.models.spec import Spec
+from halfwidth_service import listing
+from halfwidth_service.http import first_client, limits, openapi
+from halfwidth_service.http.exchange import (
     RunName,
     answer,
     decision_answer,
@@ -20,7 +21,8 @@ from halfwidth_service.routes.exchange import (
     read_body,
     settings_of,
 )
-from halfwidth_service.routes.queries import check_query_names
+from halfwidth_service.http.problems import documented
+from halfwidth_service.http.queries import check_query_names
 
 router = APIRouter(
     prefix="/v1/runs",

@@ -6,12 +6,13 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
-from halfwidth_core.listings import RunInfo
-from halfwidth_service import first_client, frames, listing
-from halfwidth_service.methods import is_head
-from halfwidth_service.problems import documented
-from halfwidth_service.routes.exchange import RunName, declared_length, decoded, engine_of, info_answer
-from halfwidth_service.routes.queries import check_query_names
+from halfwidth_core.models.listings import RunInfo
+from halfwidth_service import frames, listing
+from halfwidth_service.http import first_client
+from halfwidth_service.http.exchange import RunName, declared_length, decoded, engine_of, info_answer
+from halfwidth_service.http.methods import is_head
+from halfwidth_service.http.problems import documented
+from halfwidth_service.http.queries import check_query_names
 from halfwidth_service.store.exporting import export_run
 from halfwidth_service.store.importing import import_run
 

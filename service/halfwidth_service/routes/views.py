@@ -5,16 +5,17 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, Depends, Query, Request, Response
 
-from halfwidth_core import spec
+from halfwidth_core.analysis.snapshot import Snapshot
 from halfwidth_core.errors import InputError
+from halfwidth_core.models import query as core_query
+from halfwidth_core.models.spec import Spec
+from halfwidth_core.models.views import History, TargetPage, TargetRow, Trace
 from halfwidth_core.names import natural_order, select, split_names
-from halfwidth_core.rules.check import Snapshot
-from halfwidth_core.rules.targets import target_rows
-from halfwidth_core.views import History, TargetPage, TargetRow, Trace
-from halfwidth_service import first_client
-from halfwidth_service.problems import documented
-from halfwidth_service.routes.exchange import UNCHANGED, RunName, Tagged, decoded, engine_of
-from halfwidth_service.routes.queries import check_query_names
+from halfwidth_core.rules.target_rows import target_rows
+from halfwidth_service.http import first_client
+from halfwidth_service.http.exchange import UNCHANGED, RunName, Tagged, decoded, engine_of
+from halfwidth_service.http.problems import documented
+from halfwidth_service.http.queries import check_query_names
 from halfwidth_service.store.history import read_history
 
 router = APIRouter(
@@ -24,30 +25,30 @@ router = APIRouter(
     dependencies=[Depends(check_query_names)],
 )
 
-_MOST_PARAMETERS, _DEFAULT_PARAMETERS = 32, 4
+_MAX_PARAMETERS, _DEFAULT_PARAMETERS = 32, 4
 Parameters = Annotated[
     list[str] | None,
     Query(
-        description=f"Up to {_MOST_PARAMETERS} names or patterns. By default the first {_DEFAULT_PARAMETERS}."
+        description=f"Up to {_MAX_PARAMETERS} names or patterns. By default the first {_DEFAULT_PARAMETERS}."
     ),
 ]
 MaxAge = Annotated[float, Query(ge=0, description="Seconds of staleness allowed.")]
 Sort = Literal["worst", "parameter", "estimate", "mcse", "half_width", "ess", "rhat", "need"]
 
 
-def _columns(run_spec: spec.Spec, asked: list[str] | None) -> list[int]:
+def _columns(run_spec: Spec, asked: list[str] | None) -> list[int]:
     if asked is None:
         return run_spec.watched[:_DEFAULT_PARAMETERS]
     names = run_spec.parameters
     columns = select([name for text in asked for name in split_names(text, names)], names)
-    if len(columns) > _MOST_PARAMETERS:
-        detail = f"{len(columns):,} parameters match: ask for at most {_MOST_PARAMETERS} at a time"
+    if len(columns) > _MAX_PARAMETERS:
+        detail = f"{len(columns):,} parameters match: ask for at most {_MAX_PARAMETERS} at a time"
         raise InputError("too_many_parameters", detail)
     return columns
 
 
 def _all_targets(snapshot: Snapshot) -> TargetPage:
-    summary = snapshot.summary(spec.Query())
+    summary = snapshot.summary(core_query.Query())
     rows = target_rows(snapshot.spec, summary)
     unmet = sum(not row.met for row in rows)
     return TargetPage(

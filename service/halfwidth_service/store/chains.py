@@ -4,21 +4,21 @@ import asyncio
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from halfwidth_core.analysis.snapshot import Snapshot
 from halfwidth_core.errors import FormatError, HalfwidthError
+from halfwidth_core.models.push import REMEMBERED_PUSHES, Push, mixed_weights
+from halfwidth_core.models.spec import Spec
 from halfwidth_core.names import natural_order
-from halfwidth_core.push import REMEMBERED_PUSHES, Push, mixed_weights
-from halfwidth_core.rules.check import Snapshot
-from halfwidth_core.rules.verdict import Counts
-from halfwidth_core.spec import Spec
+from halfwidth_core.rules.check import Counts
 from halfwidth_core.state import codec
 from halfwidth_core.state.chain import Chain, fold
 from halfwidth_core.state.layout import Layout
-from halfwidth_core.trail import trail_of
+from halfwidth_core.state.trail import trail_of
 from halfwidth_service.settings import Settings
 from halfwidth_service.store import notes
 from halfwidth_service.store.connection import Connection
 from halfwidth_service.store.keys import ID_FIELDS, Keys
-from halfwidth_service.store.records import Caller, ChainRecord, Run, unknown_run
+from halfwidth_service.store.records import Caller, ChainRecord, RunRecord, unknown_run
 
 _CHAINS_AT_ONCE = 32
 _ATTEMPTS = 10
@@ -124,30 +124,30 @@ class Chains:
         self._connection, self._redis = connection, connection.redis
         self._most_chains, self._quiet = settings.max_chains, int(settings.silent_seconds * 1e6)
 
-    async def position(self, run: Run, chain: str) -> tuple[ChainRecord, list[str]]:
+    async def position(self, run: RunRecord, chain: str) -> tuple[ChainRecord, list[str]]:
         """The chain's record, and the marks that lie within it."""
         record = ChainRecord.parse(await self._redis.hget(run.keys.chains, chain))
         marks = [mark.decode() for mark in await self._redis.lrange(run.keys.of_chain(chain).marks, 0, -1)]
         return record, [mark for mark in marks if int(mark.partition(":")[0]) <= record.rows]
 
-    async def trail(self, run: Run, chain: str) -> str:
+    async def trail(self, run: RunRecord, chain: str) -> str:
         """The chain's trail, with dots where none was kept."""
         stored: bytes = await self._redis.get(run.keys.of_chain(chain).trail) or b""
         return stored.replace(b"\0", b".").decode()
 
-    async def records(self, run: Run) -> dict[str, ChainRecord]:
+    async def records(self, run: RunRecord) -> dict[str, ChainRecord]:
         found = {name.decode(): text for name, text in (await self._redis.hgetall(run.keys.chains)).items()}
         return {name: ChainRecord.parse(found[name]) for name in sorted(found, key=natural_order)}
 
-    async def errors(self, run: Run) -> dict[str, str]:
+    async def errors(self, run: RunRecord) -> dict[str, str]:
         """What each failed chain failed with."""
         found = await self._redis.hgetall(run.keys.errors)
         return {name.decode(): error.decode() for name, error in found.items()}
 
-    async def error(self, run: Run, chain: str) -> str | None:
+    async def error(self, run: RunRecord, chain: str) -> str | None:
         return _text(await self._redis.hget(run.keys.errors, chain))
 
-    async def append(self, run: Run, caller: Caller, push: Encoded) -> Appended | None:
+    async def append(self, run: RunRecord, caller: Caller, push: Encoded) -> Appended | None:
         """`None` if `run` is no longer the run of that name."""
         own = run.keys.of_chain(caller.chain)
         reply = await self._connection.script(
@@ -178,7 +178,7 @@ class Chains:
         live: bytes | None = reply[1]
         return live
 
-    async def fold(self, run: Run, chain: str) -> None:
+    async def fold(self, run: RunRecord, chain: str) -> None:
         """Fold what the chain has now. Another process may safely get there first."""
         own = run.keys.of_chain(chain)
         received, folded, count = await self._connection.script("extent", [*run.keys.head, own.tail], chain)
@@ -210,7 +210,7 @@ class Chains:
         arguments = (run.uid, chain, len(pieces), *await asyncio.to_thread(work))
         await self._connection.script("fold", [*run.keys.head, own.tail, own.state], *arguments)
 
-    async def load(self, run: Run, names: Sequence[str] | None = None) -> StoredRun:
+    async def load(self, run: RunRecord, names: Sequence[str] | None = None) -> StoredRun:
         """Every draw that was acknowledged before the call. Each chain is read as it was at one moment."""
         if names is None:
             names = [name.decode() for name in await self._redis.hkeys(run.keys.chains)]
@@ -228,7 +228,7 @@ class Chains:
                 return StoredRun([found[name] for name in names], weighted == b"1", _text(differing))
         raise HalfwidthError("busy", f"run {run.name!r} changed each time that it was read: try again")
 
-    async def _read(self, run: Run, names: Sequence[str]) -> dict[str, StoredChain]:
+    async def _read(self, run: RunRecord, names: Sequence[str]) -> dict[str, StoredChain]:
         """Those chains whose record was the same before and after."""
         commands: list[tuple[str | int, ...]] = []
         for name in names:

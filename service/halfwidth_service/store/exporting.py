@@ -3,16 +3,16 @@
 from collections.abc import AsyncIterator
 
 from halfwidth_core.names import natural_order
-from halfwidth_core.rules.verdict import Verdict
+from halfwidth_core.rules.check import CheckResult
 from halfwidth_service.frames import FIRST_LINE, frame
 from halfwidth_service.store.chains import Chains
 from halfwidth_service.store.connection import Connection
 from halfwidth_service.store.keys import ID_FIELDS
 from halfwidth_service.store.manifests import ChainManifest, RunManifest
-from halfwidth_service.store.records import Run, unknown_run
+from halfwidth_service.store.records import RunRecord, unknown_run
 
 
-async def export_run(connection: Connection, chains: Chains, run: Run) -> AsyncIterator[bytes]:
+async def export_run(connection: Connection, chains: Chains, run: RunRecord) -> AsyncIterator[bytes]:
     redis, keys = connection.redis, run.keys
     # The verdict is read before the chains, so that it is never of more draws than they have.
     created, first_spec, spec, verdict, stopped, differing, *ids = await redis.hmget(
@@ -27,7 +27,7 @@ async def export_run(connection: Connection, chains: Chains, run: Run) -> AsyncI
         created=created,
         first_spec=first_spec,
         spec=spec,
-        verdict=Verdict.model_validate_json(verdict),
+        verdict=CheckResult.model_validate_json(verdict),
         history=history,
         chains=len(names),
         stopped=stopped or 0,

@@ -6,17 +6,17 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from pydantic import ValidationError
 
-from halfwidth_core.analysis.intervals import known
+from halfwidth_core.analysis.intervals import finite_or_none
 from halfwidth_core.arrays import Array
 from halfwidth_core.errors import FormatError
-from halfwidth_core.reports import Summary
+from halfwidth_core.models.spec import Spec
+from halfwidth_core.models.summary import Summary
+from halfwidth_core.models.views import History, PastCheck, PastTarget, Statistic
+from halfwidth_core.rules.check import CheckResult
 from halfwidth_core.rules.criteria import tolerance
-from halfwidth_core.rules.shortfall import every_target
-from halfwidth_core.rules.verdict import Verdict
-from halfwidth_core.spec import Spec
-from halfwidth_core.views import History, PastCheck, PastTarget, Statistic
+from halfwidth_core.rules.targets import every_target
 from halfwidth_service.store.connection import Connection
-from halfwidth_service.store.records import Run
+from halfwidth_service.store.records import RunRecord
 
 _SLOTS_IN_A_DOUBLING = 12
 _PARAMETERS_IN_A_FIELD = 256
@@ -25,7 +25,7 @@ _SD_LEVEL = -1.0
 """The stored `q` of an sd. That of a mean is NaN."""
 
 
-def history_fields(spec: Spec, summary: Summary, verdict: Verdict) -> list[str | bytes]:
+def history_fields(spec: Spec, summary: Summary, verdict: CheckResult) -> list[str | bytes]:
     """Names and values, in turn, for the run's history hash."""
     if not summary.draws:
         return []
@@ -56,7 +56,7 @@ def history_fields(spec: Spec, summary: Summary, verdict: Verdict) -> list[str |
     return fields
 
 
-async def read_history(connection: Connection, run: Run, columns: Sequence[int]) -> History:
+async def read_history(connection: Connection, run: RunRecord, columns: Sequence[int]) -> History:
     key, parts = run.keys.history, sorted({column // _PARAMETERS_IN_A_FIELD for column in columns})
     slots = sorted(int(name) for name in await connection.redis.hkeys(key) if name.isdigit())
     names = [name for slot in slots for name in (str(slot), *(f"{slot}:{part}" for part in parts))]
@@ -88,7 +88,7 @@ def _history(
 
 
 def _past_target(parameter: str, stored: Array) -> PastTarget:
-    figures = dict(zip(_FIGURES, known(stored), strict=True))
+    figures = dict(zip(_FIGURES, finite_or_none(stored), strict=True))
     if figures["q"] == _SD_LEVEL:
         return PastTarget(parameter=parameter, statistic="sd", **{**figures, "q": None})
     statistic: Statistic = "mean" if figures["q"] is None else "quantile"

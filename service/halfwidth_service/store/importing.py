@@ -6,12 +6,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 
 from halfwidth_core.errors import FormatError, HalfwidthError, InputError
+from halfwidth_core.models.spec import Spec
 from halfwidth_core.names import check_name
 from halfwidth_core.rules.health import error_text
-from halfwidth_core.spec import Spec
 from halfwidth_core.state.layout import Layout
-from halfwidth_service import limits
 from halfwidth_service.frames import FrameReader, damaged
+from halfwidth_service.http import limits
 from halfwidth_service.settings import Settings
 from halfwidth_service.store.chains import StoredChain
 from halfwidth_service.store.connection import REDIS_ERRORS, Connection

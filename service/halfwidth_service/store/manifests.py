@@ -4,8 +4,8 @@ from typing import Annotated, TypeVar
 
 from pydantic import BaseModel, Field, ValidationError
 
-from halfwidth_core.errors import explain
-from halfwidth_core.rules.verdict import Verdict
+from halfwidth_core.errors import describe_validation_error
+from halfwidth_core.rules.check import CheckResult
 from halfwidth_service.frames import FrameReader, damaged
 from halfwidth_service.store.records import FORMAT_1_RECORD_LENGTH, ChainRecord
 
@@ -29,7 +29,7 @@ class RunManifest(BaseModel):
     created: Whole
     first_spec: str
     spec: str
-    verdict: Verdict
+    verdict: CheckResult
     history: list[FieldName]
     chains: Whole
     stopped: Whole = 0
@@ -59,4 +59,6 @@ async def read_manifest(reader: FrameReader, model: type[Manifest]) -> Manifest:
     try:
         return model.model_validate_json(await reader.next(_LARGEST))
     except ValidationError as error:
-        raise damaged(f"a part of the file makes no sense ({explain(error):.200})") from None
+        raise damaged(
+            f"a part of the file makes no sense ({describe_validation_error(error):.200})"
+        ) from None

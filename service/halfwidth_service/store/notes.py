@@ -1,6 +1,6 @@
 """Warnings that only the service can give, because the draws don't show them."""
 
-from halfwidth_core.reports import Note
+from halfwidth_core.models.notes import Note
 
 
 def lost_draws(rows: int) -> list[Note]:

@@ -1,7 +1,7 @@
 """Whether a spec may open a run that exists, and what to do if it may not."""
 
 from halfwidth_core.errors import InputError
-from halfwidth_core.spec import Spec
+from halfwidth_core.models.spec import Spec
 
 _SHOWN_CHARACTERS = 40
 

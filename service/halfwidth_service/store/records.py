@@ -5,15 +5,15 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from halfwidth_core.errors import InputError, two_writers, wrong_offset
-from halfwidth_core.listings import ChainInfo
+from halfwidth_core.formats.packs import check_format
+from halfwidth_core.models.decision import Decision
+from halfwidth_core.models.listings import ChainInfo
+from halfwidth_core.models.spec import Spec
 from halfwidth_core.names import natural_order
-from halfwidth_core.reports import Decision
+from halfwidth_core.rules.check import CheckResult, Counts
 from halfwidth_core.rules.decision import decide
-from halfwidth_core.rules.verdict import Counts, Verdict
-from halfwidth_core.spec import Spec
-from halfwidth_core.state.codec import check_format
 from halfwidth_core.state.layout import Layout
-from halfwidth_service.limits import over
+from halfwidth_service.http.limits import over
 from halfwidth_service.store import notes
 from halfwidth_service.store.keys import Keys
 
@@ -207,7 +207,7 @@ class Caller(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Run:
+class RunRecord:
     """A run under one rule."""
 
     name: str
@@ -234,12 +234,12 @@ class Incidents(NamedTuple):
         return cls(failed, tuple(pairs), differing.decode() if differing else None)
 
 
-class Standing(NamedTuple):
+class RunStatus(NamedTuple):
     """All that a decision is made of."""
 
-    run: Run
+    run: RunRecord
     verdict_id: str
-    verdict: Verdict
+    verdict: CheckResult
     live: Live
     incidents: Incidents
 

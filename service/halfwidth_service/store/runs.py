@@ -8,15 +8,15 @@ from contextlib import asynccontextmanager
 
 from cachetools import LRUCache
 
-from halfwidth_core.rules.verdict import Verdict
-from halfwidth_core.spec import Spec
-from halfwidth_core.state.codec import check_format
+from halfwidth_core.formats.packs import check_format
+from halfwidth_core.models.spec import Spec
+from halfwidth_core.rules.check import CheckResult
 from halfwidth_core.state.layout import Layout
 from halfwidth_service.store.connection import Connection
 from halfwidth_service.store.deadlines import Deadlines
 from halfwidth_service.store.keys import INDEX, Keys
 from halfwidth_service.store.opening import check_opening
-from halfwidth_service.store.records import Incidents, Live, Run, Standing, unknown_run
+from halfwidth_service.store.records import Incidents, Live, RunRecord, RunStatus, unknown_run
 
 _CACHED_PARAMETERS = 200_000
 _SHORTEST_LEASE = 2
@@ -28,7 +28,7 @@ class Runs:
     def __init__(self, connection: Connection) -> None:
         self._connection, self._redis = connection, connection.redis
         self.deadlines = Deadlines(connection)
-        self._cache: MutableMapping[str, Standing] = LRUCache(
+        self._cache: MutableMapping[str, RunStatus] = LRUCache(
             _CACHED_PARAMETERS, lambda standing: 100 + standing.run.layout.width
         )
 
@@ -37,7 +37,7 @@ class Runs:
 
         `seen_as` turns a stored spec into what the caller can see of it, if that isn't all.
         """
-        text, verdict = spec.model_dump_json(), Verdict().model_dump_json()
+        text, verdict = spec.model_dump_json(), CheckResult().model_dump_json()
         arguments = (secrets.token_hex(8), text, spec.fixed_burn_in, spec.ensemble, verdict)
         async with self.listing(name, spec):
             found = await self._connection.script("create", Keys(name).head, *arguments)
@@ -112,38 +112,43 @@ class Runs:
         times = await self._last_active(names)
         return len(names), [name for _, name in sorted(zip(times, names, strict=True), reverse=True)[:limit]]
 
-    def cached(self, name: str) -> Run | None:
+    def cached(self, name: str) -> RunRecord | None:
         """The run as this process last saw it. It may have been deleted since."""
         standing = self._cache.get(name)
         return standing.run if standing else None
 
-    async def read(self, name: str, claim: bool = False) -> Standing:
+    async def read(self, name: str, claim: bool = False) -> RunStatus:
         """With `claim`, a scheduled check that nobody is making falls to the caller."""
         run = self.cached(name)
         keys = run.keys if run else Keys(name)
         reply = await self._connection.script("live", keys.head, "claim" if claim else "")
         return await self.standing(name, reply)
 
-    async def standing(self, name: str, reply: bytes | None) -> Standing:
+    async def standing(self, name: str, reply: bytes | None) -> RunStatus:
         """From the live figures that a script returned."""
         live, known = Live.parse(name, reply), self._cache.get(name)
         if known and known.verdict_id == live.verdict_id and known.live.incidents == live.incidents:
-            return Standing(known.run, known.verdict_id, known.verdict, live, known.incidents)
+            return RunStatus(known.run, known.verdict_id, known.verdict, live, known.incidents)
         keys, run = Keys(name), known.run if known and known.run.rule_id == live.rule_id else None
         # The verdict and the counts must be of one moment, or a verdict could be ahead of its counts.
         found = await self._connection.script("standing", keys.head, run.rule_id if run else "")
         live = Live.parse(name, found[0])._replace(claimed=live.claimed)
         if found[2] or run is None:
             spec = await asyncio.to_thread(Spec.parse, found[2])
-            run = Run(name, keys, live.uid, live.rule_id, spec, Layout(spec))
-        self._cache[name] = standing = Standing(
-            run, live.verdict_id, Verdict.model_validate_json(found[1]), live, Incidents.parse(*found[3:])
+            run = RunRecord(name, keys, live.uid, live.rule_id, spec, Layout(spec))
+        self._cache[name] = standing = RunStatus(
+            run, live.verdict_id, CheckResult.model_validate_json(found[1]), live, Incidents.parse(*found[3:])
         )
         return standing
 
     async def commit(
-        self, run: Run, verdict: Verdict, history: Sequence[str | bytes], took: float, spec: Spec | None
-    ) -> Standing:
+        self,
+        run: RunRecord,
+        verdict: CheckResult,
+        history: Sequence[str | bytes],
+        took: float,
+        spec: Spec | None,
+    ) -> RunStatus:
         """Store a check that `took` so many seconds, and with `spec` a new rule. A later check may win."""
         reply = await self._connection.script(
             "verdict",

@@ -2,7 +2,7 @@
 
 import pytest
 
-from halfwidth.watching.command import Command
+from halfwidth.watch.command import Command
 from tests.client.files import formats as f
 from tests.client.files.formats import doubts, normal, warnings, write
 from tests.client.files.test_watch import sampler, shell

@@ -185,7 +185,7 @@ def test_a_gap_in_the_counter_is_warned_of(summary, counts, message):
 
 
 def test_a_gap_shows_between_two_reads_too(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("halfwidth.watching.feed._BYTES_IN_A_TURN", 8)
+    monkeypatch.setattr("halfwidth.watch.feed._BYTES_IN_A_TURN", 8)
     (source,) = write(tmp_path, {"source": counting([*range(20), *range(25, 40)])})
     decision = cli.watch(tmp_path / "log", "--", "cp", source, tmp_path / "log", code=3)
     assert "5 rows are missing on line 22" in warnings(decision)["missing_rows"]

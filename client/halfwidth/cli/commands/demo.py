@@ -43,10 +43,10 @@ def _service(url: str | None) -> Iterator[str]:
 
 
 def main(arguments: Namespace) -> int:
+    from halfwidth.backends.base import fresh_name, spec_from
     from halfwidth.cli import output
     from halfwidth.runner.until import run_until
     from halfwidth.samplers.catalogue import DEMOS, prepare
-    from halfwidth.tracker import fresh_name, spec_from
 
     if arguments.list:
         rows = []

@@ -22,7 +22,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def main(arguments: Namespace) -> int:
     from halfwidth.cli.reader import reader
     from halfwidth.cli.report_page import report_page
-    from halfwidth.phrases import printable
+    from halfwidth.display.phrases import printable
     from halfwidth_core.errors import InputError
 
     with reader(arguments.url) as client:

@@ -21,7 +21,7 @@ def main(arguments: Namespace) -> int:
     from halfwidth.cli import DONE, following, output, status_text
     from halfwidth.cli.reader import reader
     from halfwidth_core.errors import InputError
-    from halfwidth_core.listings import RunPage
+    from halfwidth_core.models.listings import RunPage
 
     if arguments.run is None and arguments.follow and arguments.json:
         raise InputError("invalid_usage", "--json with --follow prints when a run stops, so name the RUN")

@@ -9,8 +9,8 @@ import sys
 from argparse import ArgumentParser, Namespace
 
 from halfwidth.cli import DONE
+from halfwidth.cli.file_flags import add_file_arguments, files_from, how_read
 from halfwidth.cli.flags import add_rule_flags, add_strict_flag, rule_fields
-from halfwidth.readers.flags import add_file_arguments, files_from, how_read
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -22,7 +22,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def main(arguments: Namespace) -> int:
     from halfwidth.cli import output
-    from halfwidth.phrases import printable
+    from halfwidth.display.phrases import printable
     from halfwidth.readers.finished import summarize_files
 
     files = files_from(arguments)

@@ -9,8 +9,8 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Sequence
 from typing import Any
 
+from halfwidth.cli.file_flags import add_file_arguments
 from halfwidth.cli.flags import add_rule_flags, add_strict_flag, add_url_flag
-from halfwidth.readers.flags import add_file_arguments
 
 
 def _signal(text: str) -> signal.Signals:
@@ -59,6 +59,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(arguments: Namespace) -> int:
-    from halfwidth.watching.terminal import watch
+    from halfwidth.watch.terminal import watch
 
     return watch(arguments)

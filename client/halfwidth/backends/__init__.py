@@ -1,0 +1,1 @@
+"""Where a run's state lives: in this process, or on a service."""

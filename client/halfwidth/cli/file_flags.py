@@ -1,0 +1,44 @@
+"""The command line's words for files, which `summarize` and `watch` share. Importing it is quick."""
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from halfwidth.readers import FORMATS
+
+if TYPE_CHECKING:
+    from halfwidth.readers.chain_file import ChainFile
+    from halfwidth_core.models.summary import Summary
+
+
+def add_file_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="one for each chain")
+    parser.add_argument("--format", choices=FORMATS, help="(default: recognised from each file)")
+    parser.add_argument("--encoding", metavar="NAME", help="such as cp1251, for text that isn't Unicode")
+    parser.add_argument("--weights", metavar="NAME", help="a table's column of weights, or none")
+
+
+def files_from(arguments: Namespace) -> list["ChainFile"]:
+    from halfwidth.readers.chain_file import chain_files
+    from halfwidth.readers.source import Options
+
+    return chain_files(arguments.files, Options(arguments.format, arguments.encoding, arguments.weights))
+
+
+def how_read(files: Sequence["ChainFile"], summary: "Summary") -> Iterator[str]:
+    """What was taken for what, and what was dropped, so that a wrong guess can be seen."""
+    from halfwidth.display.phrases import printable
+
+    kinds = dict.fromkeys(file.contents.kind for file in files if file.rows)
+    others = list(dict.fromkeys(name for file in files for name in file.contents.left_out))
+    if kinds:
+        listed = ", ".join(others[:12]) + f" and {len(others) - 12} more" * (len(others) > 12)
+        yield printable(f"Read as: {', '.join(kinds)}." + f" Not parameters: {listed}." * bool(others))
+    if (walkers := max(file.contents.ensemble for file in files)) > 1:
+        yield f"The rows are those of {walkers:,} walkers in turn."
+    if warm_up := sum(file.contents.warm_up for file in files):
+        yield f"Saved warm-up dropped: {warm_up:,} rows."
+    if any(chain.burn_in for chain in summary.chains):
+        dropped = ", ".join(f"{chain.burn_in:,} from {chain.name}" for chain in summary.chains)
+        yield printable(f"Burn-in dropped: {dropped}.")

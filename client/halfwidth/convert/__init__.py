@@ -1,0 +1,1 @@
+"""From other libraries' containers to named columns of draws."""

@@ -1,0 +1,1 @@
+"""Figures and progress, as text for people."""

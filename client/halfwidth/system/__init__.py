@@ -1,0 +1,1 @@
+"""Interrupts, failures and files: what the client asks of the operating system."""

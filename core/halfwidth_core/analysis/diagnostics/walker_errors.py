@@ -1,0 +1,108 @@
+"""The Monte Carlo error that an ensemble's walkers bear out, when the run is too short to show its own.
+
+Hundreds of walkers give plenty of draws within one autocorrelation time. No estimator can see that time in
+so short a series, and the ESS can come out ten times too large. But the walkers' own means are nearly
+independent, so their variance over their number is the variance of the pooled mean, at any length.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from halfwidth_core.analysis.diagnostics.walker_periods import lacks_start, period_means, stacked
+from halfwidth_core.analysis.intervals import t_quantile
+from halfwidth_core.analysis.run_chains import RunChains
+from halfwidth_core.models.notes import Note
+from halfwidth_core.models.summary import Estimate, ParameterSummary, Summary
+
+_MIXED_ESS = 30
+"""With this ESS for each walker, a run is long enough for the estimators to see its autocorrelation."""
+_FALSE_ALARMS = 0.02
+"""The chance that some parameter's ESS is overruled although it is right."""
+
+
+class _Overstated(NamedTuple):
+    """A parameter whose mean has a smaller ESS, by the walkers, than the estimator claimed."""
+
+    parameter: ParameterSummary
+    claimed: float
+    ess: float
+
+
+def widen_by_walkers(run: RunChains, summary: Summary) -> None:
+    """With the estimator `auto`, replace the errors that the walkers show to be too small.
+
+    The walkers vouch only for the mean. The ESS of a quantile or an sd falls by the same factor, but not
+    below the mean's.
+    """
+    if summary.estimator != "auto":
+        return
+    dof = len(run.started) * (run.spec.ensemble - 1)
+    for parameter, claimed, ess in _find_overstated(run, summary):
+        _lower_ess(parameter.mean, ess, dof, summary.interval_confidence)
+        for other in (parameter.sd_error, *parameter.quantiles):
+            if other and other.ess and other.ess > ess:
+                _lower_ess(other, max(ess, other.ess * ess / claimed), dof, summary.interval_confidence)
+
+
+def unmixed_notes(run: RunChains, summary: Summary) -> list[Note]:
+    """Warn of the watched parameter whose ESS is most overstated. More draws mend that, so it is no doubt."""
+    watched = {run.spec.parameters[i] for i in run.spec.watched}
+    found = [each for each in _find_overstated(run, summary) if each.parameter.name in watched]
+    if not found:
+        return []
+    parameter, claimed, ess = max(found, key=lambda each: each.claimed / each.ess)
+    message = (
+        f"the walkers haven't mixed in {parameter.name!r}: their own means give an ESS of {ess:,.0f}, not "
+        f'{claimed:,.0f}, so the MCSE is too small. Run more steps, or use the estimator "auto"'
+    )
+    return [Note(code="unmixed_walkers", parameter=parameter.name, message=message)]
+
+
+def _find_overstated(run: RunChains, summary: Summary) -> list[_Overstated]:
+    spec = run.spec
+    if spec.ensemble == 1 or summary.weights or any(lacks_start(run.layout, chain) for chain in run.started):
+        return []
+    parameters = [each for each in summary.parameters if each.sd and each.mean.ess]
+    column_of = {name: i for i, name in enumerate(spec.parameters)}
+    columns = [column_of[each.name] for each in parameters]
+    sds = np.array([each.sd for each in parameters])
+
+    # The variance of the pooled mean, over the posterior's. A chain counts by its length.
+    variances = np.zeros(len(parameters))
+    draws = {chain.name: chain.draws for chain in summary.chains}
+    for chain in run.started:
+        periods = period_means(run.layout, chain, run.dropped[chain.name])
+        share = draws[chain.name] / summary.draws
+        for some, means in stacked(periods, columns) if periods else ():
+            halves = (means / (2 * len(means))).sum(0)
+            levels = (halves - halves[0]) / (sds[some] / 2)
+            variances[some] += share**2 * levels.var(0, ddof=1) / spec.ensemble
+
+    dof = max(1, len(run.started)) * (spec.ensemble - 1)
+    slack = special.chdtri(dof, _FALSE_ALARMS / len(spec.parameters)) / dof
+    mixed = _MIXED_ESS * spec.ensemble * len(run.started)
+    return [
+        _Overstated(parameter, parameter.mean.ess, ess)
+        for parameter, ess in zip(parameters, (1 / variances).tolist(), strict=True)
+        if parameter.mean.ess and 0 < ess < min(mixed, parameter.mean.ess / slack)
+    ]
+
+
+def _lower_ess(found: Estimate, ess: float, dof: int, confidence: float) -> None:
+    """Give an estimate this ESS and these degrees of freedom. Its interval keeps its shape."""
+    if found.estimate is None or found.lower is None or found.upper is None:
+        return
+    if not (found.ess and found.mcse and found.half_width):
+        return
+    mcse = found.mcse * math.sqrt(found.ess / ess)
+    half_width = mcse * float(t_quantile(dof, confidence))
+    factor = half_width / found.half_width
+    found.lower = found.estimate - factor * (found.estimate - found.lower)
+    found.upper = found.estimate + factor * (found.upper - found.estimate)
+    found.mcse = mcse
+    found.half_width = half_width
+    found.ess = ess
+    found.dof = float(dof)

@@ -1,0 +1,93 @@
+"""The default estimator, made to cover at the moment that a fixed-width rule stops.
+
+A rule stops when σ² happens to look small, so an estimator must also know how unsure it is. This one keeps a
+posterior distribution of τ = σ² / (the variance of one draw), and works in three steps:
+
+1. `weigh` finds what each target's own draws say (auto_evidence.py, with the shapes of auto_shapes.py).
+2. `conclude` lets the targets inform each other (auto_peers.py).
+3. It then reports σ² from exp(E log τ), and the interval that holds the error with 95% probability when τ
+   is drawn from its posterior. The degrees of freedom are those at which Student's t gives that interval.
+
+Draws that look well mixed thus get nearly the plain normal interval, and a hint of a drift widens it by
+degrees.
+"""
+
+import numpy as np
+from scipy import special
+
+from halfwidth_core.arrays import Array
+from halfwidth_core.estimators.auto.evidence import GRID_STEP, LOG_TAUS, Evidence, gather_evidence
+from halfwidth_core.estimators.auto.peers import Peers, peers_prior
+from halfwidth_core.estimators.auto.shapes import MAX_TERMS
+from halfwidth_core.estimators.initial_sequence import MIN_TERMS
+from halfwidth_core.estimators.series import Series, Variance
+
+_DRIFT_STEPS, _DRIFT_POWER, _MAX_EXTRA_DRIFT_PRIOR = 2700, 4, 40
+"""More would widen the intervals of short, well-mixed runs. Less would fail the drift of
+`benchmarks.coverage`."""
+
+_CONFIDENCE = 0.95
+_Z = special.ndtri((1 + _CONFIDENCE) / 2)
+
+_MISS = 2 * special.ndtr(-_Z * np.exp(np.minimum((LOG_TAUS - LOG_TAUS[:, None]) / 2, 2)))
+"""Row i, column j: the chance that a normal interval made for the j-th τ misses, when the i-th is true."""
+
+_INVERSE_DOF = np.linspace(1e-3, 1, 200)
+_T = special.stdtrit(1 / _INVERSE_DOF, (1 + _CONFIDENCE) / 2)
+
+
+def auto_size(series: Series) -> int:
+    """The power of two that cuts all chains together into 512 to 1,023 batches."""
+    return series.rounded(1 << max(0, (series.steps // MAX_TERMS).bit_length() - 1))
+
+
+def weigh(series: Series, size: int | None = None) -> Evidence | Variance:
+    """Return each target's own evidence, or an unknown variance if there are too few batches."""
+    size = auto_size(series) if size is None else series.rounded(size)
+    sums = np.hstack(series.batches(size, keep_rest=True))
+    if sums.shape[1] < MIN_TERMS:
+        return series.unknown(size)
+    return gather_evidence(series, sums, size)
+
+
+def conclude(evidence: Evidence, peers: list[Peers]) -> Variance:
+    """Turn evidence into σ². A target that is in none of the `peers` stands alone."""
+    from_peers = np.zeros_like(evidence.posterior)
+    for members, run_width in peers:
+        if len(members) > 1:
+            from_peers[members] = peers_prior(
+                evidence.posterior[members], evidence.signature[members], run_width
+            )
+    joint = evidence.posterior * (1 + from_peers)
+    posterior = _normalised(joint.sum(1))
+    wary = _normalised(joint.sum(1) + evidence.posterior[:, 1] * _extra_drift_prior(evidence.steps)[:, None])
+
+    # The mean of all draws is no worse than one draw, so τ is at most the run's length.
+    log_tau = np.minimum(posterior @ LOG_TAUS, np.log(evidence.steps))
+    t = _Z * np.exp((_covering_log_tau(wary) - log_tau) / 2) * evidence.widening
+    dof = 1 / np.interp(t, _T, _INVERSE_DOF)
+    return Variance(np.exp(log_tau) * evidence.spread, dof, evidence.batch_size)
+
+
+def _normalised(weights: Array) -> Array:
+    return np.asarray(weights / weights.sum(-1, keepdims=True))
+
+
+def _extra_drift_prior(steps: Array) -> Array:
+    """What the interval adds to the fixed prior of a drift, in multiples of it.
+
+    Drifts that last a hundred steps are common, and only in a short run can they hide in the lowest few
+    coefficients. This is a prior: draws that show no such drift overrule it, and so do the target's peers.
+    """
+    return np.asarray(np.minimum((_DRIFT_STEPS / steps) ** _DRIFT_POWER, _MAX_EXTRA_DRIFT_PRIOR))
+
+
+def _covering_log_tau(posterior: Array) -> Array:
+    """The log τ whose normal interval covers as often as it should, on average over the posterior."""
+    log_miss = np.log(posterior @ _MISS / (1 - _CONFIDENCE))
+    above = np.clip((log_miss > 0).sum(-1), 1, len(LOG_TAUS) - 1)
+    rows = np.arange(len(posterior))
+    too_often = log_miss[rows, above - 1]
+    too_seldom = log_miss[rows, above]
+    fraction = too_often / np.maximum(too_often - too_seldom, 1e-12)
+    return np.asarray(LOG_TAUS[above - 1] + GRID_STEP * fraction)

@@ -1,0 +1,118 @@
+"""What one target's own draws say about its autocorrelation time τ = σ² / (the variance of one draw).
+
+The chains' batch sums are laid end to end and cosine transformed. The square of coefficient k, over the
+variance of one draw, is about τ·g(k)·χ²₁, and the coefficients are about independent (Whittle 1953). With a
+flat prior on log τ, each shape g then has the likelihood
+
+    τ̂^(-K/2) / √Πg(k),    where τ̂ is the mean of (coefficient² / g) over the K coefficients,
+
+and under that shape τ is distributed as τ̂·K / χ²(K).
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from halfwidth_core.arrays import Array, ratio_or_zero
+from halfwidth_core.estimators.auto.shapes import MAX_TERMS, Shapes, shapes_for
+from halfwidth_core.estimators.series import Series
+
+GRID_STEP = 0.1
+LOG_TAUS = -14 + GRID_STEP * np.arange(400)
+"""The grid on which the posterior is kept: τ from 1e-6 to 2e11."""
+
+_PADDED_GRID = 512
+_SIGNATURE_TERMS = 128
+_MOMENT_BATCHES = 64
+_KURTOSIS_COST = 0.15
+
+
+class Evidence(NamedTuple):
+    """The first axis of each array runs over targets."""
+
+    posterior: Array
+    """`(targets, 2, grid)`: the probability of each of `LOG_TAUS`, without a drift and with one."""
+    signature: Array
+    """The lowest coefficients as a unit vector, by which targets that move together are known."""
+    widening: Array
+    """The factor by which skewness and heavy tails widen the interval."""
+    spread: Array
+    """The variance of one draw."""
+    steps: Array
+    batch_size: Array
+
+
+def gather_evidence(series: Series, sums: Array, batch_size: int) -> Evidence:
+    """Weigh the shapes for each target. `sums` has the series' batch sums, `(targets, batches)`."""
+    targets, batches = sums.shape
+    terms = min(batches - 1, MAX_TERMS)
+    shapes = shapes_for(terms)
+    coefficients = np.nan_to_num(fft.dct(sums, norm="ortho")[:, 1 : terms + 1])
+    power = np.add.reduceat(coefficients**2, shapes.edges[:-1], axis=-1) * (batches / series.steps)
+    power = np.clip(np.nan_to_num(ratio_or_zero(power, series.spread[:, None])), 1e-30, 1e30)
+
+    log_tau = np.log(power @ shapes.inverse / shapes.terms)
+    counts = np.diff(shapes.edges)
+    free_bins = (counts * np.log(power / counts)) @ shapes.free
+    log_weight = shapes.log_prior - (shapes.terms * log_tau + shapes.log_determinant + free_bins) / 2
+    weight = np.exp(np.maximum(log_weight - log_weight.max(-1, keepdims=True), -60))
+
+    lowest = coefficients[:, :_SIGNATURE_TERMS]
+    return Evidence(
+        posterior=_on_grid(shapes, log_tau, weight / weight.sum(-1, keepdims=True)),
+        signature=ratio_or_zero(lowest, np.linalg.norm(lowest, axis=-1, keepdims=True)),
+        widening=_widening(sums),
+        spread=series.spread,
+        steps=np.full(targets, series.steps),
+        batch_size=np.full(targets, batch_size),
+    )
+
+
+def _on_grid(shapes: Shapes, log_tau: Array, weight: Array) -> Array:
+    """Add up the shapes' posteriors of log τ on the grid, with the drifts apart from the others."""
+    targets = len(weight)
+    cutoffs, cutoff_of_shape = np.unique(shapes.terms, return_inverse=True)
+    layout = (targets, len(cutoffs), 2, len(LOG_TAUS))
+
+    # Each τ̂ is shared between the two nearest points of the grid.
+    position = np.clip((log_tau - LOG_TAUS[0]) / GRID_STEP, 0, len(LOG_TAUS) - 2)
+    below = position.astype(np.int64)
+    upper_weight = weight * (position - below)
+    row = (np.arange(targets)[:, None] * len(cutoffs) + cutoff_of_shape) * 2 + shapes.is_drift
+    cell = (row * len(LOG_TAUS) + below).ravel()
+    size = int(np.prod(layout))
+    estimates = np.bincount(cell, (weight - upper_weight).ravel(), size)
+    estimates += np.bincount(cell + 1, upper_weight.ravel(), size)
+
+    # Then it is spread out by its own sampling error, which depends on the cutoff.
+    errors = np.array([_error_transform(terms) for terms in cutoffs.tolist()])
+    transform = np.einsum("tcnf,cf->tnf", fft.rfft(estimates.reshape(layout), _PADDED_GRID), errors)
+    posterior = np.maximum(fft.irfft(transform, _PADDED_GRID)[..., : len(LOG_TAUS)], 0)
+    return np.asarray(posterior / posterior.sum((1, 2), keepdims=True))
+
+
+@lru_cache(maxsize=MAX_TERMS)
+def _error_transform(terms: int) -> Array:
+    """The Fourier transform of the distribution of log(K / χ²(K)) on the grid, for K = `terms`."""
+    shift = GRID_STEP * fft.fftfreq(_PADDED_GRID, 1 / _PADDED_GRID)
+    density = np.exp(-terms / 2 * (shift + np.expm1(-shift)))
+    density[np.abs(shift) >= GRID_STEP * (_PADDED_GRID - len(LOG_TAUS))] = 0
+    return np.asarray(fft.rfft(density / density.sum()))
+
+
+def _widening(sums: Array) -> Array:
+    """How much wider the interval must be because the estimate isn't yet normal.
+
+    A skewed target's estimate is low just when its variance looks low. By the Edgeworth expansion of a
+    studentised mean (Hall 1992), a 95% interval needs to be wider by about the estimate's squared skewness.
+    Excess kurtosis means that σ² rests on a few long excursions, and adds a little more.
+    """
+    each = max(1, sums.shape[1] // _MOMENT_BATCHES)
+    batches = np.add.reduceat(sums, np.arange(0, sums.shape[1], each), axis=-1)
+    shares = ratio_or_zero(batches, np.linalg.norm(batches, axis=-1, keepdims=True))
+    squares = shares**2
+    skewness = (squares * shares).sum(-1)
+    kurtosis = (squares**2).sum(-1) - 3 / batches.shape[1]
+    return np.asarray(1 + skewness**2 + _KURTOSIS_COST * np.maximum(kurtosis, 0))

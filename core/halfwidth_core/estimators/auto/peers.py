@@ -1,0 +1,85 @@
+"""Lets the parameters of a run inform each other about their autocorrelation times.
+
+Among many parameters that mix alike, the one that looks slowest is mostly unlucky, and it would set the
+length of the run. So each target's prior on log τ is a mixture of the fixed prior and of what the other
+targets' posteriors say (empirical Bayes). A target whose draws clearly differ from the others' keeps its own
+figure.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from halfwidth_core.arrays import Array
+from halfwidth_core.estimators.auto.evidence import GRID_STEP, LOG_TAUS
+
+_FIXED_PRIOR_WEIGHT = 7.0
+"""The fixed prior counts as this many peers. Less would hide one slow parameter among many fast ones, and
+more would let chance hold up a wide run. `benchmarks.wide_runs` measures both."""
+
+_WIDE_RUN = 256
+"""Past this many parameters, the fixed prior's weight falls as the chances of bad luck multiply."""
+
+_FIXED_PRIOR = np.array([[0.9], [0.1]]) * GRID_STEP / 6
+"""Of one point of the grid, without a drift and with one. It is flat, as if log τ ranged over 6 units."""
+
+_ROUNDS = 4
+
+_NEAR_SD, _FAR_SD, _FAR_SHARE = 0.05, 0.4, 0.2
+"""Parameters are seldom exactly alike. A peer's log τ speaks for those near it, and in this share for a wider
+range."""
+
+
+class Peers(NamedTuple):
+    """Targets that inform each other."""
+
+    members: Array
+    """Their positions among the targets at hand."""
+    run_width: int
+    """How many parameters the whole run has."""
+
+
+def _similarity() -> Array:
+    gaps = LOG_TAUS - LOG_TAUS[0]
+    kernel = np.zeros_like(gaps)
+    for sd, share in ((_NEAR_SD, 1 - _FAR_SHARE), (_FAR_SD, _FAR_SHARE)):
+        bell = np.exp(-np.minimum((gaps / sd) ** 2 / 2, 60))
+        kernel += share * bell / (2 * bell.sum() - 1)
+    return np.asarray(linalg.toeplitz(kernel))
+
+
+_SIMILARITY = _similarity()
+
+
+def peers_prior(posterior: Array, signature: Array, run_width: int) -> Array:
+    """For each target, the prior that the others give it, in multiples of the fixed prior.
+
+    `posterior` and `signature` are the fields of `Evidence`. The result is shaped like `posterior`.
+    """
+    votes = _votes(signature)
+    fixed_prior = _FIXED_PRIOR * _FIXED_PRIOR_WEIGHT * min(1, _WIDE_RUN / run_width)
+    # Most of the grid is empty.
+    occupied = np.flatnonzero(posterior.max((0, 1)) > 1e-9)
+    span = slice(occupied[0], occupied[-1] + 1)
+    alone = posterior[..., span]
+
+    from_peers = np.zeros_like(posterior)
+    for _ in range(_ROUNDS):
+        pooled = alone * (1 + from_peers[..., span])
+        pooled /= pooled.sum((1, 2), keepdims=True)
+        opinions = (pooled.reshape(-1, alone.shape[-1]) @ _SIMILARITY[span, span]).reshape(alone.shape)
+        # A target leaves out a whole vote, so that it doesn't hear itself through its copies.
+        others = np.maximum(np.tensordot(votes, opinions, 1) - opinions, 0)
+        from_peers[..., span] = others / fixed_prior
+    return from_peers
+
+
+def _votes(signature: Array) -> Array:
+    """How much each target counts. Targets that move together share their luck, so they share one vote."""
+    correlation = signature @ signature.T
+    by_chance = signature**2 @ (signature**2).T
+    excess = correlation**2 - by_chance
+    np.fill_diagonal(excess, 0)
+    copies = np.maximum((excess / np.maximum(1 - by_chance, 1e-3)).sum(-1), 0)
+    return np.asarray(1 / (1 + copies))

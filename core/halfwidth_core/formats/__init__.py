@@ -1,0 +1,1 @@
+"""Readers of bytes and text, one for each format."""

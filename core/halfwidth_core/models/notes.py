@@ -1,0 +1,31 @@
+"""Warnings and blockers."""
+
+from collections.abc import Iterable
+
+from halfwidth_core.models.base import Report
+
+
+class Note(Report):
+    """Something that blocks a stop, or that a user should know."""
+
+    code: str
+    parameter: str | None = None
+    message: str
+    doubt: str | None = None
+    """If it makes the run doubtful, the reason in a few words, for a headline."""
+
+
+_MAX_DOUBTS_IN_HEADLINE = 3
+
+
+def headline_doubt(notes: Iterable[Note]) -> str | None:
+    """Join the notes' reasons for doubt, one for each code. Return `None` if they give none."""
+    by_code: dict[str, str] = {}
+    for note in notes:
+        if note.doubt:
+            by_code.setdefault(note.code, note.doubt)
+    reasons = list(by_code.values())
+    hidden = len(reasons) - _MAX_DOUBTS_IN_HEADLINE
+    if hidden > 0:
+        reasons[_MAX_DOUBTS_IN_HEADLINE:] = [f"and {hidden} more"]
+    return "; ".join(reasons) or None

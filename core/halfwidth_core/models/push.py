@@ -1,0 +1,239 @@
+"""One push, checked against the spec."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xxhash
+from numpy.typing import ArrayLike
+
+from halfwidth_core.arrays import Array
+from halfwidth_core.errors import InputError
+from halfwidth_core.models.spec import Spec
+from halfwidth_core.state.rows import Rows, join_optional
+
+MAX_REPEATS = 10**9
+REMEMBERED_PUSHES = 64
+"""How many of a chain's latest pushes can be repeated."""
+_VALUES_IN_A_PIECE = 2**20
+
+
+@dataclass(frozen=True, slots=True)
+class Push:
+    """Consecutive rows of one chain. `regenerations` and `divergences` have a flag for each row."""
+
+    draws: Array
+    regenerations: Array | None = None
+    repeats: Array | None = None
+    log_weights: Array | None = None
+    divergences: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.draws)
+
+    def __getitem__(self, rows: slice) -> "Push":
+        fields = (self.regenerations, self.repeats, self.log_weights, self.divergences)
+        return Push(self.draws[rows], *(None if field is None else field[rows] for field in fields))
+
+    @property
+    def received(self) -> int:
+        """Draws, with a row counted `repeats` times."""
+        return len(self.draws) if self.repeats is None else int(self.repeats.sum())
+
+    def divergent_draws(self) -> Array:
+        """The positions, among this push's draws, of those that diverged: each such row's first copy."""
+        if self.divergences is None:
+            return np.empty(0, np.int64)
+        if self.repeats is None:
+            return np.flatnonzero(self.divergences)
+        starts: Array = self.repeats.cumsum() - self.repeats
+        return np.asarray(starts[self.divergences])
+
+    def fields(self) -> dict[str, Array]:
+        """The arrays as a push's body names them."""
+        starts = None if self.regenerations is None else np.flatnonzero(self.regenerations)
+        diverged = None
+        if self.divergences is not None and self.divergences.any():
+            diverged = np.flatnonzero(self.divergences)
+        named = {
+            "draws": self.draws,
+            "regenerations": starts,
+            "repeats": self.repeats,
+            "log_weights": self.log_weights,
+            "divergences": diverged,
+        }
+        return {name: array for name, array in named.items() if array is not None}
+
+    def digest(self) -> str:
+        """The same for a repeat of this push, whatever body it came in."""
+        state = xxhash.xxh3_128()
+        for name, array in self.fields().items():
+            state.update(f"{name}{len(array)}".encode())
+            state.update(np.ascontiguousarray(array).reshape(-1).view(np.uint8).data)
+        return state.hexdigest()
+
+    def pieces(self) -> Iterator[Rows]:
+        """One row for each draw, a few megabytes at a time.
+
+        Of a row with `repeats`, only the first copy begins a tour or is a divergence.
+        """
+        total = self.received
+        size = max(1, _VALUES_IN_A_PIECE // self.draws.shape[1])
+        diverged = None if self.divergences is None else self.divergences.astype(np.int8)
+        if self.repeats is None:
+            rows = Rows(self.draws, self.regenerations, self.log_weights, diverged)
+            yield from [rows] if 0 < total <= size else (rows[i : i + size] for i in range(0, total, size))
+            return
+        starts = self.repeats.cumsum() - self.repeats
+        for first in range(0, total, size):
+            draws = np.arange(first, min(first + size, total))
+            source = starts.searchsorted(draws, "right") - 1
+            is_first_copy = starts[source] == draws
+            yield Rows(
+                self.draws[source],
+                None if self.regenerations is None else self.regenerations[source] & is_first_copy,
+                None if self.log_weights is None else self.log_weights[source],
+                None if diverged is None else diverged[source] * is_first_copy,
+            )
+
+
+def join_pushes(pushes: Sequence[Push]) -> Push:
+    """Consecutive pushes of one chain as one. All of them have weights, or none."""
+    if len(pushes) == 1:
+        return pushes[0]
+    lengths = [len(push) for push in pushes]
+    return Push(
+        np.concatenate([push.draws for push in pushes]),
+        join_optional([push.regenerations for push in pushes], lengths, False),
+        join_optional([push.repeats for push in pushes], lengths, 1),
+        join_optional([push.log_weights for push in pushes], lengths, 0),
+        join_optional([push.divergences for push in pushes], lengths, False),
+    )
+
+
+def check_push(
+    spec: Spec,
+    draws: ArrayLike,
+    regenerations: ArrayLike | None = None,
+    repeats: ArrayLike | None = None,
+    log_weights: ArrayLike | None = None,
+    divergences: ArrayLike | None = None,
+) -> Push:
+    """Copy a push into canonical arrays, or raise `InputError`. A 1-D `draws` is one row, or one column."""
+    values = _draws(spec, draws)
+    if regenerations is None and repeats is None and log_weights is None and divergences is None:
+        return Push(values)
+    push = Push(
+        values,
+        None if regenerations is None else _flags("regenerations", regenerations, len(values)),
+        None if repeats is None else _repeats(repeats, len(values)),
+        None if log_weights is None else _log_weights(log_weights, len(values)),
+        None if divergences is None else _flags("divergences", divergences, len(values)),
+    )
+    if spec.ensemble > 1 and (push.regenerations is not None or push.repeats is not None):
+        raise InputError("invalid_push", "an ensemble takes no repeats or regenerations: send every step")
+    if spec.controls and push.log_weights is not None:
+        raise InputError("invalid_push", "a run with control variates takes no log_weights")
+    return push
+
+
+def mixed_weights(run_is_weighted: bool) -> InputError:
+    """The error for a push that differs from the run's others in having weights."""
+    has, lacks = ("earlier pushes", "this one") if run_is_weighted else ("this push", "earlier ones")
+    return InputError(
+        "mixed_weights",
+        f"{has} had log_weights and {lacks} had none: send them with every push, or with none",
+    )
+
+
+def _real(field: str, data: Any) -> Array:
+    if isinstance(data, np.ma.MaskedArray):
+        data = np.ma.filled(data.astype(float), np.nan)
+    try:
+        array = np.asarray(data)
+        if array.dtype == object and not any(isinstance(x, str | bytes) for x in array.flat):
+            array = array.astype(float)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(
+            "invalid_push", f"{field} must be real numbers, in rows of the same length"
+        ) from None
+    if array.dtype.kind not in "fiub":
+        found = "text" if array.dtype.kind in "USO" else array.dtype
+        raise InputError("invalid_push", f"{field} must be real numbers, not {found}")
+    return np.array(array, dtype=np.float64, order="C")
+
+
+def _draws(spec: Spec, data: Any) -> Array:
+    width = len(spec.parameters)
+    if isinstance(data, list) and data and isinstance(data[0], list):
+        for i, row in enumerate(data):
+            if isinstance(row, list) and len(row) != width:
+                raise _wrong_width(spec, f"row {i} has {len(row)} values")
+    values = _real("draws", data)
+    if values.ndim > 2:
+        raise InputError("invalid_push", f"draws must have the shape (draws, parameters), not {values.shape}")
+    if values.ndim < 2:
+        values = values.reshape(-1, width if width == 1 or not values.size else values.size)
+    if values.shape[1] != width:
+        raise _wrong_width(spec, f"each row has {values.shape[1]} values")
+    if spec.non_finite == "reject" and np.count_nonzero(np.isfinite(values)) < values.size:
+        row, column = np.argwhere(~np.isfinite(values))[0]
+        found = "NaN" if np.isnan(values[row, column]) else "infinite"
+        raise InputError(
+            "non_finite",
+            f"row {row} of the push is {found} in parameter {spec.parameters[column]!r}: "
+            'fix the sampler, or create the run with non_finite "flag"',
+        )
+    return values
+
+
+def _wrong_width(spec: Spec, found: str) -> InputError:
+    return InputError(
+        "wrong_width",
+        f"{found}, but the run has {len(spec.parameters)} parameters: "
+        "send one row for each draw, with one column for each parameter",
+    )
+
+
+def _for_each_row(field: str, data: ArrayLike, rows: int) -> Array:
+    values = np.atleast_1d(_real(field, data))
+    if values.shape != (rows,):
+        raise InputError(
+            "invalid_push", f"{field} has the shape {values.shape}: give one number for each of {rows} rows"
+        )
+    return values
+
+
+def _refuse(wrong: Array, field: str, values: Array, wanted: str) -> None:
+    if wrong.any():
+        i = int(wrong.argmax())
+        raise InputError("invalid_push", f"{field}[{i}] is {values[i]:g}, but must be {wanted}")
+
+
+def _flags(field: str, data: ArrayLike, rows: int) -> Array | None:
+    """Turn a list of row numbers into a flag for each row, or `None` if it is empty."""
+    listed = np.atleast_1d(_real(field, data))
+    if listed.ndim > 1 or (listed.size and np.asarray(data).dtype == bool):
+        raise InputError("invalid_push", f"{field} must list row numbers, as numpy.flatnonzero gives")
+    inside = (listed >= 0) & (listed < rows) & (listed == np.floor(listed))
+    _refuse(~inside, field, listed, f"a row of this push, from 0 to {rows - 1}")
+    flags = np.zeros(rows, bool)
+    flags[listed.astype(int)] = True
+    if flags.sum() < len(listed):
+        raise InputError("invalid_push", f"{field} lists a row twice: give row numbers, not 0/1 flags")
+    return flags if len(listed) else None
+
+
+def _repeats(data: ArrayLike, rows: int) -> Array | None:
+    counts = _for_each_row("repeats", data, rows)
+    whole = (counts >= 1) & (counts == np.floor(counts))
+    _refuse(~whole, "repeats", counts, "a whole number from 1 up (other weights go in log_weights)")
+    _refuse(counts > MAX_REPEATS, "repeats", counts, f"at most {MAX_REPEATS}")
+    return counts.astype(np.int64) if (counts > 1).any() else None
+
+
+def _log_weights(data: ArrayLike, rows: int) -> Array:
+    logs = _for_each_row("log_weights", data, rows)
+    _refuse(~(logs < np.inf), "log_weights", logs, "finite, or -inf for a weight of zero")
+    return logs

@@ -1,0 +1,26 @@
+"""What a caller asks a summary to show."""
+
+from typing import Annotated, Any
+
+from pydantic import (
+    Field,
+    field_validator,
+)
+
+from halfwidth_core.models.base import Level, Request
+from halfwidth_core.models.rule import BatchSize, Estimator
+
+
+class Query(Request):
+    """What a summary should show. A field left out comes from the rule."""
+
+    estimator: Estimator | None = None
+    batch_size: BatchSize | None = None
+    quantiles: Annotated[list[Level], Field(max_length=200)] | None = None
+    parameters: Annotated[list[str], Field(min_length=1)] | None = None
+    multivariate: bool = False
+
+    @field_validator("parameters", mode="before")
+    @classmethod
+    def _one_or_many(cls, value: Any) -> Any:
+        return [value] if isinstance(value, str) else value

@@ -1,0 +1,112 @@
+"""Reading requests and writing responses."""
+
+from typing import Annotated, Any, Literal, NamedTuple
+from urllib.parse import unquote
+
+import xxhash
+from fastapi import Path, Request, Response
+from pydantic import BaseModel
+
+from halfwidth_core.errors import InputError
+from halfwidth_core.models.listings import RunInfo
+from halfwidth_core.names import check_name
+from halfwidth_service.engine import Engine
+from halfwidth_service.http import first_client
+from halfwidth_service.http.bodies import JSON
+from halfwidth_service.http.limits import over
+from halfwidth_service.settings import Settings
+from halfwidth_service.store.records import RunStatus
+
+RunName = Annotated[str, Path(description="The run's name, percent-encoded.", examples=["lupus"])]
+ChainName = Annotated[str, Path(description="The chain's name, percent-encoded.", examples=["0"])]
+UNCHANGED: dict[int | str, dict[str, Any]] = {304: {"description": "It still has the ETag in If-None-Match."}}
+
+
+def engine_of(request: Request) -> Engine:
+    engine: Engine = request.app.state.engine
+    return engine
+
+
+def settings_of(request: Request) -> Settings:
+    settings: Settings = request.app.state.settings
+    return settings
+
+
+def decoded(kind: str, encoded: str) -> str:
+    try:
+        return check_name(kind, unquote(encoded, errors="strict"))
+    except UnicodeDecodeError:
+        raise InputError("invalid_name", f"a {kind}'s name must be percent-encoded UTF-8") from None
+
+
+def declared_length(request: Request) -> int:
+    declared = request.headers.get("content-length", "")
+    return int(declared) if declared.isdecimal() else 0
+
+
+async def read_body(request: Request, setting: Literal["max_push_bytes", "max_spec_bytes"]) -> bytes:
+    """The whole body. Raises `InputError` if it has more bytes than `setting` allows."""
+    limit = getattr(settings_of(request), setting)
+
+    def too_large(size: int) -> InputError:
+        remedy = "send it in smaller parts" if setting == "max_push_bytes" else "shorten it"
+        return over("too_large", f"the body has {size:,} bytes or more", setting, limit, remedy)
+
+    if declared_length(request) > limit:
+        raise too_large(declared_length(request))
+    if request.headers.get("content-encoding", "identity") != "identity":
+        raise InputError("unsupported_media_type", "Content-Encoding isn't supported: to compress, send .npz")
+    parts, size = [], 0
+    async for part in request.stream():
+        parts.append(part)
+        size += len(part)
+        if size > limit:
+            raise too_large(size)
+    return b"".join(parts)
+
+
+def answer(model: BaseModel, status: int = 200) -> Response:
+    return Response(model.model_dump_json(), status, media_type=JSON)
+
+
+def decision_answer(standing: RunStatus, for_first_client: bool) -> Response:
+    decision = standing.decision()
+    return answer(first_client.visible_decision(decision) if for_first_client else decision)
+
+
+def info_answer(request: Request, info: RunInfo, for_first_client: bool, status: int = 200) -> Response:
+    """The answer to a request that opens a run."""
+    content = first_client.info_json(info) if for_first_client else info.model_dump_json()
+    response = Response(content, status, media_type=JSON)
+    first_client.remember(request, response, for_first_client)
+    return response
+
+
+def decision_tag(standing: RunStatus) -> str:
+    """It changes whenever the decision does."""
+    live, counts = standing.live, standing.live.counts
+    figures = f"{counts.received}-{counts.chains}-{counts.finished}-{live.silent}-{live.incidents}"
+    return f"{standing.verdict_id}-{figures}"
+
+
+def is_unchanged(request: Request, etag: str) -> bool:
+    offered = [tag.strip().removeprefix("W/") for tag in request.headers.get("if-none-match", "").split(",")]
+    return etag in offered or "*" in offered
+
+
+class Tagged(NamedTuple):
+    content: bytes
+    etag: str
+    media_type: str = JSON
+
+    @classmethod
+    def of(cls, text: str, media_type: str = JSON) -> "Tagged":
+        content = text.encode()
+        return cls(content, f'"{xxhash.xxh3_64_hexdigest(content)}"', media_type)
+
+    def to(self, request: Request) -> Response:
+        """The content, or 304 if the caller has it."""
+        headers = {"ETag": self.etag, "Cache-Control": "no-cache"}
+        if is_unchanged(request, self.etag):
+            return Response(None, 304, headers)
+        return Response(self.content, 200, headers, self.media_type)

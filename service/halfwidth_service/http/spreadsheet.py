@@ -1,0 +1,29 @@
+"""A summary as CSV, with one row for each mean, sd and quantile."""
+
+import csv
+import io
+
+from halfwidth_core.display import FIGURES
+from halfwidth_core.models.summary import Estimate, Summary
+
+
+def _as_text(name: str) -> str:
+    """A spreadsheet would run a cell that begins like a formula."""
+    return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
+
+
+def summary_csv(summary: Summary) -> str:
+    output = io.StringIO()
+    # Quoted, so that a spreadsheet that splits at semicolons can't find a formula inside a name.
+    writer = csv.writer(output, quoting=csv.QUOTE_NONNUMERIC)
+    output.write(",".join(["parameter", "target", "q", *FIGURES, "sd", "rhat", "status"]) + "\r\n")
+    for parameter in summary.parameters:
+        targets: list[tuple[str, float | None, Estimate]] = [("mean", None, parameter.mean)]
+        targets += [("controlled", None, parameter.controlled)] if parameter.controlled else []
+        targets += [("sd", None, parameter.sd_error)] if parameter.sd_error else []
+        targets += [("quantile", quantile.q, quantile) for quantile in parameter.quantiles]
+        for target, level, found in targets:
+            figures = [getattr(found, name) for name in FIGURES]
+            rest = [parameter.sd, parameter.rhat, parameter.status]
+            writer.writerow([_as_text(parameter.name), target, level, *figures, *rest])
+    return output.getvalue()
