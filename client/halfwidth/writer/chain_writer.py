@@ -169,7 +169,18 @@ class ChainWriter:
 
         self._check_usable()
         self._check_outage()
-        push = check_push(self._spec, draws, regenerations, repeats, log_weights, divergences)
+        self._queue(check_push(self._spec, draws, regenerations, repeats, log_weights, divergences))
+
+    def _push_checked(self, push: Push) -> None:
+        """Like `push`, for the package's own callers, whose rows have passed `check_push` already.
+
+        The arrays aren't copied, so the caller must not change them afterwards.
+        """
+        self._check_usable()
+        self._check_outage()
+        self._queue(push)
+
+    def _queue(self, push: Push) -> None:
         if not len(push):
             return
         weighted = push.log_weights is not None
