@@ -1,7 +1,7 @@
 """One check of the rule: what blocks a stop, how many draws would do, and when to check again."""
 
 import math
-from typing import NamedTuple, Self
+from typing import Self
 
 from pydantic import BaseModel, model_validator
 
@@ -14,33 +14,10 @@ from halfwidth_core.models.summary import Summary
 from halfwidth_core.rules import guards
 from halfwidth_core.rules.blockers import find_blockers
 from halfwidth_core.rules.health import with_format_1_doubts
+from halfwidth_core.rules.schedule import next_check
+from halfwidth_core.state.counts import Counts as Counts
 
 _MARKS = 6
-_LEAST_GROWTH, _NEAR_GROWTH, _FAR_GROWTH, _MAX_GROWTH = 0.04, 0.25, 0.5, 2
-_SHORTEST_CHECKED = 50
-"""Steps of each chain."""
-
-
-class Counts(NamedTuple):
-    """What is known of a run without looking at its draws. Times count from the first push."""
-
-    received: int = 0
-    usable: int = 0
-    """Draws past the fixed burn-in."""
-    chains: int = 0
-    started: int = 0
-    """Chains with draws past the fixed burn-in."""
-    finished: int = 0
-    last_push: float = 0
-    now: float = 0
-    divergences: int = 0
-    """Past the fixed burn-in."""
-    failed: int = 0
-    """Chains whose sampler has failed."""
-    failures: tuple[tuple[str, str], ...] = ()
-    """The name and error of those chains, or of the first ten."""
-    notes: tuple[Note, ...] = ()
-    """Warnings from the keeper of the run, about things that the draws can't show."""
 
 
 class CheckResult(BaseModel):
@@ -139,7 +116,7 @@ def check_rule(
         dropped=counts.usable - summary.draws,
         dropped_divergences=dropped_divergences,
         needed=needed,
-        next_check=_next_check(spec, counts, summary.draws, needed),
+        next_check=next_check(spec, counts, summary.draws, needed),
         blockers=limit_notes([shortfall.note for shortfall in found]),
         warnings=summary.warnings,
         marks=[*previous.marks, (counts.last_push, counts.received)][-_MARKS:] if counts.received else [],
@@ -153,20 +130,3 @@ def _dropped_divergences(summary: Summary, counts: Counts) -> int:
     if None in kept:
         return 0
     return max(0, counts.divergences - sum(filter(None, kept)))
-
-
-def _next_check(spec: Spec, counts: Counts, draws: int, needed: int | None) -> int:
-    """Halfway to the forecast, in steps that shrink as it nears: each check is a chance to stop on noise."""
-    growth = _NEAR_GROWTH
-    if needed is not None and draws:
-        left = needed / draws - 1
-        growth = max(_LEAST_GROWTH, min(left / 2, _NEAR_GROWTH), min(left / 4, _FAR_GROWTH))
-        growth = max(growth, min(left / 256, _MAX_GROWTH))
-    step = spec.chains * spec.ensemble
-    fewest = max(spec.rule.min_draws or 0, _SHORTEST_CHECKED * spec.ensemble)
-    more = max(math.ceil(growth * draws), fewest - draws, 1)
-    # Chains may start one after another, so only the burn-in of the first is sure to come before `more`.
-    if not counts.usable:
-        more += max(0, spec.fixed_burn_in * spec.ensemble * counts.chains - counts.received)
-    at = -(-(counts.received + more) // step) * step
-    return min(at, spec.rule.max_draws or at)

@@ -4,10 +4,29 @@ from halfwidth_core.analysis.diagnostics.chain_warnings import divergence_notes,
 from halfwidth_core.models.decision import Decision
 from halfwidth_core.models.notes import Note, headline_doubt
 from halfwidth_core.models.spec import Spec
-from halfwidth_core.rules.check import CheckResult, Counts, all_finished
+from halfwidth_core.models.summary import Summary
+from halfwidth_core.rules.check import CheckResult, Counts, all_finished, check_rule
 from halfwidth_core.rules.guards import count_guards
 
 _ALMOST = 0.99
+
+
+def rule_holds(decision: Decision) -> bool:
+    """Return whether the run stopped because every criterion was met and no guard objected."""
+    return decision.reason == "tolerance_met"
+
+
+def is_final(decision: Decision) -> bool:
+    """Return whether the run has stopped, and more draws won't change that.
+
+    A run whose chains have all finished is stopped too, but a further push reopens it.
+    """
+    return decision.stop and decision.reason != "finished"
+
+
+def decide_once(spec: Spec, summary: Summary, counts: Counts) -> Decision:
+    """Check the rule on draws that have had no earlier check, such as those of finished files."""
+    return decide(spec, check_rule(spec, summary, counts, CheckResult()), counts)
 
 
 def decide(spec: Spec, verdict: CheckResult, counts: Counts) -> Decision:

@@ -1,0 +1,158 @@
+"""The accumulator, which folds a run's pushes into the states of its chains and keeps the run's counts."""
+
+from collections import deque
+
+from halfwidth_core.errors import wrong_offset
+from halfwidth_core.models.notes import Note
+from halfwidth_core.models.push import REMEMBERED_PUSHES, Push, mixed_weights
+from halfwidth_core.models.spec import Spec
+from halfwidth_core.names import natural_order
+from halfwidth_core.state.chain import Chain, ChainState, fold
+from halfwidth_core.state.counts import Counts
+from halfwidth_core.state.layout import Layout
+from halfwidth_core.state.rows import Rows, join_rows
+
+_VALUES_BEFORE_FOLDING = 2**19
+"""A chain folds once this many values wait. More would take more memory, and fewer more time."""
+
+
+class Accumulator:
+    """All the chains of one run, in bounded memory.
+
+    It has no rule, no clock and no lock. To summarize it, use `Snapshot.of(accumulator, spec)`.
+
+    Attributes:
+        layout: How the draws are arranged in each chain's state.
+        counts: The run's totals. Their `now` is always 0.
+        weighted: Whether the draws have importance weights.
+    """
+
+    def __init__(self, spec: Spec) -> None:
+        self.layout = Layout(spec)
+        self.counts = Counts()
+        self.weighted = False
+        self._spec = spec
+        self._chains: dict[str, _GrowingChain] = {}
+
+    def append(self, name: str, push: Push, *, offset: int | None = None, seconds: float = 0) -> None:
+        """Add a push to a chain. If the chain had finished or failed, this reopens it and clears its error.
+
+        Args:
+            name: The chain's name, from `chain_name`.
+            push: The rows, from `check_push`. They are kept without a copy. An empty push changes nothing.
+            offset: How many rows the chain had before. With it, a repeated push changes nothing.
+            seconds: The time of this push, counted from the run's first.
+
+        Raises:
+            InputError: `offset` is wrong, or only some of the run's pushes have weights. Nothing was added.
+        """
+        chain = self._chains.get(name) or _GrowingChain(name, self.layout)
+        identity = None if offset is None else (offset, push.digest())
+        if offset is not None and offset != chain.rows:
+            if identity in chain.recent_pushes:
+                return
+            raise wrong_offset(name, offset, chain.rows)
+        if not len(push):
+            return
+        self._check_weights(push)
+        counts = self._counts_after(push, chain, seconds)
+        chain.append(push)
+        self._chains[name] = chain
+        self.counts = counts
+        chain.finished = False
+        if identity:
+            chain.recent_pushes.append(identity)
+        if chain.error is not None:
+            self._set_error(chain, None)
+
+    def finish(self, name: str, error: str | None = None) -> None:
+        """Mark a chain as ended. `error`, from `error_text`, says that its sampler failed, and why."""
+        chain = self._chains.setdefault(name, _GrowingChain(name, self.layout))
+        if not chain.finished:
+            chain.finished = True
+            self.counts = self.counts._replace(chains=len(self._chains), finished=self.counts.finished + 1)
+        if error is not None:
+            self._set_error(chain, error)
+
+    def warn(self, note: Note) -> None:
+        """Keep a warning. It replaces an earlier one with the same code and parameter."""
+        notes = {(kept.code, kept.parameter): kept for kept in (*self.counts.notes, note)}
+        self.counts = self.counts._replace(notes=tuple(notes.values()))
+
+    def next_offset(self, name: str) -> int:
+        """Return how many rows a chain has had."""
+        chain = self._chains.get(name)
+        return chain.rows if chain else 0
+
+    def chains(self) -> list[Chain]:
+        """Fold what is waiting, and return the chains. Later pushes don't change the result."""
+        return [chain.fold() for chain in self._chains.values()]
+
+    def _check_weights(self, push: Push) -> None:
+        """The first push settles whether the run has weights, and the others must agree."""
+        weighted = push.log_weights is not None
+        if not self.counts.received:
+            self.weighted = weighted
+        elif weighted != self.weighted:
+            raise mixed_weights(self.weighted)
+
+    def _counts_after(self, push: Push, chain: "_GrowingChain", seconds: float) -> Counts:
+        """Return what the counts will be once `push` is added to `chain`."""
+        counts = self.counts
+        received = push.received
+        usable_before = self._spec.usable(chain.received)
+        usable_after = self._spec.usable(chain.received + received)
+        leaves_burn_in = usable_before == 0 and usable_after > 0
+        divergences = 0
+        if push.divergences is not None:
+            positions = chain.received + push.divergent_draws()
+            divergences = int((positions >= self.layout.burn_in).sum())
+        return counts._replace(
+            received=counts.received + received,
+            usable=counts.usable + usable_after - usable_before,
+            chains=len(self._chains) + (chain.name not in self._chains),
+            started=counts.started + leaves_burn_in,
+            finished=counts.finished - chain.finished,
+            last_push=seconds,
+            divergences=counts.divergences + divergences,
+        )
+
+    def _set_error(self, chain: "_GrowingChain", error: str | None) -> None:
+        chain.error = error
+        failures = [(name, other.error) for name, other in self._chains.items() if other.error is not None]
+        failures.sort(key=lambda failure: natural_order(failure[0]))
+        self.counts = self.counts._replace(failed=len(failures), failures=tuple(failures))
+
+
+class _GrowingChain:
+    """One chain's folded state, and the draws that wait to be folded into it."""
+
+    def __init__(self, name: str, layout: Layout) -> None:
+        self.name = name
+        self.rows = 0
+        self.received = 0
+        """Draws. There are more of them than rows if some rows have `repeats`."""
+        self.finished = False
+        self.error: str | None = None
+        self.recent_pushes: deque[tuple[int, str]] = deque(maxlen=REMEMBERED_PUSHES)
+        """The offset and digest of each, by which a repeat is recognized."""
+        self._layout = layout
+        self._state = ChainState()
+        self._tail: list[Rows] = []
+
+    def append(self, push: Push) -> None:
+        for piece in push.pieces():
+            self._tail.append(piece)
+            self.received += len(piece)
+            folded = self._state.folded
+            waiting_values = (self.received - folded) * self._layout.width
+            if waiting_values >= _VALUES_BEFORE_FOLDING and self._layout.worth_folding(folded, self.received):
+                self.fold()
+        self.rows += len(push)
+
+    def fold(self) -> Chain:
+        tail = join_rows(self._tail, self._layout.width)
+        chain = fold(self._layout, Chain(self.name, self._state, tail, self.error))
+        self._state = chain.state
+        self._tail = [chain.tail]
+        return chain
