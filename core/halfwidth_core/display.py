@@ -1,4 +1,4 @@
-"""A summary as a table: in words for people, in HTML for a notebook, and as a pandas frame."""
+"""Formats a summary as a table: as rows of text, as HTML for a notebook, and as a pandas frame."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -10,26 +10,34 @@ if TYPE_CHECKING:
     from halfwidth_core.models.summary import Estimate, ParameterSummary, Summary
 
 UNKNOWN = "–"
+"""Shown in place of a figure that can't be computed."""
 FIGURES = ("estimate", "mcse", "lower", "upper", "half_width", "ess")
 """The fields of an `Estimate` that every table of targets shows."""
 _MAX_NOTEBOOK_PARAMETERS = 100
+"""A longer table would slow a notebook down, and `to_frame` has them all."""
 _DOUBT_STYLE = "border-left: 4px solid #d98e00; background: rgba(217, 142, 0, 0.15); padding: 6px 10px"
 """Translucent amber, which suits a light notebook and a dark one."""
 
 
 def round_to_mcse(value: float | None, mcse: float | None) -> str:
-    """`value`, down to the second digit of its MCSE."""
+    """Format `value` down to the second significant digit of its MCSE. Later digits would be noise.
+
+    Example:
+        >>> round_to_mcse(3.14159, 0.023)
+        '3.142'
+    """
     if value is None:
         return UNKNOWN
     if not mcse:
         return f"{value:.6g}"
-    last = int(f"{mcse:.1e}".partition("e")[2]) - 1
-    if -8 <= last <= 0 and abs(value) < 1e15:
-        return f"{round(value, -last) + 0:.{-last}f}"
-    if 0 < last < 6 and abs(value) < 1e15:
-        return f"{round(value, -last) + 0:.0f}"
-    first = math.floor(math.log10(abs(value))) if value else last
-    return f"{value:.{min(max(first - last, 0), 16)}e}"
+    mcse_exponent = int(f"{mcse:.1e}".partition("e")[2])
+    last_place = mcse_exponent - 1
+    if -8 <= last_place < 6 and abs(value) < 1e15:
+        rounded = round(value, -last_place) + 0  # Adding 0 turns -0.0 into 0.0.
+        return f"{rounded:.{max(-last_place, 0)}f}"
+    first_place = math.floor(math.log10(abs(value))) if value else last_place
+    decimals = min(max(first_place - last_place, 0), 16)
+    return f"{value:.{decimals}e}"
 
 
 def with_doubt(statement: str, doubt: str | None) -> str:
@@ -41,7 +49,7 @@ def with_doubt(statement: str, doubt: str | None) -> str:
 
 
 def draws_in_chains(summary: "Summary") -> str:
-    """Such as "4,000 draws in 4 chains"."""
+    """The size of a run in words, such as "4,000 draws in 4 chains"."""
     chains = len(summary.chains)
     return f"{summary.draws:,} draws in {chains} chain{'s' * (chains != 1)}"
 
@@ -52,6 +60,7 @@ def percentage(level: float) -> str:
 
 
 def _targets(parameter: "ParameterSummary") -> Iterator[tuple[str, "Estimate"]]:
+    """The label and the estimate of each of the parameter's targets."""
     yield "mean", parameter.mean
     if parameter.controlled:
         yield "controlled", parameter.controlled
@@ -71,12 +80,14 @@ def table_rows(summary: "Summary", limit: int | None = None) -> Iterator[list[st
         name = parameter.name
         rhat = UNKNOWN if parameter.rhat is None else f"{parameter.rhat:.3f}"
         status = "" if parameter.status == "ok" else parameter.status.replace("_", " ")
-        for target, found in _targets(parameter):
-            estimate, mcse, lower, upper = (round_to_mcse(getattr(found, x), found.mcse) for x in FIGURES[:4])
-            bounds = UNKNOWN if found.lower is None else f"[{lower}, {upper}]"
-            ess = UNKNOWN if found.ess is None else f"{found.ess:,.0f}"
+        for target, figures in _targets(parameter):
+            estimate, mcse, lower, upper = (
+                round_to_mcse(getattr(figures, field), figures.mcse) for field in FIGURES[:4]
+            )
+            bounds = UNKNOWN if figures.lower is None else f"[{lower}, {upper}]"
+            ess = UNKNOWN if figures.ess is None else f"{figures.ess:,.0f}"
             yield [name, target, estimate, mcse, bounds, ess, rhat, status]
-            name = rhat = status = ""
+            name = rhat = status = ""  # Only a parameter's first row shows these.
 
 
 def troubled_chain_rows(summary: "Summary") -> list[list[str]]:
@@ -105,7 +116,14 @@ def _html_table(header: Sequence[str], *rows: Sequence[str]) -> str:
 def to_html(
     summary: "Summary", doubt: str | None = None, statement: str = "", blockers: Sequence["Note"] = ()
 ) -> str:
-    """A summary for a notebook. Above its table stand the `doubt`, the `statement` and the `blockers`."""
+    """A summary as HTML for a notebook.
+
+    Args:
+        summary: The figures for the table, and the warnings that go below it.
+        doubt: The reason to doubt the run, if any. It is highlighted at the top.
+        statement: A sentence for the top, such as why the run stopped.
+        blockers: What keeps the rule from holding. They are listed above the table.
+    """
     parts = []
     headline = with_doubt(statement, doubt)
     if doubt:
@@ -128,6 +146,7 @@ def to_html(
 
 
 def to_frame(summary: "Summary") -> Any:
+    """A summary as a pandas DataFrame, indexed by parameter and target. It needs pandas to be installed."""
     try:
         import pandas
     except ModuleNotFoundError as error:
@@ -135,9 +154,16 @@ def to_frame(summary: "Summary") -> Any:
         raise
 
     rows = [
-        [each.name, target, *(getattr(found, x) for x in FIGURES), each.sd, each.rhat, each.status]
-        for each in summary.parameters
-        for target, found in _targets(each)
+        [
+            parameter.name,
+            target,
+            *(getattr(figures, field) for field in FIGURES),
+            parameter.sd,
+            parameter.rhat,
+            parameter.status,
+        ]
+        for parameter in summary.parameters
+        for target, figures in _targets(parameter)
     ]
     numbers = [*FIGURES, "sd", "rhat"]
     frame = pandas.DataFrame(rows, columns=["parameter", "target", *numbers, "status"])

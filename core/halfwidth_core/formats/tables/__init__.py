@@ -1,8 +1,11 @@
-"""Numbers from delimited text, as programs and spreadsheets save it. What is ambiguous is refused.
+"""Parses tables of numbers from delimited text, as programs and spreadsheets save them.
 
-Bytes become lines (`lines`), the first lines say how the table is laid out (`heading`, `headers`), and the
-rest are its rows (`body`). `reader` joins them for text that comes in pieces. `read_table` is for text in
-memory, and is strict: only a sampler's log may have words among its numbers (`words`).
+Input that could be read in two ways is refused. The text passes through these modules:
+
+- `lines` decodes the bytes and cuts them into lines, and `cells` cuts a line into cells and parses each.
+- `heading` finds the delimiter, the header and the first row, with the help of `headers`.
+- `body` parses the rows. `words` handles the cells of a sampler's log that aren't numbers.
+- `reader` runs these steps on text that arrives in pieces, and `read_table` on text that is in memory.
 """
 
 from collections.abc import Sequence
@@ -20,6 +23,8 @@ __all__ = ["Table", "decode", "parse_number", "read_table"]
 
 
 class Table(NamedTuple):
+    """A parsed table: its column names, and its numbers with shape `(rows, columns)`."""
+
     names: list[str] | None
     """From the header, if there is one. A column of row names is left out."""
     values: Array
@@ -30,14 +35,29 @@ class Table(NamedTuple):
 def read_table(
     data: bytes, expected: Sequence[str] = (), charset: str | None = None, *, only: bool = False
 ) -> Table:
-    """A first row of `expected` names is a header, even if they look like numbers.
+    r"""Parse a whole table, in which every cell must be a number.
 
-    With `only`, just the columns of those names are read, whatever their case, and the others may hold text.
+    Args:
+        data: The table's text, in any common encoding.
+        expected: Column names. A line that has them all is the header, even if they look like numbers.
+        charset: The encoding. It is detected if left out.
+        only: Read just the `expected` columns, ignoring case. The other columns may then hold text.
+
+    Returns:
+        The table, which has no rows if the text has none.
+
+    Raises:
+        InputError: If the table is malformed or ambiguous. The message gives the line.
+
+    Example:
+        >>> table = read_table(b"mu;tau\n0,5;2\n")
+        >>> table.names, table.values.tolist()
+        (['mu', 'tau'], [[0.5, 2.0]])
     """
     charset = charset or code_page_of(data, expected)
     if only:
-        data, charset = only_columns(decode(data, charset), expected).encode(), "utf-8"
-        expected = ()
+        selected = only_columns(decode(data, charset), expected)
+        return read_table(selected.encode(), charset="utf-8")
     reader = TableReader(expected, charset)
     block = reader.feed(data, last=True)
     if reader.heading is None:

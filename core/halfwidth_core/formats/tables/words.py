@@ -9,7 +9,7 @@ from halfwidth_core.formats.tables.cells import is_numeral, not_a_number, parse_
 
 _PLACEHOLDER = re.compile(r"[-\u2013\u2014]++|[?.]|\*{2,}+|n\.a\.", re.IGNORECASE)
 """BayesTraits writes `--`, SAS and Stata a dot, and Fortran stars for a number that doesn't fit."""
-_DRESSED_NUMBER = re.compile(
+_FORMATTED_NUMBER = re.compile(
     r"""(?:[-+\u2212(<>~≈=$€£¥'"]\s?)*+
     (?:[0-9]{1,3}(?:[,.'\u2019\s][0-9]{3})++(?![0-9])|[0-9]++)
     (?:[.,][0-9]*+)?(?:[eE][+-]?[0-9]++)?
@@ -33,8 +33,8 @@ def is_absent(cell: str) -> bool:
 
 
 def is_word(cell: str) -> bool:
-    """Whether the cell is text, and no attempt at a number."""
-    return parse_number(cell) is None and not is_placeholder(cell) and not _DRESSED_NUMBER.fullmatch(cell)
+    """Whether the cell is text, and not a number, a badly formatted number or a placeholder."""
+    return parse_number(cell) is None and not is_placeholder(cell) and not _FORMATTED_NUMBER.fullmatch(cell)
 
 
 @dataclass
@@ -73,7 +73,12 @@ class TextColumn:
 
 
 class ColumnKinds:
-    """Tells a table's columns of text from its columns of numbers, by the first value that each has."""
+    """Sorts a table's columns into text and numbers, by the first value in each.
+
+    Attributes:
+        undecided: The positions of the columns that have had no value yet.
+        text: The columns that hold text, by position.
+    """
 
     def __init__(self, names: list[str], holds_labels: Callable[[str], bool]) -> None:
         self._names = names
@@ -81,8 +86,8 @@ class ColumnKinds:
         self.undecided = set(range(len(names)))
         self.text: dict[int, TextColumn] = {}
 
-    def see(self, line: int, cells: list[str]) -> None:
-        """Look at one of the first rows, without its row name."""
+    def observe(self, line: int, cells: list[str]) -> None:
+        """Classify the undecided columns that have a value in this row. `cells` excludes any row name."""
         for column, cell in enumerate(cells):
             if column not in self.undecided or is_absent(cell):
                 continue
