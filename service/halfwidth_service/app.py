@@ -1,4 +1,4 @@
-"""The FastAPI app."""
+"""Puts the FastAPI app together from its routes, middleware and background tasks."""
 
 import threading
 from collections.abc import AsyncIterator
@@ -12,10 +12,10 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from halfwidth_service import dashboard
 from halfwidth_service.engine import Engine
 from halfwidth_service.http import browsers, openapi, problems
-from halfwidth_service.http.access import Access
+from halfwidth_service.http.access import AccessControl
 from halfwidth_service.http.methods import HeadAsGet
+from halfwidth_service.http.metrics import Metrics, RequestCounter
 from halfwidth_service.http.shutdown import set_on_exit_signal
-from halfwidth_service.metrics import Counting, Metrics
 from halfwidth_service.routes import answers, chains, events, health, runs, transfer, views
 from halfwidth_service.settings import Settings
 from halfwidth_service.store.connection import Connection
@@ -23,7 +23,10 @@ from halfwidth_service.upkeep import upkeep
 
 
 class _EncodedPaths:
-    """Routes on the path as it was sent, so that a name may hold an encoded slash. Routes decode it."""
+    """Middleware that routes on the path as it was sent, still percent-encoded.
+
+    This lets the name of a run or chain hold an encoded slash. The routes decode the names.
+    """
 
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
@@ -35,7 +38,14 @@ class _EncodedPaths:
 
 
 def create_app(settings: Settings) -> FastAPI:
-    """`settings` must have a `redis_url`."""
+    """Build the service's ASGI app. It connects to Redis when it starts.
+
+    Args:
+        settings: The service's settings, which must have a `redis_url`.
+
+    Raises:
+        ValueError: If there is no `redis_url`.
+    """
     if settings.redis_url is None:
         raise ValueError("the app needs a redis_url")
     redis_url = settings.redis_url.get_secret_value()
@@ -43,14 +53,15 @@ def create_app(settings: Settings) -> FastAPI:
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         connection = Connection(redis_url)
-        app.state.settings, app.state.engine = settings, Engine(connection, settings)
+        app.state.settings = settings
+        app.state.engine = Engine(connection, settings)
         await connection.warn_of_configuration()
         try:
             with set_on_exit_signal(app.state.closing):
                 async with upkeep(app.state.engine):
                     yield
         finally:
-            await app.state.engine.folding.caught_up()
+            await app.state.engine.folds.wait_for_folds()
             await connection.close()
 
     app = FastAPI(
@@ -62,6 +73,7 @@ def create_app(settings: Settings) -> FastAPI:
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
+    # Routes are tried in order, so the most frequent ones come first.
     app.router.routes.extend([*chains.pushes.routes, *answers.decisions.routes])
     for module in (chains, answers, views, events, runs, transfer, health):
         app.include_router(module.router)
@@ -72,7 +84,8 @@ def create_app(settings: Settings) -> FastAPI:
     browsers.install_docs(app)
     problems.install(app)
     openapi.install(app)
-    app.add_middleware(Access, settings=settings)
+    # The middleware that is added last sees a request first.
+    app.add_middleware(AccessControl, settings=settings)
     if settings.cors_origins:
         app.add_middleware(
             CORSMiddleware,
@@ -81,8 +94,8 @@ def create_app(settings: Settings) -> FastAPI:
             allow_headers=["Authorization", "If-None-Match", "Last-Event-ID"],
             expose_headers=["ETag", "Retry-After"],
         )
-    app.add_middleware(browsers.Policy)
-    app.add_middleware(Counting, metrics=app.state.metrics)
+    app.add_middleware(browsers.SecurityHeaders)
+    app.add_middleware(RequestCounter, metrics=app.state.metrics)
     app.add_middleware(HeadAsGet)
     app.add_middleware(_EncodedPaths)
     return app

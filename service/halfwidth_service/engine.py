@@ -1,4 +1,7 @@
-"""What the routes do, apart from HTTP. Numerical work runs on threads, off the event loop."""
+"""What the routes do, apart from HTTP: store pushes, and check the rule when a check is due.
+
+Numerical work runs on threads, so that it doesn't block the event loop.
+"""
 
 import asyncio
 import logging
@@ -15,135 +18,181 @@ from halfwidth_core.models.spec import Spec
 from halfwidth_core.rules.check import CheckResult, check_rule, is_due, is_urgent
 from halfwidth_service.http import limits
 from halfwidth_service.settings import Settings
-from halfwidth_service.shared_work import SharedWork
-from halfwidth_service.store.chains import Appended, Chains, Encoded
+from halfwidth_service.store.answer_cache import AnswerCache
+from halfwidth_service.store.chains import AppendResult, ChainStore, EncodedPush
 from halfwidth_service.store.connection import REDIS_ERRORS, Connection
-from halfwidth_service.store.folding import Folding
+from halfwidth_service.store.folding import FoldScheduler
 from halfwidth_service.store.history import history_fields
-from halfwidth_service.store.keys import Keys
+from halfwidth_service.store.keys import RunKeys
 from halfwidth_service.store.records import Caller, RunRecord, RunStatus
-from halfwidth_service.store.runs import Runs
+from halfwidth_service.store.runs import RunStore
 
 log = logging.getLogger("halfwidth")
 
-_ATTEMPTS = 5
+_MAX_CHECK_ATTEMPTS = 5
+"""A check is made again if another process's check or a new rule overtakes it."""
 _LARGE_BODIES_AT_ONCE = 2
-_FEW_CHAINS = 32
-_GROWTH_AT_A_FINISH = 1.04
+"""Parsing takes several times a body's size, so this trades throughput for memory."""
+_MAX_CHAINS_ALWAYS_CHECKED = 32
+_MIN_GROWTH_FOR_FINISH_CHECK = 1.04
+"""Among many chains, a finish causes a check only if the draws have grown by this factor since the last."""
 
 
 class Engine:
+    """The operations on runs. Each process has one engine, which holds only caches and locks."""
+
     def __init__(self, connection: Connection, settings: Settings) -> None:
-        self.connection, self.settings = connection, settings
-        self.runs, self.chains = Runs(connection), Chains(connection, settings)
-        self._parsing = asyncio.Semaphore(_LARGE_BODIES_AT_ONCE)
-        self.folding = Folding(self.chains)
-        self.shared = SharedWork(self.chains, self.folding)
-        self._checking: MutableMapping[str, asyncio.Lock] = WeakValueDictionary()
+        self.connection = connection
+        self.settings = settings
+        self.runs = RunStore(connection)
+        self.chains = ChainStore(connection, settings)
+        self._parsing_slots = asyncio.Semaphore(_LARGE_BODIES_AT_ONCE)
+        self.folds = FoldScheduler(self.chains)
+        self.answers = AnswerCache(self.chains, self.folds)
+        self._check_locks: MutableMapping[str, asyncio.Lock] = WeakValueDictionary()
 
     async def push(
-        self, name: str, caller: Caller, parse: Callable[[Spec], Push], small: bool
+        self, name: str, caller: Caller, parse: Callable[[Spec], Push], is_small: bool
     ) -> tuple[RunStatus, int]:
-        """The run's standing after a push, and the chain's next offset. A `small` body is parsed in line."""
+        """Store a push, and check the rule if that is due.
+
+        Args:
+            name: The run's name.
+            caller: The chain, with the push's query parameters.
+            parse: Turns the request's body into a push, given the run's spec.
+            is_small: Whether the body is quicker to parse on the event loop than on a thread.
+
+        Returns:
+            The run's status after the push, and the offset of the chain's next push.
+        """
         appended = None
         if run := self.runs.cached(name):
             try:
-                appended = await self._append(run, caller, parse, small)
+                appended = await self._append(run, caller, parse, is_small)
             except InputError:
                 # It may have been refused by the spec of a run that was deleted and created again.
                 if (await self.runs.read(name)).run.uid == run.uid:
                     raise
         while run is None or appended is None:
             run = (await self.runs.read(name)).run
-            appended = await self._append(run, caller, parse, small)
+            appended = await self._append(run, caller, parse, is_small)
 
-        standing = await self.runs.standing(name, appended.live)
-        await self.folding.after(run, caller.chain, appended)
+        status = await self.runs.status_from_reply(name, appended.live)
+        await self.folds.after_push(run, caller.chain, appended)
         try:
-            standing = await self._settled(standing)
+            status = await self._check_if_due(status)
         except REDIS_ERRORS as error:
             # The draws are stored, so an error here would invite a second copy. The next push tries again.
             log.warning("Redis failed after a push was stored: %.200s", error)
-        return standing, appended.rows
+        return status, appended.rows
 
-    async def standing(self, name: str) -> RunStatus:
-        """With any check that is due: a budget of time runs out although nobody pushes."""
-        standing = await self.runs.read(name, claim=True)
+    async def read_status(self, name: str) -> RunStatus:
+        """Read a run's status, after making any check that is due.
+
+        A check can fall due without a push, since `max_seconds` runs out by itself.
+        """
+        status = await self.runs.read(name, claim=True)
         with suppress(*REDIS_ERRORS):
-            standing = await self._settled(standing)
-        return standing
+            status = await self._check_if_due(status)
+        return status
 
     async def finish(self, name: str, caller: Caller, error: str | None) -> RunStatus:
-        """A check reads every chain, so among many chains a finish makes one only if the draws have grown."""
-        reply = await self.chains.finish(Keys(name), caller, error)
-        counts = (await self.runs.standing(name, reply)).live.counts
-        growth = 1 if counts.chains <= _FEW_CHAINS else _GROWTH_AT_A_FINISH
-        return await self._check_while(
-            name, lambda now: now.verdict.received * growth < counts.received or _urgent(now)
-        )
+        """Mark a chain as finished, or as failed if there is an `error`, and check the rule.
+
+        A check reads every chain. So in a run of many chains, it is skipped unless the draws have grown.
+        """
+        reply = await self.chains.finish(RunKeys(name), caller, error)
+        status = await self.runs.status_from_reply(name, reply)
+        counts = status.live.counts
+        growth = 1 if counts.chains <= _MAX_CHAINS_ALWAYS_CHECKED else _MIN_GROWTH_FOR_FINISH_CHECK
+
+        def needs_check(latest: RunStatus) -> bool:
+            has_grown = latest.last_check.received * growth < counts.received
+            return has_grown or _needs_urgent_check(latest)
+
+        return await self._check_while(name, needs_check)
 
     async def stop(self, name: str) -> RunStatus:
+        """Stop a run by hand. A run that has already stopped keeps its reason."""
         return await self._check_while(name, lambda _: True, by_hand=True)
 
     async def set_rule(self, name: str, rule: Rule) -> RunStatus:
-        standing = await self.runs.read(name)
-        spec = limits.check_spec(self.settings, await asyncio.to_thread(standing.run.spec.with_rule, rule))
-        async with self.runs.listing(name, spec):
-            return await self._check(standing, spec, CheckResult(marks=standing.verdict.marks))
+        """Replace a run's rule, and check the new rule at once."""
+        status = await self.runs.read(name)
+        spec = await asyncio.to_thread(status.run.spec.with_rule, rule)
+        limits.check_spec(self.settings, spec)
+        async with self.runs.indexing(name, spec):
+            return await self._check(status, spec, CheckResult(marks=status.last_check.marks))
 
     async def _append(
-        self, run: RunRecord, caller: Caller, parse: Callable[[Spec], Push], small: bool
-    ) -> Appended | None:
-        push = parse(run.spec) if small else None
-        if push is not None and push.repeats is None:
-            return await self.chains.append(run, caller, Encoded.of(push, run.layout, caller.offset))
-        # Parsing takes several times a body's size.
-        async with self._parsing:
-            encoded = await asyncio.to_thread(
-                lambda: Encoded.of(parse(run.spec) if push is None else push, run.layout, caller.offset)
-            )
+        self, run: RunRecord, caller: Caller, parse: Callable[[Spec], Push], is_small: bool
+    ) -> AppendResult | None:
+        """Parse, encode and store a push. Returns `None` if the run has been deleted or replaced."""
+        parsed = parse(run.spec) if is_small else None
+
+        def encode() -> EncodedPush:
+            push = parse(run.spec) if parsed is None else parsed
+            return EncodedPush.of(push, run.layout, caller.offset)
+
+        # With repeats, even a small body can stand for many draws.
+        if parsed is not None and parsed.repeats is None:
+            encoded = encode()
+        else:
+            async with self._parsing_slots:
+                encoded = await asyncio.to_thread(encode)
         return await self.chains.append(run, caller, encoded)
 
-    async def _settled(self, standing: RunStatus) -> RunStatus:
-        run, live = standing.run, standing.live
-        if not (is_due if live.claimed else is_urgent)(run.spec, standing.verdict, live.counts):
-            return standing
+    async def _check_if_due(self, status: RunStatus) -> RunStatus:
+        """Make an urgent check, or a scheduled one if this caller has claimed it in Redis."""
+        run = status.run
+        live = status.live
+        must_check = is_due if live.claimed else is_urgent
+        if not must_check(run.spec, status.last_check, live.counts):
+            return status
 
-        def wanted(now: RunStatus) -> bool:
-            return (live.claimed and now.verdict.next_check <= live.counts.received) or _urgent(now)
+        def needs_check(latest: RunStatus) -> bool:
+            is_scheduled = live.claimed and latest.last_check.next_check <= live.counts.received
+            return is_scheduled or _needs_urgent_check(latest)
 
-        return await self._check_while(run.name, wanted)
+        return await self._check_while(run.name, needs_check)
 
     async def _check_while(
-        self, name: str, wanted: Callable[[RunStatus], bool], by_hand: bool = False
+        self, name: str, needs_check: Callable[[RunStatus], bool], by_hand: bool = False
     ) -> RunStatus:
-        """Callers in one process take turns, and those behind the first mostly find the work done."""
-        lock = self._checking.setdefault(name, asyncio.Lock())
+        """Check the rule until the run has stopped, or `needs_check` is false of its latest status.
+
+        Callers in one process take turns, so those behind the first usually find that the check is done.
+        """
+        lock = self._check_locks.setdefault(name, asyncio.Lock())
         async with lock:
-            standing = await self.runs.read(name)
-            for _ in range(_ATTEMPTS):
-                if standing.verdict.reason or not wanted(standing):
-                    return standing
-                standing = await self._check(standing, None, standing.verdict, by_hand)
-        if by_hand and not standing.verdict.reason:
+            status = await self.runs.read(name)
+            for _ in range(_MAX_CHECK_ATTEMPTS):
+                if status.last_check.reason or not needs_check(status):
+                    return status
+                status = await self._check(status, None, status.last_check, by_hand)
+        if by_hand and not status.last_check.reason:
             raise HalfwidthError("busy", f"the rule of run {name!r} keeps being replaced: try again")
-        return standing
+        return status
 
     async def _check(
-        self, standing: RunStatus, new_spec: Spec | None, previous: CheckResult, by_hand: bool = False
+        self, status: RunStatus, new_spec: Spec | None, previous: CheckResult, by_hand: bool = False
     ) -> RunStatus:
-        began, run = time.monotonic(), standing.run
-        await self.folding.caught_up(run)
-        spec, stored = new_spec or run.spec, await self.chains.load(run)
+        """Summarize all stored draws, check the rule (that of `new_spec`, if given), and store the result."""
+        began = time.monotonic()
+        run = status.run
+        await self.folds.wait_for_folds(run)
+        spec = new_spec or run.spec
+        stored = await self.chains.load(run)
 
-        def work() -> tuple[CheckResult, list[str | bytes]]:
+        def compute() -> tuple[CheckResult, list[str | bytes]]:
             summary = stored.snapshot(spec, run.layout).summary(Query())
-            verdict = check_rule(spec, summary, stored.counts(spec, standing.live.counts), previous, by_hand)
-            return verdict, history_fields(spec, summary, verdict)
+            counts = stored.counts(spec, status.live.counts)
+            result = check_rule(spec, summary, counts, previous, by_hand)
+            return result, history_fields(spec, summary, result)
 
-        verdict, history = await asyncio.to_thread(work)
-        return await self.runs.commit(run, verdict, history, time.monotonic() - began, new_spec)
+        result, history = await asyncio.to_thread(compute)
+        return await self.runs.store_check(run, result, history, time.monotonic() - began, new_spec)
 
 
-def _urgent(standing: RunStatus) -> bool:
-    return is_urgent(standing.run.spec, standing.verdict, standing.live.counts)
+def _needs_urgent_check(status: RunStatus) -> bool:
+    return is_urgent(status.run.spec, status.last_check, status.live.counts)

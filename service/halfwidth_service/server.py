@@ -1,4 +1,4 @@
-"""Running the service: in the foreground, or on a thread of this process."""
+"""Starts the service, in the foreground or on a background thread."""
 
 import multiprocessing
 import os
@@ -19,13 +19,13 @@ from pydantic import SecretStr
 from halfwidth_core.errors import HalfwidthError, InputError
 from halfwidth_service.app import create_app
 from halfwidth_service.embedded import embedded_redis
-from halfwidth_service.metrics import SHARED_FOLDER
+from halfwidth_service.http.metrics import SHARED_FOLDER
 from halfwidth_service.settings import Settings, is_loopback
 from halfwidth_service.store.topology import clients_for
 from halfwidth_service.tuning import tune
 
 # An idle connection must be closed by the client or a proxy first, or a request may meet it closing.
-_OPTIONS: dict[str, Any] = {
+_UVICORN_OPTIONS: dict[str, Any] = {
     "log_level": "warning",
     "access_log": False,
     "timeout_graceful_shutdown": 5,
@@ -34,46 +34,64 @@ _OPTIONS: dict[str, Any] = {
 
 
 def serve(settings: Settings, on_listening: Callable[[str], None]) -> None:
-    """Serve until SIGINT or SIGTERM. `on_listening` gets the URL."""
+    """Run the service until SIGINT or SIGTERM.
+
+    Args:
+        settings: The service's settings. Without a `redis_url`, an embedded Valkey is started too.
+        on_listening: Called with the service's URL once its port is open.
+
+    Raises:
+        HalfwidthError: If the settings are unsafe, or the port or the data folder can't be used.
+    """
     # Uvicorn raises the signal again once it has shut down, and Valkey must be stopped after that.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    with _prepared(settings) as (ready, listener, url):
+    with _open_resources(settings) as (with_redis, listener, url):
         on_listening(url)
         if settings.workers == 1:
-            app = create_app(ready)
+            app = create_app(with_redis)
             tune()
-            uvicorn.Server(uvicorn.Config(app, **_OPTIONS)).run([listener])
+            uvicorn.Server(uvicorn.Config(app, **_UVICORN_OPTIONS)).run([listener])
             return
-        with tempfile.TemporaryDirectory(prefix="halfwidth-metrics-") as counts:
-            os.environ.update(ready.environment() | {SHARED_FOLDER: counts})
+        with tempfile.TemporaryDirectory(prefix="halfwidth-metrics-") as metrics_folder:
+            os.environ.update(with_redis.environment() | {SHARED_FOLDER: metrics_folder})
             uvicorn.run(
                 f"{__name__}:worker_app",
                 factory=True,
                 fd=listener.fileno(),
                 workers=settings.workers,
-                **_OPTIONS,
+                **_UVICORN_OPTIONS,
             )
 
 
 def worker_app() -> FastAPI:
     """The app of one worker among several. It shuts down if the process that started it is killed."""
 
-    def follow() -> None:
+    def exit_with_parent() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()
             os.kill(os.getpid(), signal.SIGTERM)
 
-    threading.Thread(target=follow, daemon=True).start()
+    threading.Thread(target=exit_with_parent, daemon=True).start()
     tune()
     return create_app(Settings())
 
 
 @contextmanager
 def running(settings: Settings) -> Iterator[str]:
-    """Serve from a background thread, and yield the URL."""
-    with _prepared(settings) as (ready, listener, url):
-        app = create_app(ready)
-        server = uvicorn.Server(uvicorn.Config(app, **_OPTIONS))
+    """Run the service on a background thread for the length of a `with` block.
+
+    Args:
+        settings: The service's settings. With `port=0`, a free port is chosen.
+
+    Yields:
+        The service's URL.
+
+    Raises:
+        HalfwidthError: If the settings are unsafe, or the service can't start.
+    """
+    with _open_resources(settings) as (with_redis, listener, url):
+        app = create_app(with_redis)
+        server = uvicorn.Server(uvicorn.Config(app, **_UVICORN_OPTIONS))
         thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
         thread.start()
         try:
@@ -88,9 +106,8 @@ def running(settings: Settings) -> Iterator[str]:
             thread.join()
 
 
-@contextmanager
-def _prepared(settings: Settings) -> Iterator[tuple[Settings, socket.socket, str]]:
-    """Settings that have a Redis, a listening socket, and its URL."""
+def _check_tokens(settings: Settings) -> None:
+    """Raise `InputError` if the settings would, by mistake, let strangers or readers write."""
     if settings.read_token and not settings.token:
         raise InputError("invalid_settings", "a read token needs a write token too: set HALFWIDTH_TOKEN")
     if settings.read_token and settings.read_token == settings.token:
@@ -103,10 +120,20 @@ def _prepared(settings: Settings) -> Iterator[tuple[Settings, socket.socket, str
             f"on {settings.host} anyone who can reach the service could stop or delete runs: "
             "set HALFWIDTH_TOKEN, or pass --allow-open if that is what you want",
         )
+
+
+@contextmanager
+def _open_resources(settings: Settings) -> Iterator[tuple[Settings, socket.socket, str]]:
+    """Open the port, and start the embedded Valkey if it is needed.
+
+    Yields:
+        Settings that have a `redis_url`, the listening socket, and the service's URL.
+    """
+    _check_tokens(settings)
     with ExitStack() as stack:
-        listener = stack.enter_context(_listen(settings.host, settings.port))
+        listener = stack.enter_context(_bind(settings.host, settings.port))
         if settings.redis_url:
-            clients_for(settings.redis_url.get_secret_value())
+            clients_for(settings.redis_url.get_secret_value())  # Refuses a malformed URL.
         else:
             redis_url = stack.enter_context(embedded_redis(settings.data_dir, settings.fsync))
             settings = settings.model_copy(update={"redis_url": SecretStr(redis_url)})
@@ -115,7 +142,7 @@ def _prepared(settings: Settings) -> Iterator[tuple[Settings, socket.socket, str
         yield settings, listener, f"http://{host}:{listener.getsockname()[1]}"
 
 
-def _listen(host: str, port: int) -> socket.socket:
+def _bind(host: str, port: int) -> socket.socket:
     listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, proto=socket.IPPROTO_TCP)
     listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

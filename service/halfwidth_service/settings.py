@@ -14,12 +14,12 @@ from halfwidth_core.models.spec import JOINT_PARAMETERS, MAX_PARAMETERS
 from halfwidth_core.names import MAX_NAME_LENGTH
 
 
-def _split(value: Any) -> Any:
+def _split_at_commas(value: Any) -> Any:
     return [part.strip() for part in value.split(",") if part.strip()] if isinstance(value, str) else value
 
 
-def _token(value: Any) -> Any:
-    """One read from a file ends in a line break, which no header could carry."""
+def _clean_token(value: Any) -> Any:
+    """Strip a token. One that was read from a file ends in a line break, which no header could carry."""
     if not isinstance(value, str):
         return value
     if not value.strip() or not value.strip().isprintable():
@@ -27,15 +27,16 @@ def _token(value: Any) -> Any:
     return value.strip()
 
 
-Token = Annotated[SecretStr | None, BeforeValidator(_token)]
-Listed = Annotated[list[str], NoDecode, BeforeValidator(_split)]
+Token = Annotated[SecretStr | None, BeforeValidator(_clean_token)]
+CommaSeparated = Annotated[list[str], NoDecode, BeforeValidator(_split_at_commas)]
 
 
-def _data_home() -> Path:
+def _default_data_dir() -> Path:
     return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share") / "halfwidth"
 
 
 def is_loopback(host: str) -> bool:
+    """Whether a host name or address can be reached only from this machine."""
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
@@ -43,50 +44,83 @@ def is_loopback(host: str) -> bool:
 
 
 class Settings(BaseSettings):
+    """The service's settings. One that isn't given is read from the variable `HALFWIDTH_<NAME>`.
+
+    Example:
+        >>> Settings(port=0, allowed_hosts="a.example, b.example").allowed_hosts
+        ['a.example', 'b.example']
+    """
+
     model_config = SettingsConfigDict(
-        env_prefix="HALFWIDTH_", env_ignore_empty=True, hide_input_in_errors=True
+        env_prefix="HALFWIDTH_",
+        env_ignore_empty=True,
+        hide_input_in_errors=True,
+        use_attribute_docstrings=True,
     )
 
     host: str = "127.0.0.1"
+    """The address to listen on. Any but loopback needs a `token`, or `allow_open`."""
     port: int = Field(8000, ge=0, le=65535)
+    """The port to listen on. With 0, a free one is chosen."""
     workers: int = Field(1, ge=1)
+    """The number of processes that answer requests."""
     redis_url: SecretStr | None = None
-    """Without one, an embedded Valkey keeps its files in `data_dir`."""
-    data_dir: Path = Field(default_factory=_data_home)
+    """The Redis that stores the runs. Without one, an embedded Valkey is started."""
+    data_dir: Path = Field(default_factory=_default_data_dir)
+    """The folder in which the embedded Valkey keeps its files."""
     fsync: Literal["everysec", "always"] = "everysec"
     """When the embedded Valkey forces its log to disk."""
     token: Token = None
+    """The bearer token that allows reading and writing."""
     read_token: Token = None
+    """A bearer token that allows only reading."""
     allow_open: bool = False
     """Listen beyond loopback although there is no token."""
-    allowed_hosts: Listed = []
+    allowed_hosts: CommaSeparated = []
     """Names other than loopback's that a service without a token answers to."""
-    cors_origins: Listed = []
+    cors_origins: CommaSeparated = []
     """Sites whose pages may call the API, such as `https://lab.example`."""
     silent_seconds: float = Field(120, gt=0, le=1e9)
-    """No shorter pause in pushes counts as silence."""
+    """The shortest pause in pushes after which a chain or a run can count as silent."""
     expire_seconds: float | None = Field(None, gt=0, le=1e9)
     """Delete a run once it has had no push and no new rule for this long."""
     max_event_streams: int = Field(256, ge=0)
-    """For each worker."""
+    """The most event streams that each worker keeps open."""
     max_metric_runs: int = Field(100, ge=0)
+    """The most runs that `/metrics` shows. Those with the latest pushes are chosen."""
     max_push_bytes: int = Field(64 * 2**20, ge=1024, le=2**28)
+    """The largest body of a push."""
     max_spec_bytes: int = Field(8 * 2**20, ge=1024, le=2**26)
+    """The largest body of a spec, a rule or a finish."""
     max_import_bytes: int = Field(16 * 2**30, ge=1024)
+    """The largest exported run that may be imported."""
     max_parameters: int = Field(MAX_PARAMETERS, ge=1, le=MAX_PARAMETERS)
+    """The most parameters in a run."""
     max_chains: int = Field(10_000, ge=1, le=10**6)
+    """The most chains in a run."""
     max_name_length: int = Field(MAX_NAME_LENGTH, ge=1, le=MAX_NAME_LENGTH)
+    """The most characters in the name of a run, a chain or a parameter."""
     max_quantiles: int = Field(200, ge=0, le=200)
+    """The most quantile levels in a rule or a query."""
     max_targets: int = Field(10**6, ge=1)
-    """Means and quantiles in one summary."""
+    """The most means, sds and quantiles in one summary."""
     max_patterns: int = Field(256, ge=0)
-    """Each is matched against every parameter."""
+    """The most `*` patterns in a rule or a query. Each is matched against every parameter."""
     max_repeats: int = Field(MAX_REPEATS, ge=1, le=MAX_REPEATS)
+    """The most iterations that one row of a push may stand for."""
     max_multivariate: int = Field(JOINT_PARAMETERS, ge=0, le=JOINT_PARAMETERS)
+    """The most parameters in a multivariate analysis."""
 
     @classmethod
     def given(cls, **values: Any) -> "Settings":
-        """From the environment, overridden by each of `values` that isn't `None`."""
+        """Read the settings from the environment, and override some of them.
+
+        Args:
+            **values: Settings by name. Those that are `None` are left to the environment.
+
+        Raises:
+            InputError: If a setting is invalid.
+        """
         try:
             return cls(**{name: value for name, value in values.items() if value is not None})
         except ValidationError as error:
@@ -95,9 +129,11 @@ class Settings(BaseSettings):
     def environment(self) -> dict[str, str]:
         """The variables that give a worker process these settings."""
 
-        def text(value: Any) -> str:
+        def as_text(value: Any) -> str:
             if isinstance(value, SecretStr):
                 return value.get_secret_value()
-            return ",".join(value) if isinstance(value, list) else "" if value is None else str(value)
+            if isinstance(value, list):
+                return ",".join(value)
+            return "" if value is None else str(value)
 
-        return {f"HALFWIDTH_{name.upper()}": text(value) for name, value in self}
+        return {f"HALFWIDTH_{name.upper()}": as_text(value) for name, value in self}

@@ -1,4 +1,4 @@
-"""Settings of the interpreter and the allocator, for a process that does nothing but serve."""
+"""Tunes the interpreter and the memory allocator, for a process that does nothing but serve."""
 
 import ctypes
 import gc
@@ -13,10 +13,13 @@ from halfwidth_core.state.chain import Chain, ChainState, fold
 from halfwidth_core.state.layout import Layout
 from halfwidth_core.state.rows import Rows
 
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
+# The numbers of these options in glibc's malloc.h.
+_TRIM_THRESHOLD = -1
+_MMAP_THRESHOLD = -3
 
 
 def tune() -> None:
+    """Change process-wide settings to keep requests quick, and start loading the compiled kernels."""
     # A request takes the interpreter's lock many times, and must not wait 5 ms for it while a summary runs.
     sys.setswitchinterval(0.0003)
     # A wide summary makes 100,000 objects, and each full collection would stop every request.
@@ -31,6 +34,6 @@ def tune() -> None:
 
 
 def _load_kernels() -> None:
-    """So that the first long chain doesn't wait for the compiler."""
+    """Fold a made-up chain, so that the first real one doesn't wait for the compiler."""
     draws = Rows(np.sin(np.arange(20_000.0))[:, None])
     fold(Layout(Spec(parameters=["x"])), Chain("0", ChainState(), draws))

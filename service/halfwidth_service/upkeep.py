@@ -1,4 +1,7 @@
-"""What must happen although no request comes. Every replica does it, and doing it twice is harmless."""
+"""Background tasks: stopping runs whose `max_seconds` has passed, and deleting idle runs.
+
+Every replica runs them, and doing one twice is harmless.
+"""
 
 import asyncio
 import logging
@@ -12,19 +15,21 @@ from halfwidth_service.store.connection import REDIS_ERRORS
 
 log = logging.getLogger("halfwidth")
 
-_DEADLINE_SECONDS = 0.5
-_LONGEST_UNSEEN = 60
-"""A run with a budget of time is looked at this often, in case its rule was replaced during a look."""
-_PAGE = 500
+_DEADLINE_POLL_SECONDS = 0.5
+_MAX_REVISIT_SECONDS = 60
+"""A run with `max_seconds` is visited at least this often, in case its rule was replaced during a visit."""
+_RUNS_PER_PAGE = 500
 
 
 @asynccontextmanager
 async def upkeep(engine: Engine) -> AsyncIterator[None]:
+    """Run the background tasks for the length of an `async with` block."""
     ending = asyncio.Event()
-    chores = [_repeat(partial(_spend_budgets, engine), _DEADLINE_SECONDS, ending)]
-    if idle := engine.settings.expire_seconds:
-        chores.append(_repeat(partial(_expire, engine, idle), min(max(idle / 4, 0.1), 600), ending))
-    tasks = [asyncio.create_task(chore) for chore in chores]
+    loops = [_repeat(partial(_check_time_budgets, engine), _DEADLINE_POLL_SECONDS, ending)]
+    if idle_seconds := engine.settings.expire_seconds:
+        interval = min(max(idle_seconds / 4, 0.1), 600)
+        loops.append(_repeat(partial(_delete_idle_runs, engine, idle_seconds), interval, ending))
+    tasks = [asyncio.create_task(loop) for loop in loops]
     try:
         yield
     finally:
@@ -34,47 +39,53 @@ async def upkeep(engine: Engine) -> AsyncIterator[None]:
         await asyncio.wait(tasks)
 
 
-async def _repeat(chore: Callable[[], Awaitable[None]], seconds: float, ending: asyncio.Event) -> None:
+async def _repeat(job: Callable[[], Awaitable[None]], seconds: float, ending: asyncio.Event) -> None:
+    """Run `job` every so many seconds until `ending` is set, even if it fails."""
     while not ending.is_set():
         await asyncio.sleep(seconds)
         try:
-            await chore()
+            await job()
         except REDIS_ERRORS:
             pass  # Requests report it, and so does /readyz.
         except Exception:
             log.exception("Upkeep failed")
 
 
-async def _spend_budgets(engine: Engine) -> None:
+async def _check_time_budgets(engine: Engine) -> None:
+    """Check each run whose deadline has come, and schedule the next visit if the run goes on."""
     deadlines = engine.runs.deadlines
     for name in await deadlines.due():
         # Put off first, so that a run that can't be checked doesn't keep the others waiting.
         with suppress(*REDIS_ERRORS):
-            await deadlines.look_in(name, 5)
+            await deadlines.schedule(name, 5)
         if await _seconds_left(engine, name) is None:
             await deadlines.forget(name)
         # Asked again, since a new rule may have been listed just before the run was forgotten.
         if (left := await _seconds_left(engine, name)) is not None:
-            await deadlines.look_in(name, min(left, _LONGEST_UNSEEN))
+            await deadlines.schedule(name, min(left, _MAX_REVISIT_SECONDS))
 
 
 async def _seconds_left(engine: Engine, name: str) -> float | None:
-    """At least. Reading a run's standing makes the check that is due."""
+    """A lower bound on the time until `max_seconds` stops the run, or `None` if it never will.
+
+    Reading the run's status also makes any check that is due, which is what stops the run.
+    """
     try:
-        standing = await engine.standing(name)
+        status = await engine.read_status(name)
     except HalfwidthError as error:
-        return None if error.code == "unknown_run" else _LONGEST_UNSEEN
-    budget, counts = standing.run.spec.rule.max_seconds, standing.live.counts
-    if budget is None or standing.verdict.reason:
+        return None if error.code == "unknown_run" else _MAX_REVISIT_SECONDS
+    budget = status.run.spec.rule.max_seconds
+    counts = status.live.counts
+    if budget is None or status.last_check.reason:
         return None
     return budget - counts.now if counts.received else budget
 
 
-async def _expire(engine: Engine, idle: float) -> None:
+async def _delete_idle_runs(engine: Engine, idle_seconds: float) -> None:
     after = None
-    while names := await engine.runs.names(after, _PAGE):
-        for name in await engine.runs.idle(names, idle):
+    while names := await engine.runs.names(after, _RUNS_PER_PAGE):
+        for name in await engine.runs.select_idle(names, idle_seconds):
             with suppress(HalfwidthError):
-                if await engine.runs.delete(name, idle):
-                    log.warning("Run %r was idle for %g s, and has expired", name, idle)
+                if await engine.runs.delete(name, idle_seconds):
+                    log.warning("Run %r was idle for %g s, and has expired", name, idle_seconds)
         after = names[-1]

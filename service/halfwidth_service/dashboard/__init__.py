@@ -1,10 +1,10 @@
-"""The dashboard at `/`: plain files that use only the public API, by relative URLs."""
+"""Serves the dashboard at `/`. It is made of static files, which call the public API by relative URLs."""
 
 from pathlib import Path
 
 from fastapi import FastAPI, HTTPException, Request, Response
 
-from halfwidth_service.http.exchange import Tagged
+from halfwidth_service.http.exchange import TaggedBody
 
 _FOLDER = Path(__file__).with_name("static")
 # Not from `mimetypes`, which on Windows may call a script plain text, and a browser then refuses it.
@@ -12,8 +12,11 @@ _MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascrip
 
 
 def install(app: FastAPI) -> None:
+    """Read the dashboard's files into memory, and add the routes that serve them."""
     files = {
-        path.relative_to(_FOLDER).as_posix(): Tagged.of(path.read_text("utf-8"), _MEDIA_TYPES[path.suffix])
+        path.relative_to(_FOLDER).as_posix(): TaggedBody.of(
+            path.read_text("utf-8"), _MEDIA_TYPES[path.suffix]
+        )
         for path in _FOLDER.rglob("*")
         if path.suffix in _MEDIA_TYPES
     }
@@ -21,10 +24,10 @@ def install(app: FastAPI) -> None:
 
     @app.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
     async def dashboard(request: Request) -> Response:
-        return index.to(request)
+        return index.respond_to(request)
 
     @app.get("/dashboard/{path:path}", include_in_schema=False)
     async def dashboard_file(request: Request, path: str) -> Response:
         if path not in files:
             raise HTTPException(404)
-        return files[path].to(request)
+        return files[path].respond_to(request)

@@ -1,8 +1,10 @@
-"""The four bodies of a push, and the body of a finish. No size in a header is believed unchecked."""
+"""Parses the body of a push (JSON, CSV, .npy or .npz), and the body of a finish.
+
+Every size that a body declares is checked before memory is set aside for it.
+"""
 
 import io
 import math
-import tokenize
 import zipfile
 import zlib
 from collections.abc import Sequence
@@ -15,38 +17,53 @@ from pydantic_core import from_json
 
 from halfwidth_core.arrays import Array
 from halfwidth_core.errors import InputError
+from halfwidth_core.formats import npy
 from halfwidth_core.formats.tables import read_table
 from halfwidth_core.models.push import Push, check_push
 from halfwidth_core.models.spec import Spec
 from halfwidth_core.names import suggestion
 from halfwidth_core.rules.health import error_text
 
-NPY, NPZ, CSV, JSON = "application/x-npy", "application/x-npz", "text/csv", "application/json"
+NPY = "application/x-npy"
+NPZ = "application/x-npz"
+CSV = "text/csv"
+JSON = "application/json"
 FIELDS = ("draws", "regenerations", "repeats", "log_weights", "divergences")
 _FLAG_COLUMNS = {"regenerations": "a tour begins", "divergences": "a transition diverged"}
-"""Fields that list rows. In CSV each is a column, with a 1 where this holds."""
-_LARGEST_LISTING = 2**17
-_LONGEST_HEADER = 2**14
-_REPEATED = 4
-"""How many times the limit a push may come to, once its repeats are written out."""
+"""The fields that list rows. In CSV each is a column of 0s and 1s, and this is what a 1 means."""
+_MAX_ZIP_DIRECTORY_BYTES = 2**17
+_MAX_NPY_HEADER_BYTES = 2**14
+_MAX_EXPANSION = 4
+"""How many times the limit on bytes a push may take, as float64 and with its repeats written out."""
 
 
-def too_large(what: str, limit: int) -> InputError:
+def _too_large(what: str, limit: int) -> InputError:
     return InputError("too_large", f"{what} is over the limit of {limit:,} bytes: send it in smaller parts")
 
 
 def parse_push(spec: Spec, body: bytes, content_type: str, limit: int) -> Push:
+    """Parse and validate the body of a push.
+
+    Args:
+        spec: The run's spec.
+        body: The request's body.
+        content_type: The request's Content-Type, which chooses the parser.
+        limit: The most bytes that a body may have. It also bounds what the body may unpack to.
+
+    Raises:
+        InputError: If the body is malformed, too large, or doesn't fit the spec.
+    """
     kind = content_type.partition(";")[0].strip().lower()
     if kind == NPY:
-        fields: dict[str, Any] = {"draws": _npy(body, "the body", limit)}
+        fields: dict[str, Any] = {"draws": _parse_npy(body, "the body", limit)}
     elif kind == NPZ:
-        fields = _npz(body, limit)
+        fields = _parse_npz(body, limit)
     elif kind == JSON:
-        fields = _json(body, '{"draws": [[0.1, 2.0]]}')
+        fields = _parse_json(body, '{"draws": [[0.1, 2.0]]}')
     elif kind == CSV:
         header = Message()
         header["content-type"] = content_type
-        fields = _csv(body, header.get_content_charset(), spec.parameters)
+        fields = _parse_csv(body, header.get_content_charset(), spec.parameters)
     else:
         raise InputError(
             "unsupported_media_type", f"Content-Type is {kind!r:.60}: set it to {JSON}, {CSV}, {NPY} or {NPZ}"
@@ -57,8 +74,9 @@ def parse_push(spec: Spec, body: bytes, content_type: str, limit: int) -> Push:
     if fields.get("draws") is None:
         raise InputError("invalid_push", "the field 'draws' is missing")
     push = check_push(spec, **fields)
-    if push.received * push.draws.shape[1] * 8 > _REPEATED * limit:
-        raise too_large("the push, with each row counted `repeats` times,", _REPEATED * limit)
+    expanded_bytes = push.received * push.draws.shape[1] * 8
+    if expanded_bytes > _MAX_EXPANSION * limit:
+        raise _too_large("the push, with each row counted `repeats` times,", _MAX_EXPANSION * limit)
     return push
 
 
@@ -67,7 +85,7 @@ def parse_finish(body: bytes) -> str | None:
     if not body.strip():
         return None
     example = '{"error": "out of memory"}'
-    fields = _json(body, example)
+    fields = _parse_json(body, example)
     if unknown := [name for name in fields if name != "error"]:
         hint = suggestion(unknown[0][:60], ["error"])
         raise InputError(
@@ -81,76 +99,70 @@ def parse_finish(body: bytes) -> str | None:
     return error_text(error)
 
 
-@lru_cache(maxsize=256)
-def _npy_header(header: bytes) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
-    """Most pushes have the header of an earlier one, and parsing it takes longer than a small push's data."""
-    stream = io.BytesIO(header)
-    version = np.lib.format.read_magic(stream)  # type: ignore[no-untyped-call,unused-ignore]
-    read = np.lib.format.read_array_header_1_0 if version[0] == 1 else np.lib.format.read_array_header_2_0
-    return read(stream)
+_parse_npy_header = lru_cache(maxsize=256)(npy.parse_header)
+"""Most pushes have the header of an earlier one, and parsing it takes longer than a small push's data."""
 
 
-def _npy(data: bytes, what: str, limit: int) -> Array:
-    before = 10 if data[6:7] == b"\x01" else 12
-    start = before + int.from_bytes(data[8:before], "little")
+def _parse_npy(data: bytes, what: str, limit: int) -> Array:
+    """View .npy bytes as an array, without copying them. `what` names them in errors."""
+    start = npy.data_offset(data)
     try:
-        shape, by_column, dtype = _npy_header(data[: min(start, _LONGEST_HEADER)])
-    except (
-        ValueError,
-        TypeError,
-        SyntaxError,
-        RecursionError,
-        MemoryError,
-        LookupError,
-        tokenize.TokenError,
-    ):
+        shape, by_column, dtype, _ = _parse_npy_header(data[: min(start, _MAX_NPY_HEADER_BYTES)])
+    except ValueError:
         raise InputError("invalid_body", f"{what} isn't an .npy array: write it with numpy.save") from None
     if dtype.kind not in "fiub":
-        found = "pickled objects" if dtype.hasobject else f"{dtype!s:.60}"
-        raise InputError("invalid_push", f"{what} must hold real numbers, not {found}")
-    count, held = math.prod(shape), len(data) - start
-    if count * dtype.itemsize != held or not all(0 <= side < 2**31 for side in shape) or len(shape) > 2:
+        contents = "pickled objects" if dtype.hasobject else f"{dtype!s:.60}"
+        raise InputError("invalid_push", f"{what} must hold real numbers, not {contents}")
+    count = math.prod(shape)
+    data_bytes = len(data) - start
+    is_plausible_shape = len(shape) <= 2 and all(0 <= side < 2**31 for side in shape)
+    if count * dtype.itemsize != data_bytes or not is_plausible_shape:
         raise InputError(
             "invalid_body",
-            f"{what} has the shape {shape!s:.60} and {held:,} bytes of {dtype}: "
+            f"{what} has the shape {shape!s:.60} and {data_bytes:,} bytes of {dtype}: "
             "send one whole array of (draws, parameters)",
         )
-    if count * 8 > _REPEATED * limit:
-        raise too_large(f"{what}, as float64,", _REPEATED * limit)
+    if count * 8 > _MAX_EXPANSION * limit:
+        raise _too_large(f"{what}, as float64,", _MAX_EXPANSION * limit)
     return np.frombuffer(data, dtype, count, start).reshape(shape, order="F" if by_column else "C")
 
 
 class _ArchiveBytes(io.BytesIO):
-    """zipfile reads the whole list of members at once, and takes seconds over a million of them."""
+    """An archive's bytes, which refuse a large read until the archive's directory has been read.
 
-    listed = False
+    zipfile reads the whole directory at once, and would take seconds over a million members.
+    """
+
+    directory_is_read = False
 
     def read(self, size: int | None = -1, /) -> bytes:
-        if not self.listed and size is not None and size > _LARGEST_LISTING:
+        if not self.directory_is_read and size is not None and size > _MAX_ZIP_DIRECTORY_BYTES:
             raise InputError(
                 "invalid_body", f"the archive has too many members: send only {', '.join(FIELDS)}"
             )
         return super().read(size)
 
 
-def _npz(body: bytes, limit: int) -> dict[str, Any]:
+def _parse_npz(body: bytes, limit: int) -> dict[str, Any]:
+    """The arrays of an .npz archive, by name."""
     try:
-        with zipfile.ZipFile(source := _ArchiveBytes(body)) as archive:
-            source.listed = True
+        source = _ArchiveBytes(body)
+        with zipfile.ZipFile(source) as archive:
+            source.directory_is_read = True
             members = {member.filename.removesuffix(".npy"): member for member in archive.infolist()}
             if not set(members) <= set(FIELDS):
-                return dict.fromkeys(members)
+                return dict.fromkeys(members)  # The caller reports the unknown name.
             if len(members) < len(archive.infolist()):
                 raise InputError("invalid_body", "the archive holds two arrays of one name")
             if sum(member.file_size for member in members.values()) > limit:
-                raise too_large("the unpacked archive", limit)
+                raise _too_large("the unpacked archive", limit)
             arrays = {}
             for name, member in members.items():
                 # Only these two can be unpacked a bounded piece at a time.
                 if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
                     raise zipfile.BadZipFile
                 with archive.open(member) as file:
-                    arrays[name] = _npy(file.read(member.file_size), name, limit)
+                    arrays[name] = _parse_npy(file.read(member.file_size), name, limit)
             return arrays
     except InputError:
         raise
@@ -160,7 +172,8 @@ def _npz(body: bytes, limit: int) -> dict[str, Any]:
         ) from None
 
 
-def _json(body: bytes, example: str) -> dict[str, Any]:
+def _parse_json(body: bytes, example: str) -> dict[str, Any]:
+    """The fields of a JSON object. Errors show `example` as a valid body."""
     try:
         fields = from_json(body.removeprefix(b"\xef\xbb\xbf"))
     except ValueError as error:
@@ -172,12 +185,13 @@ def _json(body: bytes, example: str) -> dict[str, Any]:
     return fields
 
 
-def _csv(body: bytes, charset: str | None, parameters: Sequence[str]) -> dict[str, Any]:
-    """Without a header the columns are the parameters in order. With one, they are found by name."""
+def _parse_csv(body: bytes, charset: str | None, parameters: Sequence[str]) -> dict[str, Any]:
+    """The fields of a CSV push. Columns are found by name, or without a header by the parameters' order."""
     names, values, _ = read_table(body, parameters, charset)
     if names is None:
         return {"draws": values if len(values) else []}
-    position, known = {name: i for i, name in enumerate(names)}, {*parameters, *FIELDS[1:]}
+    position = {name: i for i, name in enumerate(names)}
+    known = {*parameters, *FIELDS[1:]}
     # R and pandas write row labels under an empty name.
     if unknown := [name for i, name in enumerate(names) if name not in known and (name or i)]:
         hint = suggestion(unknown[0][:200], parameters)

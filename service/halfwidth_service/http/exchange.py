@@ -1,4 +1,4 @@
-"""Reading requests and writing responses."""
+"""Helpers with which routes read requests and write responses."""
 
 from typing import Annotated, Any, Literal, NamedTuple
 from urllib.parse import unquote
@@ -13,7 +13,7 @@ from halfwidth_core.names import check_name
 from halfwidth_service.engine import Engine
 from halfwidth_service.http import first_client
 from halfwidth_service.http.bodies import JSON
-from halfwidth_service.http.limits import over
+from halfwidth_service.http.limits import limit_error
 from halfwidth_service.settings import Settings
 from halfwidth_service.store.records import RunStatus
 
@@ -32,7 +32,8 @@ def settings_of(request: Request) -> Settings:
     return settings
 
 
-def decoded(kind: str, encoded: str) -> str:
+def decode_name(kind: str, encoded: str) -> str:
+    """Decode and validate a name from the path. `kind` is "run" or "chain", for the error's message."""
     try:
         return check_name(kind, unquote(encoded, errors="strict"))
     except UnicodeDecodeError:
@@ -40,6 +41,7 @@ def decoded(kind: str, encoded: str) -> str:
 
 
 def declared_length(request: Request) -> int:
+    """The request's Content-Length, or 0 if it has none."""
     declared = request.headers.get("content-length", "")
     return int(declared) if declared.isdecimal() else 0
 
@@ -50,13 +52,14 @@ async def read_body(request: Request, setting: Literal["max_push_bytes", "max_sp
 
     def too_large(size: int) -> InputError:
         remedy = "send it in smaller parts" if setting == "max_push_bytes" else "shorten it"
-        return over("too_large", f"the body has {size:,} bytes or more", setting, limit, remedy)
+        return limit_error("too_large", f"the body has {size:,} bytes or more", setting, limit, remedy)
 
     if declared_length(request) > limit:
         raise too_large(declared_length(request))
     if request.headers.get("content-encoding", "identity") != "identity":
         raise InputError("unsupported_media_type", "Content-Encoding isn't supported: to compress, send .npz")
-    parts, size = [], 0
+    parts = []
+    size = 0
     async for part in request.stream():
         parts.append(part)
         size += len(part)
@@ -65,47 +68,54 @@ async def read_body(request: Request, setting: Literal["max_push_bytes", "max_sp
     return b"".join(parts)
 
 
-def answer(model: BaseModel, status: int = 200) -> Response:
+def json_response(model: BaseModel, status: int = 200) -> Response:
+    """A model as a JSON response."""
     return Response(model.model_dump_json(), status, media_type=JSON)
 
 
-def decision_answer(standing: RunStatus, for_first_client: bool) -> Response:
-    decision = standing.decision()
-    return answer(first_client.visible_decision(decision) if for_first_client else decision)
+def decision_response(status: RunStatus, for_first_client: bool) -> Response:
+    """The run's decision as a response, in a form that the caller can read."""
+    decision = status.decision()
+    return json_response(first_client.visible_decision(decision) if for_first_client else decision)
 
 
-def info_answer(request: Request, info: RunInfo, for_first_client: bool, status: int = 200) -> Response:
-    """The answer to a request that opens a run."""
+def info_response(request: Request, info: RunInfo, for_first_client: bool, status: int = 200) -> Response:
+    """The response to a request that opens a run. Its cookie records which client the caller is."""
     content = first_client.info_json(info) if for_first_client else info.model_dump_json()
     response = Response(content, status, media_type=JSON)
     first_client.remember(request, response, for_first_client)
     return response
 
 
-def decision_tag(standing: RunStatus) -> str:
-    """It changes whenever the decision does."""
-    live, counts = standing.live, standing.live.counts
+def decision_tag(status: RunStatus) -> str:
+    """A short text that changes whenever the decision does, for ETags and the ids of events."""
+    live = status.live
+    counts = status.live.counts
     figures = f"{counts.received}-{counts.chains}-{counts.finished}-{live.silent}-{live.incidents}"
-    return f"{standing.verdict_id}-{figures}"
+    return f"{status.check_id}-{figures}"
 
 
 def is_unchanged(request: Request, etag: str) -> bool:
+    """Whether the request's If-None-Match says that the caller has this version already."""
     offered = [tag.strip().removeprefix("W/") for tag in request.headers.get("if-none-match", "").split(",")]
     return etag in offered or "*" in offered
 
 
-class Tagged(NamedTuple):
+class TaggedBody(NamedTuple):
+    """A response's body with its ETag."""
+
     content: bytes
     etag: str
     media_type: str = JSON
 
     @classmethod
-    def of(cls, text: str, media_type: str = JSON) -> "Tagged":
+    def of(cls, text: str, media_type: str = JSON) -> "TaggedBody":
+        """Encode a text, and tag it with its hash."""
         content = text.encode()
         return cls(content, f'"{xxhash.xxh3_64_hexdigest(content)}"', media_type)
 
-    def to(self, request: Request) -> Response:
-        """The content, or 304 if the caller has it."""
+    def respond_to(self, request: Request) -> Response:
+        """The response to a request: the content, or 304 if the caller has it already."""
         headers = {"ETag": self.etag, "Cache-Control": "no-cache"}
         if is_unchanged(request, self.etag):
             return Response(None, 304, headers)

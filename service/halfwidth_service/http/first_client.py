@@ -1,14 +1,14 @@
-"""Answers that the first release's Python client can read.
+"""Keeps the first release's Python client working, by leaving out of its answers what it can't read.
 
-That client refuses a spec or rule with a field that it doesn't know, and a reason to stop that it doesn't
-know. It would also show an sd's row as a mean's. So its answers leave those out.
+That client refuses a spec or rule with an unknown field, and an unknown reason to stop. It would also show
+the row of an sd as that of a mean.
 
-It doesn't name itself: it sends the default `User-Agent` of httpx2, as other programs may, and those are owed
-the full answers. It does open a run before it asks anything about it, and it keeps cookies. So a caller with
-that agent is judged when it opens a run, and a cookie holds the finding:
+The client doesn't name itself. It sends the default `User-Agent` of httpx2, as do other programs, which must
+get the full answers. But it opens a run before it asks anything about it, and it keeps cookies. So a caller
+with that agent is identified when it opens a run, and a cookie records the result:
 
 - A spec with exactly the first release's fields comes from the first client. Any other spec doesn't.
-- A caller that hasn't been judged, and lists runs or opens one by its name, is taken to be the first client.
+- An unidentified caller that lists runs, or opens one by its name, is taken to be the first client.
 """
 
 from typing import Any, TypeVar
@@ -31,7 +31,7 @@ _RULE_FIELDS = {
     *("min_chains", "min_draws", "min_ess", "max_rhat", "max_draws", "max_seconds"),
 }
 _REASONS = {None, "tolerance_met", "max_draws", "max_seconds", "manual", "finished"}
-_STAND_IN_REASON = "manual"
+_FALLBACK_REASON = "manual"
 _LATER_SPEC_FIELDS = Spec.model_fields.keys() - _SPEC_FIELDS
 _LATER_RULE_FIELDS = Rule.model_fields.keys() - _RULE_FIELDS
 
@@ -44,12 +44,12 @@ def _has_its_agent(request: Request) -> bool:
 
 
 def is_caller(request: Request) -> bool:
-    """Whether the caller was found to be the first client when it opened a run."""
+    """Whether the caller was identified as the first client when it opened a run."""
     return _has_its_agent(request) and request.cookies.get(_COOKIE) == "1"
 
 
 def may_be_caller(request: Request) -> bool:
-    """Whether nothing has shown the caller to be another program."""
+    """Whether the caller is the first client, or has its agent and hasn't been identified yet."""
     return _has_its_agent(request) and request.cookies.get(_COOKIE) != "0"
 
 
@@ -64,10 +64,10 @@ def has_sent(request: Request, sent: Spec | Rule) -> bool:
 
 
 def remember(request: Request, response: Response, is_first_client: bool) -> None:
-    """Keep the finding for the caller's later requests."""
-    finding = str(int(is_first_client))
-    if _has_its_agent(request) and request.cookies.get(_COOKIE) != finding:
-        response.set_cookie(_COOKIE, finding)
+    """Set the cookie that identifies the caller in its later requests."""
+    cookie = str(int(is_first_client))
+    if _has_its_agent(request) and request.cookies.get(_COOKIE) != cookie:
+        response.set_cookie(_COOKIE, cookie)
 
 
 def visible_rule(rule: Rule) -> Rule:
@@ -77,7 +77,7 @@ def visible_rule(rule: Rule) -> Rule:
 
 
 def visible_spec(spec: Spec) -> Spec:
-    """The spec with its visible rule. It keeps its fingerprint, which no caller may get round."""
+    """The spec as the first client sees it. The fingerprint stays, since every caller must match it."""
     return spec.model_copy(update={"rule": visible_rule(spec.rule)})
 
 
@@ -105,23 +105,26 @@ def visible_decision(decision: Decision) -> Decision:
         "upgrade halfwidth to see that reason"
     )
     warnings = [Note(code=str(decision.reason), message=message), *decision.warnings]
-    return decision.model_copy(update={"reason": _STAND_IN_REASON, "warnings": warnings})
+    return decision.model_copy(update={"reason": _FALLBACK_REASON, "warnings": warnings})
 
 
 def visible_entry(entry: Entry) -> Entry:
+    """A listing's row, with a reason to stop that the first client knows."""
     decision = visible_decision(entry.decision)
     return entry.model_copy(update={"decision": decision, "state": decision.reason or entry.state})
 
 
 def visible_targets(targets: list[Target]) -> list[Target]:
+    """The targets other than sds."""
     return [target for target in targets if target.statistic != "sd"]
 
 
 def visible_history(history: History) -> History:
+    """The history without sds, and with reasons to stop that the first client knows."""
     checks = [
         check.model_copy(
             update={
-                "reason": _STAND_IN_REASON if lacks_reason(check.reason) else check.reason,
+                "reason": _FALLBACK_REASON if lacks_reason(check.reason) else check.reason,
                 "targets": visible_targets(check.targets),
             }
         )
@@ -131,6 +134,7 @@ def visible_history(history: History) -> History:
 
 
 def info_json(info: RunInfo) -> str:
+    """A run's description as JSON, without the fields that came after the first release."""
     visible = visible_entry(info).model_copy(update={"spec": visible_spec(info.spec)})
     hidden: dict[str, Any] = {**dict.fromkeys(_LATER_SPEC_FIELDS, True), "rule": _LATER_RULE_FIELDS}
     return visible.model_dump_json(exclude={"spec": hidden})

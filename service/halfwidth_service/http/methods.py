@@ -1,4 +1,4 @@
-"""HEAD on every route that has GET, and the methods that a path allows."""
+"""Supports HEAD on every route that has GET, and lists the methods that a path allows."""
 
 from fastapi import Request
 from starlette.routing import Match
@@ -9,7 +9,7 @@ _HEAD_ONLY = "halfwidth.head_only"
 
 
 class HeadAsGet:
-    """Routes a HEAD request as a GET. The server still knows it for a HEAD, and drops the answer's body."""
+    """Middleware that routes a HEAD request as a GET. Uvicorn still drops the body of the answer."""
 
     def __init__(self, app: ASGIApp) -> None:
         self._app = app

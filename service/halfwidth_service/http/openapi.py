@@ -21,6 +21,8 @@ Errors are RFC 9457 problem details, with a stable `code`."""
 
 
 class PushBody(BaseModel):
+    """Consecutive draws of one chain."""
+
     model_config = ConfigDict(use_attribute_docstrings=True, extra="forbid")
 
     draws: list[list[float | None]]
@@ -36,26 +38,29 @@ class PushBody(BaseModel):
 
 
 class FinishBody(BaseModel):
+    """How a chain ended."""
+
     model_config = ConfigDict(use_attribute_docstrings=True, extra="forbid")
 
     error: str | None = Field(None)
     """What the sampler failed with. It is shown as text, and a long one loses its middle."""
 
 
-def _json(model: type[BaseModel], **examples: Any) -> dict[str, Any]:
+def _json_content(model: type[BaseModel], **examples: Any) -> dict[str, Any]:
+    """OpenAPI's description of a JSON body, with named examples."""
     schema = {"$ref": f"#/components/schemas/{model.__name__}"}
     return {
         JSON: {"schema": schema, "examples": {name: {"value": value} for name, value in examples.items()}}
     }
 
 
-def _body(content: dict[str, Any], required: bool = True) -> dict[str, Any]:
+def _request_body(content: dict[str, Any], required: bool = True) -> dict[str, Any]:
     return {"requestBody": {"required": required, "content": content}}
 
 
 _BINARY = {"schema": {"type": "string", "format": "binary"}}
-SPEC_BODY = _body(
-    _json(
+SPEC_BODY = _request_body(
+    _json_content(
         Spec,
         four_chains={
             "parameters": ["mu", "sigma"],
@@ -69,11 +74,15 @@ SPEC_BODY = _body(
         },
     )
 )
-RULE_BODY = _body(_json(Rule, tighter={"relative": 0.02}, medians={"means": False, "quantiles": [0.5]}))
-FINISH_BODY = _body(_json(FinishBody, ended={}, failed={"error": "out of memory"}), required=False)
-PUSH_BODY = _body(
+RULE_BODY = _request_body(
+    _json_content(Rule, tighter={"relative": 0.02}, medians={"means": False, "quantiles": [0.5]})
+)
+FINISH_BODY = _request_body(
+    _json_content(FinishBody, ended={}, failed={"error": "out of memory"}), required=False
+)
+PUSH_BODY = _request_body(
     {
-        **_json(
+        **_json_content(
             PushBody,
             plain={"draws": [[0.1, 2.0], [0.2, 2.1]]},
             with_tours={"draws": [[0.1, 2.0], [0.2, 2.1]], "regenerations": [1], "repeats": [3, 1]},
@@ -87,19 +96,20 @@ PUSH_BODY = _body(
 
 
 def install(app: FastAPI) -> None:
-    inferred = app.openapi
+    """Add the schemas of the request bodies and errors, and the bearer token, to the app's document."""
+    infer_schema = app.openapi
 
     def document() -> dict[str, Any]:
-        whole = inferred()
-        components = whole.setdefault("components", {})
+        schema = infer_schema()
+        components = schema.setdefault("components", {})
         if "securitySchemes" not in components:
             models = (Spec, Rule, PushBody, FinishBody, Problem)
-            found = models_json_schema(
+            _, definitions = models_json_schema(
                 [(model, "validation") for model in models], ref_template="#/components/schemas/{model}"
             )
-            components["schemas"] = {**found[1]["$defs"], **components.get("schemas", {})}
+            components["schemas"] = {**definitions["$defs"], **components.get("schemas", {})}
             components["securitySchemes"] = {"token": {"type": "http", "scheme": "bearer"}}
-            whole["security"] = [{}, {"token": []}]
-        return whole
+            schema["security"] = [{}, {"token": []}]
+        return schema
 
     app.openapi = document  # type: ignore[method-assign]

@@ -1,4 +1,7 @@
-"""Refuses a query that a route would misread. FastAPI ignores `?ofset=0`, and the push would count twice."""
+"""Refuses query parameters that a route would misread.
+
+FastAPI ignores unknown names. A push with `?ofset=0` would have no offset, and a retry would count twice.
+"""
 
 from typing import get_origin
 
@@ -27,23 +30,28 @@ async def check_query_names(request: Request) -> None:
         return
     for name in request.query_params:
         if name not in known and not (is_read and name == _CACHE_BUSTER):
-            raise _unknown(name[:_SHOWN_CHARACTERS], known)
+            raise _unknown_parameter(name[:_SHOWN_CHARACTERS], known)
         if not is_read and len(set(request.query_params.getlist(name))) > 1:
             raise InputError("invalid_query", f"the query has two values for {name!r}: give one")
 
 
 def _query_names(route: APIRoute) -> list[str]:
+    """The query parameters that a route takes, whether one by one or as the fields of a model."""
     names: list[str] = []
     for parameter in route.dependant.query_params:
-        kind = parameter.field_info.annotation
-        if get_origin(kind) is None and isinstance(kind, type) and issubclass(kind, BaseModel):
-            names += kind.model_fields
+        annotation = parameter.field_info.annotation
+        if (
+            get_origin(annotation) is None
+            and isinstance(annotation, type)
+            and issubclass(annotation, BaseModel)
+        ):
+            names += annotation.model_fields
         else:
             names.append(parameter.alias)
     return names
 
 
-def _unknown(name: str, known: list[str]) -> InputError:
+def _unknown_parameter(name: str, known: list[str]) -> InputError:
     hint = suggestion(name.lower(), known)
     takes = ", ".join(known) or "none"
     return InputError("invalid_query", f"unknown query parameter {name!r}{hint}: this route takes {takes}")

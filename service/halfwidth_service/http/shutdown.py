@@ -16,17 +16,20 @@ def set_on_exit_signal(closing: threading.Event) -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    found = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
-    handlers = {int(number): handler for number, handler in found.items() if callable(handler)}
+    handlers = {}
+    for exit_signal in (signal.SIGINT, signal.SIGTERM):
+        handler = signal.getsignal(exit_signal)
+        if callable(handler):
+            handlers[int(exit_signal)] = handler
 
-    def handle(number: int, frame: FrameType | None) -> None:
+    def handle(signal_number: int, frame: FrameType | None) -> None:
         closing.set()
-        handlers[number](number, frame)
+        handlers[signal_number](signal_number, frame)
 
-    for number in handlers:
-        signal.signal(number, handle)
+    for signal_number in handlers:
+        signal.signal(signal_number, handle)
     try:
         yield
     finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
+        for signal_number, handler in handlers.items():
+            signal.signal(signal_number, handler)

@@ -7,12 +7,13 @@ from halfwidth_core.display import FIGURES
 from halfwidth_core.models.summary import Estimate, Summary
 
 
-def _as_text(name: str) -> str:
-    """A spreadsheet would run a cell that begins like a formula."""
+def _escape_formula(name: str) -> str:
+    """Put a quote before a name that a spreadsheet would otherwise run as a formula."""
     return f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name
 
 
 def summary_csv(summary: Summary) -> str:
+    """Write a summary as CSV text, with a header."""
     output = io.StringIO()
     # Quoted, so that a spreadsheet that splits at semicolons can't find a formula inside a name.
     writer = csv.writer(output, quoting=csv.QUOTE_NONNUMERIC)
@@ -22,8 +23,8 @@ def summary_csv(summary: Summary) -> str:
         targets += [("controlled", None, parameter.controlled)] if parameter.controlled else []
         targets += [("sd", None, parameter.sd_error)] if parameter.sd_error else []
         targets += [("quantile", quantile.q, quantile) for quantile in parameter.quantiles]
-        for target, level, found in targets:
-            figures = [getattr(found, name) for name in FIGURES]
-            rest = [parameter.sd, parameter.rhat, parameter.status]
-            writer.writerow([_as_text(parameter.name), target, level, *figures, *rest])
+        for target, level, estimate in targets:
+            figures = [getattr(estimate, name) for name in FIGURES]
+            of_parameter = [parameter.sd, parameter.rhat, parameter.status]
+            writer.writerow([_escape_formula(parameter.name), target, level, *figures, *of_parameter])
     return output.getvalue()

@@ -1,1 +1,4 @@
-"""Each route parses, calls one function and returns."""
+"""The API's routes. Each parses its request, calls the engine, and writes the response.
+
+The docstring of a route is also its description in the OpenAPI document.
+"""

@@ -1,4 +1,4 @@
-"""What watchers call: the decision and the summary."""
+"""The routes that read a run's decision and its summary."""
 
 import asyncio
 from typing import Annotated, Any, Literal
@@ -18,32 +18,36 @@ from halfwidth_service.http.bodies import CSV
 from halfwidth_service.http.exchange import (
     UNCHANGED,
     RunName,
-    Tagged,
-    decision_answer,
+    TaggedBody,
+    decision_response,
     decision_tag,
-    decoded,
+    decode_name,
     engine_of,
 )
-from halfwidth_service.http.problems import documented
+from halfwidth_service.http.fast_route import fast_route_class
+from halfwidth_service.http.problems import problem_docs
 from halfwidth_service.http.queries import check_query_names
-from halfwidth_service.http.shortcut import shortcut
 from halfwidth_service.http.spreadsheet import summary_csv
 
-_SHARED: dict[str, Any] = {
+_ROUTER_OPTIONS: dict[str, Any] = {
     "prefix": "/v1/runs/{run}",
     "tags": ["answers"],
     "dependencies": [Depends(check_query_names)],
-    "responses": documented(401, 404, 422, 503) | UNCHANGED,
+    "responses": problem_docs(401, 404, 422, 503) | UNCHANGED,
 }
-decisions, router = APIRouter(route_class=shortcut(), **_SHARED), APIRouter(**_SHARED)
-_decisions: LRUCache[str, Tagged] = LRUCache(2**25, lambda known: 1000 + len(known.content))
+decisions = APIRouter(route_class=fast_route_class(), **_ROUTER_OPTIONS)
+router = APIRouter(**_ROUTER_OPTIONS)
+_decision_cache: LRUCache[str, TaggedBody] = LRUCache(2**25, lambda cached: 1000 + len(cached.content))
+"""The latest decision of each run, by the run's id, as JSON. Its size is counted in bytes."""
 
 
 class SummaryQuery(BaseModel):
+    """The query parameters of a summary."""
+
     model_config = ConfigDict(use_attribute_docstrings=True)
 
     estimator: Estimator | None = None
-    """By default the rule's."""
+    """How Monte Carlo errors are estimated. By default as in the rule."""
     batch_size: str | None = Field(None, examples=["sqrt"])
     """A number, `sqrt`, `cuberoot` or `auto`. By default the rule's."""
     quantiles: list[str] | None = Field(None, examples=[["0.05,0.5"]])
@@ -51,11 +55,14 @@ class SummaryQuery(BaseModel):
     parameters: list[str] | None = None
     """Names or `*` patterns, separated by commas or given one by one."""
     multivariate: bool = False
+    """Whether to add the joint analysis of the parameters."""
     max_age: float = Field(0, ge=0)
     """Seconds of staleness allowed."""
     format: Literal["json", "csv"] = "json"
+    """The format of the answer. CSV has one row for each mean, sd and quantile."""
 
-    def asked(self, names: list[str]) -> core_query.Query:
+    def to_query(self, names: list[str]) -> core_query.Query:
+        """The core's form of this query, for a run whose parameters have these names."""
         fields: dict[str, Any] = self.model_dump(include={"estimator", "batch_size", "multivariate"})
         if self.quantiles is not None:
             fields["quantiles"] = [level for text in self.quantiles for level in text.split(",") if level]
@@ -67,15 +74,16 @@ class SummaryQuery(BaseModel):
 @decisions.get("/decision", response_model=Decision)
 async def get_decision(request: Request, run: RunName) -> Response:
     """Stop now? This is cheap: the last check of the rule, with live counts."""
-    standing = await engine_of(request).standing(decoded("run", run))
-    if first_client.lacks_reason(standing.verdict.reason) and first_client.is_caller(request):
-        return decision_answer(standing, for_first_client=True)
-    etag, known = f'"{decision_tag(standing)}"', _decisions.get(standing.run.uid)
-    if known is None or known.etag != etag:
-        known = Tagged(standing.decision().model_dump_json().encode(), etag)
-        if len(known.content) <= _decisions.maxsize // 4:
-            _decisions[standing.run.uid] = known
-    return known.to(request)
+    status = await engine_of(request).read_status(decode_name("run", run))
+    if first_client.lacks_reason(status.last_check.reason) and first_client.is_caller(request):
+        return decision_response(status, for_first_client=True)
+    etag = f'"{decision_tag(status)}"'
+    cached = _decision_cache.get(status.run.uid)
+    if cached is None or cached.etag != etag:
+        cached = TaggedBody(status.decision().model_dump_json().encode(), etag)
+        if len(cached.content) <= _decision_cache.maxsize // 4:
+            _decision_cache[status.run.uid] = cached
+    return cached.respond_to(request)
 
 
 @router.get(
@@ -84,21 +92,22 @@ async def get_decision(request: Request, run: RunName) -> Response:
 async def get_summary(request: Request, run: RunName, query: Annotated[SummaryQuery, Query()]) -> Response:
     """Estimates with their Monte Carlo errors, of every acknowledged draw."""
     engine = engine_of(request)
-    standing = await engine.runs.read(decoded("run", run))
-    names = standing.run.spec.parameters
-    asked = query.asked(names)
-    limits.check_patterns(engine.settings, asked.parameters or [])
-    selected = await asyncio.to_thread(select, asked.parameters, names) if asked.parameters else names
-    limits.check_query(engine.settings, standing.run.spec, asked, len(selected))
+    status = await engine.runs.read(decode_name("run", run))
+    names = status.run.spec.parameters
+    summary_query = query.to_query(names)
+    limits.check_patterns(engine.settings, summary_query.parameters or [])
+    selected_count = len(names)
+    if summary_query.parameters:
+        selected_count = len(await asyncio.to_thread(select, summary_query.parameters, names))
+    limits.check_query(engine.settings, status.run.spec, summary_query, selected_count)
 
-    def work(snapshot: Snapshot) -> Tagged:
-        summary = snapshot.summary(asked)
-        return (
-            Tagged.of(summary_csv(summary), CSV)
-            if query.format == "csv"
-            else Tagged.of(summary.model_dump_json())
-        )
+    def render(snapshot: Snapshot) -> TaggedBody:
+        summary = snapshot.summary(summary_query)
+        if query.format == "csv":
+            return TaggedBody.of(summary_csv(summary), CSV)
+        return TaggedBody.of(summary.model_dump_json())
 
-    levels = len(asked.quantiles or standing.run.spec.rule.quantiles)
-    name = f"{query.format} {asked.model_dump_json()}"
-    return (await engine.shared.get(standing, name, work, levels, query.max_age)).to(request)
+    levels = len(summary_query.quantiles or status.run.spec.rule.quantiles)
+    question = f"{query.format} {summary_query.model_dump_json()}"
+    body = await engine.answers.get(status, question, render, levels, query.max_age)
+    return body.respond_to(request)

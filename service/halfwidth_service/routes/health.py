@@ -1,4 +1,4 @@
-"""For process managers, load balancers and Prometheus."""
+"""The routes for process managers, load balancers and Prometheus."""
 
 from typing import Annotated
 
@@ -6,11 +6,11 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.responses import JSONResponse, PlainTextResponse
 from redis.exceptions import ResponseError
 
-from halfwidth_service import listing
 from halfwidth_service.engine import Engine
 from halfwidth_service.http.exchange import engine_of, settings_of
-from halfwidth_service.http.problems import documented, redis_problem
-from halfwidth_service.metrics import Stored
+from halfwidth_service.http.metrics import ScrapedRuns
+from halfwidth_service.http.problems import problem_docs, redis_problem
+from halfwidth_service.routes import listing
 from halfwidth_service.store.connection import REDIS_ERRORS
 from halfwidth_service.store.faults import FULL
 
@@ -23,7 +23,7 @@ async def alive() -> dict[str, str]:
     return {"status": "ok"}
 
 
-@router.get("/readyz", response_model=dict[str, str], responses=documented(422, 503))
+@router.get("/readyz", response_model=dict[str, str], responses=problem_docs(422, 503))
 async def ready(
     request: Request,
     allow_full: Annotated[bool, Query(description="Answer 200 although Redis is full.")] = False,
@@ -40,22 +40,23 @@ async def ready(
     return JSONResponse({"status": FULL.code}) if allow_full else redis_problem(FULL)
 
 
-@router.get("/metrics", response_class=PlainTextResponse, responses=documented(401))
+@router.get("/metrics", response_class=PlainTextResponse, responses=problem_docs(401))
 async def metrics(request: Request) -> Response:
-    """Of the service, and of the runs with the latest pushes."""
-    engine, settings = engine_of(request), settings_of(request)
+    """Prometheus metrics of the service, and of the runs with the latest pushes."""
+    engine = engine_of(request)
+    settings = settings_of(request)
     try:
         count, names = await engine.runs.most_recent(settings.max_metric_runs)
-        standings = await listing.standings(engine, names)
-        shown = [(standing, listing.entry(standing, settings.silent_seconds)) for standing in standings]
-        stored = Stored(count, shown, await _is_full(engine))
+        statuses = await listing.read_statuses(engine, names)
+        shown = [(status, listing.run_entry(status, settings.silent_seconds)) for status in statuses]
+        stored = ScrapedRuns(count, shown, await _is_full(engine))
     except REDIS_ERRORS:
         stored = None
     return PlainTextResponse(request.app.state.metrics.text(stored), media_type="text/plain; version=0.0.4")
 
 
 async def _is_full(engine: Engine) -> bool:
-    """A Redis that refuses writes for another reason can still be read, so its runs are shown."""
+    """Whether Redis lacks memory. If it refuses writes for another reason, its runs can still be shown."""
     try:
         return await engine.connection.is_full()
     except ResponseError:

@@ -1,4 +1,4 @@
-"""Creating, listing, steering and deleting runs."""
+"""The routes that create, list, stop and delete runs, and replace their rules."""
 
 import asyncio
 from typing import Annotated, Any
@@ -9,25 +9,25 @@ from halfwidth_core.models.decision import Decision
 from halfwidth_core.models.listings import RunInfo, RunPage
 from halfwidth_core.models.rule import Rule
 from halfwidth_core.models.spec import Spec
-from halfwidth_service import listing
 from halfwidth_service.http import first_client, limits, openapi
 from halfwidth_service.http.exchange import (
     RunName,
-    answer,
-    decision_answer,
-    decoded,
+    decision_response,
+    decode_name,
     engine_of,
-    info_answer,
+    info_response,
+    json_response,
     read_body,
     settings_of,
 )
-from halfwidth_service.http.problems import documented
+from halfwidth_service.http.problems import problem_docs
 from halfwidth_service.http.queries import check_query_names
+from halfwidth_service.routes import listing
 
 router = APIRouter(
     prefix="/v1/runs",
     tags=["runs"],
-    responses=documented(401, 422, 503),
+    responses=problem_docs(401, 422, 503),
     dependencies=[Depends(check_query_names)],
 )
 
@@ -37,7 +37,7 @@ _CREATED: dict[int | str, dict[str, Any]] = {201: {"model": RunInfo, "descriptio
 @router.put(
     "/{run}",
     response_model=RunInfo,
-    responses=_CREATED | documented(403, 409, 413),
+    responses=_CREATED | problem_docs(403, 409, 413),
     openapi_extra=openapi.SPEC_BODY,
 )
 async def create_run(request: Request, run: RunName) -> Response:
@@ -46,16 +46,16 @@ async def create_run(request: Request, run: RunName) -> Response:
     The run's own spec gets 200, with its first rule or its present one. Any other spec gets 409. So does
     another `fingerprint`, also where only one of the two has any.
     """
-    engine, settings = engine_of(request), settings_of(request)
-    name = limits.check_name(settings, "run", decoded("run", run))
-    spec = await asyncio.to_thread(
-        limits.parse_request, settings, Spec, await read_body(request, "max_spec_bytes")
-    )
+    engine = engine_of(request)
+    settings = settings_of(request)
+    name = limits.check_name_length(settings, "run", decode_name("run", run))
+    body = await read_body(request, "max_spec_bytes")
+    spec = await asyncio.to_thread(limits.parse_request, settings, Spec, body)
     is_first_client = first_client.has_sent(request, spec)
     seen_as = first_client.visible_spec if is_first_client else None
     created = await engine.runs.create(name, limits.check_spec(settings, spec), seen_as)
-    info = await listing.info(engine, name, settings.silent_seconds)
-    return info_answer(request, info, is_first_client, 201 if created else 200)
+    info = await listing.read_info(engine, name, settings.silent_seconds)
+    return info_response(request, info, is_first_client, 201 if created else 200)
 
 
 @router.get("", response_model=RunPage)
@@ -66,50 +66,49 @@ async def list_runs(
 ) -> Response:
     """The runs, a page at a time."""
     names = await engine_of(request).runs.names(cursor, limit + 1)
-    standings = await listing.standings(engine_of(request), names[:limit])
-    entries = [listing.entry(standing, settings_of(request).silent_seconds) for standing in standings]
+    statuses = await listing.read_statuses(engine_of(request), names[:limit])
+    entries = [listing.run_entry(status, settings_of(request).silent_seconds) for status in statuses]
     if first_client.may_be_caller(request):
         entries = [first_client.visible_entry(entry) for entry in entries]
-    return answer(RunPage(runs=entries, next_cursor=names[limit - 1] if len(names) > limit else None))
+    return json_response(RunPage(runs=entries, next_cursor=names[limit - 1] if len(names) > limit else None))
 
 
-@router.get("/{run}", response_model=RunInfo, responses=documented(404))
+@router.get("/{run}", response_model=RunInfo, responses=problem_docs(404))
 async def get_run(request: Request, run: RunName) -> Response:
     """The run's spec and chains."""
-    info = await listing.info(engine_of(request), decoded("run", run), settings_of(request).silent_seconds)
-    return info_answer(request, info, first_client.may_be_caller(request))
+    info = await listing.read_info(
+        engine_of(request), decode_name("run", run), settings_of(request).silent_seconds
+    )
+    return info_response(request, info, first_client.may_be_caller(request))
 
 
-@router.delete("/{run}", status_code=204, responses=documented(403, 404))
+@router.delete("/{run}", status_code=204, responses=problem_docs(403, 404))
 async def delete_run(request: Request, run: RunName) -> None:
     """Remove the run and all its keys."""
-    await engine_of(request).runs.delete(decoded("run", run))
+    await engine_of(request).runs.delete(decode_name("run", run))
 
 
 @router.put(
     "/{run}/rule",
     response_model=Decision,
-    responses=documented(403, 404, 413),
+    responses=problem_docs(403, 404, 413),
     openapi_extra=openapi.RULE_BODY,
 )
 async def replace_rule(request: Request, run: RunName) -> Response:
     """Replace the whole rule and check again, so that a stopped run can go on."""
-    rule = await asyncio.to_thread(
-        limits.parse_request,
-        settings_of(request),
-        Rule,
-        await read_body(request, "max_spec_bytes"),
-    )
+    body = await read_body(request, "max_spec_bytes")
+    rule = await asyncio.to_thread(limits.parse_request, settings_of(request), Rule, body)
     engine = engine_of(request)
-    name = decoded("run", run)
+    name = decode_name("run", run)
     is_first_client = first_client.has_sent(request, rule)
     if is_first_client:
-        rule = first_client.completed_rule(rule, (await engine.runs.read(name)).run.spec.rule)
-    return decision_answer(await engine.set_rule(name, rule), is_first_client)
+        status = await engine.runs.read(name)
+        rule = first_client.completed_rule(rule, status.run.spec.rule)
+    return decision_response(await engine.set_rule(name, rule), is_first_client)
 
 
-@router.post("/{run}/stop", response_model=Decision, responses=documented(403, 404))
+@router.post("/{run}/stop", response_model=Decision, responses=problem_docs(403, 404))
 async def stop_run(request: Request, run: RunName) -> Response:
     """Stop the run by hand. One that has stopped already keeps its reason."""
-    standing = await engine_of(request).stop(decoded("run", run))
-    return decision_answer(standing, first_client.is_caller(request))
+    status = await engine_of(request).stop(decode_name("run", run))
+    return decision_response(status, first_client.is_caller(request))

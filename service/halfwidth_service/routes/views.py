@@ -1,4 +1,4 @@
-"""What dashboards draw."""
+"""The routes behind the dashboard's tables and charts: targets, history and traces."""
 
 import asyncio
 from typing import Annotated, Literal
@@ -13,19 +13,20 @@ from halfwidth_core.models.views import History, TargetPage, TargetRow, Trace
 from halfwidth_core.names import natural_order, select, split_names
 from halfwidth_core.rules.target_rows import target_rows
 from halfwidth_service.http import first_client
-from halfwidth_service.http.exchange import UNCHANGED, RunName, Tagged, decoded, engine_of
-from halfwidth_service.http.problems import documented
+from halfwidth_service.http.exchange import UNCHANGED, RunName, TaggedBody, decode_name, engine_of
+from halfwidth_service.http.problems import problem_docs
 from halfwidth_service.http.queries import check_query_names
 from halfwidth_service.store.history import read_history
 
 router = APIRouter(
     prefix="/v1/runs/{run}",
     tags=["views"],
-    responses=documented(401, 404, 422, 503) | UNCHANGED,
+    responses=problem_docs(401, 404, 422, 503) | UNCHANGED,
     dependencies=[Depends(check_query_names)],
 )
 
-_MAX_PARAMETERS, _DEFAULT_PARAMETERS = 32, 4
+_MAX_PARAMETERS = 32
+_DEFAULT_PARAMETERS = 4
 Parameters = Annotated[
     list[str] | None,
     Query(
@@ -36,11 +37,12 @@ MaxAge = Annotated[float, Query(ge=0, description="Seconds of staleness allowed.
 Sort = Literal["worst", "parameter", "estimate", "mcse", "half_width", "ess", "rhat", "need"]
 
 
-def _columns(run_spec: Spec, asked: list[str] | None) -> list[int]:
-    if asked is None:
-        return run_spec.watched[:_DEFAULT_PARAMETERS]
-    names = run_spec.parameters
-    columns = select([name for text in asked for name in split_names(text, names)], names)
+def _select_columns(spec: Spec, patterns: list[str] | None) -> list[int]:
+    """The columns that match the names or patterns, or by default the first few that the rule watches."""
+    if patterns is None:
+        return spec.watched[:_DEFAULT_PARAMETERS]
+    names = spec.parameters
+    columns = select([name for text in patterns for name in split_names(text, names)], names)
     if len(columns) > _MAX_PARAMETERS:
         detail = f"{len(columns):,} parameters match: ask for at most {_MAX_PARAMETERS} at a time"
         raise InputError("too_many_parameters", detail)
@@ -56,7 +58,8 @@ def _all_targets(snapshot: Snapshot) -> TargetPage:
     )
 
 
-def _sorted(rows: list[TargetRow], sort: Sort, reverse: bool) -> list[TargetRow]:
+def _sort_rows(rows: list[TargetRow], sort: Sort, reverse: bool) -> list[TargetRow]:
+    """Sort rows that come worst first. Rows that lack the figure go last, in either direction."""
     if sort == "worst":
         return rows[::-1] if reverse else rows
     if sort == "parameter":
@@ -82,44 +85,50 @@ async def get_targets(
 ) -> Response:
     """Each mean, sd and quantile beside its tolerance, a page at a time."""
     engine = engine_of(request)
-    standing = await engine.runs.read(decoded("run", run))
-    levels = len(standing.run.spec.rule.quantiles)
-    whole = await engine.shared.get(standing, "targets", _all_targets, levels, max_age)
+    status = await engine.runs.read(decode_name("run", run))
+    levels = len(status.run.spec.rule.quantiles)
+    all_targets = await engine.answers.get(status, "targets", _all_targets, levels, max_age)
 
-    def page() -> Tagged:
+    def render_page() -> TaggedBody:
         text = search.casefold()
         rows = [
-            r for r in whole.targets if text in r.parameter.casefold() and parameter in (None, r.parameter)
+            row
+            for row in all_targets.targets
+            if text in row.parameter.casefold() and parameter in (None, row.parameter)
         ]
         if first_client.is_caller(request):
             rows = first_client.visible_targets(rows)
-        shown = _sorted(rows, sort, reverse)[offset : offset + limit]
-        return Tagged.of(whole.model_copy(update={"total": len(rows), "targets": shown}).model_dump_json())
+        shown = _sort_rows(rows, sort, reverse)[offset : offset + limit]
+        return TaggedBody.of(
+            all_targets.model_copy(update={"total": len(rows), "targets": shown}).model_dump_json()
+        )
 
-    return (await asyncio.to_thread(page)).to(request)
+    return (await asyncio.to_thread(render_page)).respond_to(request)
 
 
 @router.get("/history", response_model=History)
 async def get_history(request: Request, run: RunName, parameters: Parameters = None) -> Response:
     """Past checks of the rule, with the figures of some parameters at each."""
     engine = engine_of(request)
-    found = (await engine.runs.read(decoded("run", run))).run
-    history = await read_history(engine.connection, found, _columns(found.spec, parameters))
+    status = await engine.runs.read(decode_name("run", run))
+    columns = _select_columns(status.run.spec, parameters)
+    history = await read_history(engine.connection, status.run, columns)
     if first_client.is_caller(request):
         history = first_client.visible_history(history)
-    return Tagged.of(history.model_dump_json()).to(request)
+    return TaggedBody.of(history.model_dump_json()).respond_to(request)
 
 
 @router.get("/trace", response_model=Trace)
 async def get_trace(
     request: Request, run: RunName, parameters: Parameters = None, max_age: MaxAge = 0
 ) -> Response:
-    """Each chain's course as quantile bands, and its density."""
+    """Each chain's draws over time, as quantile bands, and its density."""
     engine = engine_of(request)
-    standing = await engine.runs.read(decoded("run", run))
-    columns = _columns(standing.run.spec, parameters)
+    status = await engine.runs.read(decode_name("run", run))
+    columns = _select_columns(status.run.spec, parameters)
 
-    def work(snapshot: Snapshot) -> Tagged:
-        return Tagged.of(snapshot.trace(columns).model_dump_json())
+    def render(snapshot: Snapshot) -> TaggedBody:
+        return TaggedBody.of(snapshot.trace(columns).model_dump_json())
 
-    return (await engine.shared.get(standing, f"trace {columns}", work, 0, max_age)).to(request)
+    body = await engine.answers.get(status, f"trace {columns}", render, levels=0, max_age=max_age)
+    return body.respond_to(request)

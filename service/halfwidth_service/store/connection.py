@@ -24,9 +24,9 @@ log = logging.getLogger("halfwidth")
 
 REDIS_ERRORS = (RedisError, RedisClusterException)
 _PROBE_SECONDS = 3
-_FREQUENT = {"push", "live", "extent", "fold"}
+_FREQUENT_SCRIPTS = {"push", "live", "extent", "fold"}
 _REFUSAL_SECONDS = 30
-"""How long a refused write counts. It is longer than a writer's pause between attempts."""
+"""How long `is_full` remembers a refused write. It is longer than a writer's pause between attempts."""
 _PROBE_MARGIN_BYTES = 2**17
 """Redis's own buffers make its memory vary by about this much."""
 _MAX_PROBE_BYTES = 2**24
@@ -34,19 +34,22 @@ _KEYS_TRIED_FOR_SHARDS = 2**14
 
 
 @cache
-def _script(name: str) -> tuple[str, str]:
-    """Its source, after the functions that all scripts share, and the digest that Redis knows it by."""
+def _load_script(name: str) -> tuple[str, str]:
+    """A script's source, with `common.lua` in front, and the digest by which Redis knows it."""
     folder = files(__package__) / "lua"
     source = (folder / "common.lua").read_text("utf-8") + (folder / f"{name}.lua").read_text("utf-8")
     return source, hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest()
 
 
 class Connection:
+    """The service's access to Redis. `redis` is the redis-py client, for ordinary commands."""
+
     def __init__(self, url: str) -> None:
         self._clients = clients_for(url)
         self.redis: Any = self._clients[0]
-        # Two, so that no decision waits in line behind a wide run's draws.
-        self._channel, self._bulk = Channel.beside(self.redis), Channel.beside(self.redis)
+        # There are two channels, so that no decision waits behind the reading of a wide run's draws.
+        self._script_channel = Channel.for_client(self.redis)
+        self._bulk_channel = Channel.for_client(self.redis)
         self._refused_bytes = 0
         self._refused_at = -math.inf
 
@@ -62,29 +65,32 @@ class Connection:
     async def _evaluate(
         self, name: str, keys: Sequence[str], arguments: Sequence[str | bytes | float]
     ) -> Any:
-        source, digest = _script(name)
+        source, digest = _load_script(name)
         try:
-            if self._channel and name in _FREQUENT:
-                return await self._channel.call("EVALSHA", digest, len(keys), *keys, *arguments)
+            if self._script_channel and name in _FREQUENT_SCRIPTS:
+                return await self._script_channel.call("EVALSHA", digest, len(keys), *keys, *arguments)
             return await self.redis.evalsha(digest, len(keys), *keys, *arguments)
         except NoScriptError:
             return await self.redis.eval(source, len(keys), *keys, *arguments)
 
     async def read(self, commands: Sequence[tuple[str | int, ...]]) -> list[Any]:
-        """The replies to HGET, HMGET, HGETALL and LRANGE, which Redis runs in order but not at one moment."""
-        if self._bulk is None:
+        """Pipeline some HGET, HMGET, HGETALL and LRANGE commands, and return their replies.
+
+        Redis runs them in order, but other clients' commands may come between them.
+        """
+        if self._bulk_channel is None:
             async with self.redis.pipeline(transaction=False) as reads:
                 for command in commands:
                     reads.execute_command(*command)
                 return list(await reads.execute())
-        replies = await self._bulk.call_all(commands)
+        replies = await self._bulk_channel.call_all(commands)
         return [
             dict(zip(reply[0::2], reply[1::2], strict=True)) if command[0] == "HGETALL" else reply
             for command, reply in zip(commands, replies, strict=True)
         ]
 
     async def probe(self) -> None:
-        """Raises unless Redis serves a key soon. A cluster with a shard down would still answer PING."""
+        """Raise unless Redis serves a key promptly. PING won't do: a cluster with a shard down answers it."""
         try:
             await asyncio.wait_for(self.redis.exists(INDEX), _PROBE_SECONDS)
         except TimeoutError:
@@ -123,6 +129,7 @@ class Connection:
         return list(by_shard.values())
 
     async def warn_of_configuration(self) -> None:
+        """Log a warning if Redis refuses the login, may evict keys, or is a cluster under a plain URL."""
         try:
             await self.probe()
         except REDIS_ERRORS as error:
@@ -139,7 +146,7 @@ class Connection:
                 log.warning("WARNING: this Redis is a node of a cluster. Begin its URL with redis+cluster://")
 
     async def close(self) -> None:
-        for channel in filter(None, (self._channel, self._bulk)):
+        for channel in filter(None, (self._script_channel, self._bulk_channel)):
             channel.close()
         for client in self._clients:
             await client.aclose()

@@ -1,4 +1,4 @@
-"""Why Redis failed, as a stable code and advice that works for that cause."""
+"""The ways in which Redis can fail, each with a stable code and advice for that cause."""
 
 from typing import NamedTuple
 
@@ -6,6 +6,8 @@ from redis.exceptions import AuthenticationError, NoPermissionError, OutOfMemory
 
 
 class Fault(NamedTuple):
+    """One way in which Redis can fail, as a 503 response reports it."""
+
     code: str
     detail: str
     retry_seconds: int

@@ -1,42 +1,51 @@
-"""Folds run behind the pushes that call for them. The draws are safe in the tail until then."""
+"""Decides when to fold a chain, and runs the fold in the background. Until then its draws are safe in the
+tail.
+"""
 
 import asyncio
 import logging
 
 from halfwidth_core.errors import HalfwidthError
-from halfwidth_service.store.chains import Appended, Chains
+from halfwidth_service.store.chains import AppendResult, ChainStore
 from halfwidth_service.store.connection import REDIS_ERRORS
 from halfwidth_service.store.records import RunRecord
 
 log = logging.getLogger("halfwidth")
 
-_MIN_DRAWS = 4096
-_MAX_DRAWS, _MAX_VALUES = 2**16, 2**21
+_MIN_UNFOLDED_DRAWS = 4096
+"""A shorter tail isn't folded. More would mean fewer folds, but more memory in Redis."""
+_MAX_UNFOLDED_DRAWS = 2**16
+_MAX_UNFOLDED_VALUES = 2**21
 """A push that leaves more than this in the tail waits for its fold, so that the tail stays bounded."""
-_LARGE_PUSH = 2**14
-"""So does one of about this many draws, so that they have left Redis's memory when it is answered."""
+_LARGE_PUSH_DRAWS = 2**14
+"""A push of about this many draws also waits, so that they have left Redis's memory when it is answered."""
 
 
-class Folding:
-    """A chain has at most one fold under way, and one behind it that takes all that came meanwhile."""
+class FoldScheduler:
+    """The folds of this process.
 
-    def __init__(self, chains: Chains) -> None:
+    A chain has at most one fold under way, and one queued, which will take all that has come meanwhile.
+    """
+
+    def __init__(self, chains: ChainStore) -> None:
         self._chains = chains
         self._latest: dict[tuple[str, str], asyncio.Task[None]] = {}
         self._queued: set[tuple[str, str]] = set()
 
-    async def after(self, run: RunRecord, chain: str, appended: Appended) -> None:
-        waiting, key = appended.received - appended.folded, (run.uid, chain)
-        if waiting < _MIN_DRAWS or not run.layout.worth_folding(appended.folded, appended.received):
+    async def after_push(self, run: RunRecord, chain: str, appended: AppendResult) -> None:
+        """Queue a fold if the chain's tail is long enough, and wait for it if the tail is very long."""
+        unfolded = appended.received - appended.folded
+        key = (run.uid, chain)
+        if unfolded < _MIN_UNFOLDED_DRAWS or not run.layout.worth_folding(appended.folded, appended.received):
             return
-        most = _MAX_DRAWS if key in self._latest else _LARGE_PUSH
+        max_unfolded = _MAX_UNFOLDED_DRAWS if key in self._latest else _LARGE_PUSH_DRAWS
         if key not in self._queued:
             self._queued.add(key)
             self._latest[key] = asyncio.create_task(self._fold(run, chain, self._latest.get(key)))
-        if waiting > most or waiting * run.layout.width > _MAX_VALUES:
+        if unfolded > max_unfolded or unfolded * run.layout.width > _MAX_UNFOLDED_VALUES:
             await asyncio.wait([self._latest[key]])
 
-    async def caught_up(self, run: RunRecord | None = None) -> None:
+    async def wait_for_folds(self, run: RunRecord | None = None) -> None:
         """Wait for the folds of a run, or of all, so that a reader needn't do their work again."""
         if tasks := [task for (uid, _), task in self._latest.items() if run is None or uid == run.uid]:
             await asyncio.wait(tasks)

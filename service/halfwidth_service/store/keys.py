@@ -1,10 +1,16 @@
-"""The names of keys. All of a run's keys share one hash tag, and no name can reach into another's."""
+"""The names of the keys in Redis, which are part of the stored format.
+
+All of a run's keys share one hash tag, so a cluster keeps them on one shard. Names are percent-encoded, so no
+run's name can produce a key of another run.
+"""
 
 from typing import NamedTuple
 from urllib.parse import quote
 
 INDEX = "halfwidth:runs"
+"""The sorted set of all runs' names."""
 DEADLINES = "halfwidth:deadlines"
+"""The sorted set of runs that have `max_seconds`, by when to visit them next."""
 ID_FIELDS = ("run_id", "uid")
 """A run's hash has its id in one of these fields: the second is format 1's."""
 
@@ -15,14 +21,23 @@ def probe_key(number: int) -> str:
 
 
 class ChainKeys(NamedTuple):
+    """The keys of one chain. Each field's name is also a part of its key, so it must not change."""
+
     tail: str
+    """The rows that aren't folded yet."""
     state: str
+    """The folded state."""
     recent: str
+    """The offset and digest of recent pushes, by which a retry is recognized."""
     marks: str
+    """Hashes of the chain up to some of its rows, by which a resuming writer finds its place."""
     trail: str
+    """Short hashes of rows, against which a replay is compared."""
 
 
-class Keys:
+class RunKeys:
+    """The keys of one run."""
+
     def __init__(self, run: str) -> None:
         self._prefix = f"halfwidth:{{{quote(run, safe='')}}}"
         self.run = f"{self._prefix}:run"
@@ -31,7 +46,7 @@ class Keys:
         self.history = f"{self._prefix}:history"
         self.errors = f"{self._prefix}:errors"
         self.head = (self.run, self.chains, self.due, self.errors)
-        """What every script is given first."""
+        """The first four keys of every script that works on a run. `lua/common.lua` describes them."""
 
     def of_chain(self, chain: str) -> ChainKeys:
         name = quote(chain, safe="")
@@ -42,4 +57,5 @@ class Keys:
         return f"{self._prefix}:import:{upload}{key.removeprefix(self._prefix)}"
 
     def all(self, chains: list[str]) -> list[str]:
+        """Every key of a run that has these chains."""
         return [*self.head, self.history, *(key for chain in chains for key in self.of_chain(chain))]

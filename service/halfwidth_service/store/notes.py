@@ -4,6 +4,7 @@ from halfwidth_core.models.notes import Note
 
 
 def lost_draws(rows: int) -> list[Note]:
+    """The warning that writers have lost this many rows, if they have lost any."""
     if not rows:
         return []
     message = (
@@ -14,7 +15,11 @@ def lost_draws(rows: int) -> list[Note]:
 
 
 def silent_chains(count: int, longest_silent: str, has_stopped: bool) -> list[Note]:
-    """A sampler that is killed can't say so. While the run goes on its chain may only have paused."""
+    """The warning that `count` chains have stopped pushing without finishing, if any have.
+
+    A sampler that is killed can't report it. But while the run goes on, a silent chain may only have paused,
+    so the warning makes the run doubtful only after the stop.
+    """
     if not count:
         return []
     others = f" and {count - 1:,} more have" if count > 1 else " has"
@@ -28,7 +33,7 @@ def silent_chains(count: int, longest_silent: str, has_stopped: bool) -> list[No
 
 
 def differing_replay(chain: str | None) -> list[Note]:
-    """`chain` is the first whose replay differed from its stored draws, if any did."""
+    """The warning that this chain's replay differed from its stored draws, unless `chain` is `None`."""
     if chain is None:
         return []
     message = (

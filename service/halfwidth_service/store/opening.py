@@ -1,4 +1,4 @@
-"""Whether a spec may open a run that exists, and what to do if it may not."""
+"""Checks the spec with which a caller opens an existing run, and explains any conflict."""
 
 from halfwidth_core.errors import InputError
 from halfwidth_core.models.spec import Spec
@@ -39,7 +39,10 @@ def _different_fields(ours: dict[str, object], theirs: dict[str, object]) -> lis
 
 
 def _fingerprint_conflict(given: str | None, stored: str | None) -> str:
-    """A missing fingerprint matches only a missing one: otherwise a changed model could join unseen."""
+    """Explain how two fingerprints differ.
+
+    A missing fingerprint matches only a missing one. Otherwise a changed model could join a run unnoticed.
+    """
     start_afresh = "use another name, or delete the run"
     if stored is None:
         return (
@@ -48,17 +51,17 @@ def _fingerprint_conflict(given: str | None, stored: str | None) -> str:
         )
     if given is None:
         return (
-            f"has the fingerprint {_shown(stored)}, where this spec has none: "
+            f"has the fingerprint {_abbreviate(stored)}, where this spec has none: "
             "if the model and data are the same, give that fingerprint, or open the run by its name alone. "
             f"If not, {start_afresh}"
         )
     return (
-        f"has the fingerprint {_shown(stored)}, not {_shown(given)}, so its draws are of another model "
-        f"or other data: {start_afresh}"
+        f"has the fingerprint {_abbreviate(stored)}, not {_abbreviate(given)}, "
+        f"so its draws are of another model or other data: {start_afresh}"
     )
 
 
-def _shown(fingerprint: str) -> str:
+def _abbreviate(fingerprint: str) -> str:
     is_cut = len(fingerprint) > _SHOWN_CHARACTERS * 2
     return repr(
         f"{fingerprint[:_SHOWN_CHARACTERS]}…{fingerprint[-_SHOWN_CHARACTERS:]}" if is_cut else fingerprint

@@ -1,4 +1,7 @@
-"""The small records that the scripts keep and return. Redis's times are in microseconds."""
+"""The records that the scripts store and return, as Python types.
+
+Times in Redis are in microseconds since 1970, and 0 means never.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,12 +13,13 @@ from halfwidth_core.models.decision import Decision
 from halfwidth_core.models.listings import ChainInfo
 from halfwidth_core.models.spec import Spec
 from halfwidth_core.names import natural_order
-from halfwidth_core.rules.check import CheckResult, Counts
+from halfwidth_core.rules.check import CheckResult
 from halfwidth_core.rules.decision import decide
+from halfwidth_core.state.counts import Counts
 from halfwidth_core.state.layout import Layout
-from halfwidth_service.http.limits import over
+from halfwidth_service.http.limits import limit_error
 from halfwidth_service.store import notes
-from halfwidth_service.store.keys import Keys
+from halfwidth_service.store.keys import RunKeys
 
 
 def unknown_run(name: str) -> InputError:
@@ -24,17 +28,25 @@ def unknown_run(name: str) -> InputError:
     )
 
 
-def seconds(microseconds: int) -> float | None:
+def seconds_or_none(microseconds: int) -> float | None:
+    """Convert a time from Redis to seconds."""
     return microseconds / 1e6 if microseconds else None
 
 
 def is_silent(idle: float, active: float, pushes: float, at_least: float) -> bool:
-    """Whether a pause is five times the usual one between pushes, and `at_least` so many seconds."""
+    """Whether a pause is longer than `at_least` seconds, and than five times the usual one between pushes.
+
+    Args:
+        idle: The seconds since the last push.
+        active: The seconds from the first push to the last.
+        pushes: The number of pushes.
+        at_least: The shortest pause that can count as silence.
+    """
     return idle > max(at_least, 5 * active / max(pushes - 1, 1))
 
 
-class _Figures(NamedTuple):
-    """The numbers of `live` in `lua/common.lua`, in its order."""
+class _RawNumbers(NamedTuple):
+    """The numbers that `live` in `lua/common.lua` returns, in its order."""
 
     created: int
     first_push: int
@@ -54,22 +66,29 @@ class _Figures(NamedTuple):
     silent: int
 
 
-class Live(NamedTuple):
-    """Each id is random, and changes with what it stands for, so that a process may cache by it."""
+class LiveFigures(NamedTuple):
+    """A run's running counts, which most scripts return.
+
+    The three ids are random. They change with the run, its rule and its last check, so a process can tell
+    from them whether what it has cached still holds.
+    """
 
     uid: str
     rule_id: str
-    verdict_id: str
+    check_id: str
     created: int
     first_push: int
     last_push: int
     pushes: int
     counts: Counts
     claimed: bool
-    """Whether a scheduled check fell to this caller."""
+    """Whether this caller has claimed the scheduled check, and so must make it."""
     lost: int
+    """The rows that writers have reported lost."""
     silent: int
+    """The number of chains that have stopped pushing without finishing."""
     longest_silent: str
+    """The name of the chain that fell silent first."""
     incidents: int
     """How often a chain has failed or recovered, or a replay has differed."""
     stopped: int
@@ -77,42 +96,43 @@ class Live(NamedTuple):
 
     @property
     def now(self) -> float:
-        """In seconds since 1970."""
+        """The time on Redis's clock, in seconds since 1970."""
         return self.first_push / 1e6 + self.counts.now
 
     @classmethod
-    def parse(cls, run: str, reply: bytes | None) -> "Live":
+    def parse(cls, run: str, reply: bytes | None) -> "LiveFigures":
+        """Parse a script's reply. Raises if there is no such run, or it has a later format."""
         if reply is None:
             raise unknown_run(run)
         number, _, text = reply.decode().partition(" ")
         check_format(int(number))
-        uid, rule_id, verdict_id, *numbers, longest_silent = text.split(" ", 3 + len(_Figures._fields))
-        found = _Figures(*map(int, numbers))
+        uid, rule_id, check_id, *numbers, longest_silent = text.split(" ", 3 + len(_RawNumbers._fields))
+        raw = _RawNumbers(*map(int, numbers))
         counts = Counts(
-            received=found.received,
-            usable=found.usable,
-            chains=found.chains,
-            started=found.started,
-            finished=found.finished,
-            last_push=(found.last_push - found.first_push) / 1e6,
-            now=(found.now - found.first_push) / 1e6,
-            divergences=found.divergences,
+            received=raw.received,
+            usable=raw.usable,
+            chains=raw.chains,
+            started=raw.started,
+            finished=raw.finished,
+            last_push=(raw.last_push - raw.first_push) / 1e6,
+            now=(raw.now - raw.first_push) / 1e6,
+            divergences=raw.divergences,
         )
         return cls(
             uid=uid,
             rule_id=rule_id,
-            verdict_id=verdict_id,
-            created=found.created,
-            first_push=found.first_push,
-            last_push=found.last_push,
-            pushes=found.pushes,
+            check_id=check_id,
+            created=raw.created,
+            first_push=raw.first_push,
+            last_push=raw.last_push,
+            pushes=raw.pushes,
             counts=counts,
-            claimed=bool(found.claimed),
-            lost=found.lost,
-            silent=found.silent,
+            claimed=bool(raw.claimed),
+            lost=raw.lost,
+            silent=raw.silent,
             longest_silent=longest_silent,
-            incidents=found.incidents,
-            stopped=found.stopped,
+            incidents=raw.incidents,
+            stopped=raw.stopped,
         )
 
 
@@ -124,22 +144,26 @@ class ChainRecord(NamedTuple):
 
     rows: int = 0
     received: int = 0
+    """The number of draws, which is `rows` with each row counted `repeats` times."""
     folded: int = 0
+    """The draws that have moved from the tail into the state."""
     finished: int = 0
     first_push: int = 0
     last_push: int = 0
     pushes: int = 0
     lost: int = 0
     writer: int = 0
+    """The id of the writer that owns the chain, or 0."""
     uncounted: int = 0
-    """Its first draws, which format 1 stored without saying which of them diverged."""
+    """How many of the first draws were stored by format 1, which didn't record divergences."""
     divergences: int = 0
-    """Past the fixed burn-in."""
+    """The divergences past the fixed burn-in."""
     differs: int = 0
     """1 plus the row at which a replay differed, or 0."""
 
     @classmethod
     def of(cls, numbers: Sequence[int]) -> "ChainRecord":
+        """Build a record from the stored numbers of either format."""
         record = cls(*numbers)
         is_format_1 = len(numbers) == FORMAT_1_RECORD_LENGTH
         return record._replace(uncounted=record.received) if is_format_1 else record
@@ -149,6 +173,7 @@ class ChainRecord(NamedTuple):
         return cls.of([int(number) for number in (text or b"").split()])
 
     def is_possible(self) -> bool:
+        """Whether the counts agree with each other, as those of an imported chain must."""
         return (
             self.finished <= 1
             and self.pushes <= self.rows <= self.received < 2**48
@@ -161,7 +186,7 @@ class ChainRecord(NamedTuple):
     def info(
         self, name: str, error: str | None, burn_in: int, now: float, silent_seconds: float
     ) -> ChainInfo:
-        """`burn_in` is the fixed one, in draws."""
+        """Describe the chain for the API. `burn_in` is the fixed one in draws, and `now` is in seconds."""
         active = (self.last_push - self.first_push) / 1e6
         overdue = self.pushes > 0 and is_silent(
             now - self.last_push / 1e6, active, self.pushes, silent_seconds
@@ -174,8 +199,8 @@ class ChainRecord(NamedTuple):
             silent=overdue and not self.finished,
             # The first push's draws were made before the clock began.
             draws_per_second=self.received * (1 - 1 / self.pushes) / active if active > 0 else None,
-            first_push_at=seconds(self.first_push),
-            last_push_at=seconds(self.last_push),
+            first_push_at=seconds_or_none(self.first_push),
+            last_push_at=seconds_or_none(self.last_push),
             lost=self.lost,
             divergences=self.divergences if self.uncounted <= burn_in else None,
             error=error,
@@ -184,7 +209,7 @@ class ChainRecord(NamedTuple):
 
 
 class Caller(NamedTuple):
-    """What a push or a finish says of itself. The routes describe each field."""
+    """The chain that a push or a finish is for, and the query parameters that routes/chains.py describes."""
 
     chain: str
     offset: int | None = None
@@ -194,24 +219,24 @@ class Caller(NamedTuple):
     marks: str = ""
     differs: int | None = None
 
-    def check(self, reply: Sequence[Any], most_chains: int) -> None:
-        """Raises if a script refused this caller."""
+    def raise_if_refused(self, reply: Sequence[Any], max_chains: int) -> None:
+        """Raise `InputError` if a script's reply is a refusal."""
         if reply[0] == b"wrong_offset":
             raise wrong_offset(self.chain, self.offset or 0, reply[1])
         if reply[0] == b"two_writers":
             raise two_writers(self.chain, reply[1])
         if reply[0] == b"too_many_chains":
-            raise over(
-                "too_many_chains", f"chain {self.chain!r} would be one too many", "max_chains", most_chains
+            raise limit_error(
+                "too_many_chains", f"chain {self.chain!r} would be one too many", "max_chains", max_chains
             )
 
 
 @dataclass(frozen=True)
 class RunRecord:
-    """A run under one rule."""
+    """The parts of a run that change only when its rule is replaced."""
 
     name: str
-    keys: Keys
+    keys: RunKeys
     uid: str
     rule_id: str
     spec: Spec
@@ -219,7 +244,7 @@ class RunRecord:
 
 
 class Incidents(NamedTuple):
-    """What writers have said went wrong. It seldom changes, so it is read apart from the live figures."""
+    """The failures that writers have reported. They seldom change, so they aren't in the live figures."""
 
     failed: int
     failures: tuple[tuple[str, str], ...]
@@ -235,15 +260,16 @@ class Incidents(NamedTuple):
 
 
 class RunStatus(NamedTuple):
-    """All that a decision is made of."""
+    """A run at one moment: its spec, its last check, and what has happened since."""
 
     run: RunRecord
-    verdict_id: str
-    verdict: CheckResult
-    live: Live
+    check_id: str
+    last_check: CheckResult
+    live: LiveFigures
     incidents: Incidents
 
     def decision(self) -> Decision:
+        """Combine the last check with the live counts and the service's own warnings."""
         live = self.live
         counts = live.counts
         if live.incidents or live.lost or live.silent:
@@ -253,7 +279,9 @@ class RunStatus(NamedTuple):
                 notes=(
                     *notes.differing_replay(self.incidents.differing),
                     *notes.lost_draws(live.lost),
-                    *notes.silent_chains(live.silent, live.longest_silent, self.verdict.reason is not None),
+                    *notes.silent_chains(
+                        live.silent, live.longest_silent, self.last_check.reason is not None
+                    ),
                 ),
             )
-        return decide(self.run.spec, self.verdict, counts)
+        return decide(self.run.spec, self.last_check, counts)

@@ -1,4 +1,4 @@
-"""Each run's spec, verdict and live counts, and the index of runs."""
+"""Stores each run's spec, last check and live counts, and the index of all runs."""
 
 import asyncio
 import secrets
@@ -14,63 +14,90 @@ from halfwidth_core.rules.check import CheckResult
 from halfwidth_core.state.layout import Layout
 from halfwidth_service.store.connection import Connection
 from halfwidth_service.store.deadlines import Deadlines
-from halfwidth_service.store.keys import INDEX, Keys
+from halfwidth_service.store.keys import INDEX, RunKeys
 from halfwidth_service.store.opening import check_opening
-from halfwidth_service.store.records import Incidents, Live, RunRecord, RunStatus, unknown_run
+from halfwidth_service.store.records import Incidents, LiveFigures, RunRecord, RunStatus, unknown_run
 
 _CACHED_PARAMETERS = 200_000
-_SHORTEST_LEASE = 2
+"""The cache's size, counted in the runs' parameters. It trades memory for parsing specs again."""
+_MIN_LEASE_SECONDS = 2
+"""A claim on a check lapses after this long, or after four times the last check's duration if more."""
 
 
-class Runs:
-    """Parsed specs and verdicts are cached, and checked against the ids that every reply carries."""
+class RunStore:
+    """Creates, reads, lists and deletes runs.
+
+    Parsed specs and checks are cached. Every script's reply carries ids that show whether they are current.
+    """
 
     def __init__(self, connection: Connection) -> None:
-        self._connection, self._redis = connection, connection.redis
+        self._connection = connection
+        self._redis = connection.redis
         self.deadlines = Deadlines(connection)
         self._cache: MutableMapping[str, RunStatus] = LRUCache(
-            _CACHED_PARAMETERS, lambda standing: 100 + standing.run.layout.width
+            _CACHED_PARAMETERS, lambda status: 100 + status.run.layout.width
         )
 
     async def create(self, name: str, spec: Spec, seen_as: Callable[[Spec], Spec] | None = None) -> bool:
-        """Whether the run is new. Raises if it exists with another spec.
+        """Create a run, unless it exists.
 
-        `seen_as` turns a stored spec into what the caller can see of it, if that isn't all.
+        Args:
+            name: The run's name.
+            spec: Its spec.
+            seen_as: For a caller that knows only some fields, turns a stored spec into what it can see.
+
+        Returns:
+            Whether the run is new.
+
+        Raises:
+            InputError: If the run exists with another spec.
         """
-        text, verdict = spec.model_dump_json(), CheckResult().model_dump_json()
-        arguments = (secrets.token_hex(8), text, spec.fixed_burn_in, spec.ensemble, verdict)
-        async with self.listing(name, spec):
-            found = await self._connection.script("create", Keys(name).head, *arguments)
-        if found is None:
+        spec_json = spec.model_dump_json()
+        empty_check = CheckResult().model_dump_json()
+        arguments = (secrets.token_hex(8), spec_json, spec.fixed_burn_in, spec.ensemble, empty_check)
+        async with self.indexing(name, spec):
+            stored = await self._connection.script("create", RunKeys(name).head, *arguments)
+        if stored is None:
             return True
-        number, first, present = found
-        check_format(int(number))
+        stored_format, first, present = stored
+        check_format(int(stored_format))
 
-        def check() -> None:
-            stored = [Spec.parse(first), Spec.parse(present)]
-            check_opening(name, spec, *(map(seen_as, stored) if seen_as else stored))
+        def check_against_stored() -> None:
+            specs = [Spec.parse(first), Spec.parse(present)]
+            if seen_as:
+                specs = [seen_as(stored_spec) for stored_spec in specs]
+            check_opening(name, spec, *specs)
 
-        if text.encode() not in (first, present):
-            await asyncio.to_thread(check)
+        if spec_json.encode() not in (first, present):
+            await asyncio.to_thread(check_against_stored)
         return False
 
     @asynccontextmanager
-    async def listing(self, name: str, spec: Spec) -> AsyncIterator[None]:
-        """Lists a run before it is made, so that no crash hides it, and again in case of a late delete."""
-        await self._list(name, spec)
-        yield
-        await self._list(name, spec)
+    async def indexing(self, name: str, spec: Spec) -> AsyncIterator[None]:
+        """Add a run to the index before and after a block that writes it.
 
-    async def _list(self, name: str, spec: Spec | None) -> None:
+        The index is on another shard, so no script can write both. Adding the run before means that a crash
+        can't hide it, and adding it after undoes a delete that came in between.
+        """
+        await self._add_to_index(name, spec)
+        yield
+        await self._add_to_index(name, spec)
+
+    async def _add_to_index(self, name: str, spec: Spec | None) -> None:
+        """List the run, and schedule a visit if it has `max_seconds` or its spec isn't known."""
         # A full Redis refuses ZADD even of a member, and a sampler must still be able to join its run.
         if await self._redis.zscore(INDEX, name) is None:
             await self._redis.zadd(INDEX, {name: 0})
         if spec is None or spec.rule.max_seconds:
-            await self.deadlines.look_in(name, 1)
+            await self.deadlines.schedule(name, 1)
 
     async def delete(self, name: str, idle: float | None = None) -> bool:
-        """With `idle`, a run that was pushed to or changed in the last so many seconds is kept."""
-        keys, outcome = Keys(name), b"again"
+        """Delete a run, and return whether it was deleted. Raises `InputError` if there is none.
+
+        With `idle`, a run that was pushed to or changed in the last so many seconds is kept.
+        """
+        keys = RunKeys(name)
+        outcome = b"again"
         while outcome == b"again":
             chains = [chain.decode() for chain in await self._redis.hkeys(keys.chains)]
             outcome = await self._connection.script(
@@ -83,26 +110,30 @@ class Runs:
         self._cache.pop(name, None)
         await self._redis.zrem(INDEX, name)
         await self.deadlines.forget(name)
+        # Someone may have created the run again meanwhile.
         if await self._redis.exists(keys.run):
-            await self._list(name, None)
+            await self._add_to_index(name, None)
         if outcome == b"absent":
             raise unknown_run(name)
         return True
 
-    async def idle(self, names: Sequence[str], seconds: float) -> list[str]:
-        """Those that by this process's clock have been idle so long. `delete` asks Redis's clock."""
-        cutoff, times = (time.time() - seconds) * 1e6, await self._last_active(names)
+    async def select_idle(self, names: Sequence[str], seconds: float) -> list[str]:
+        """The runs that have been idle so long by this process's clock. `delete` checks by Redis's."""
+        cutoff = (time.time() - seconds) * 1e6
+        times = await self._last_active(names)
         return [name for name, active in zip(names, times, strict=True) if active < cutoff]
 
     async def _last_active(self, names: Sequence[str]) -> list[int]:
+        """When each run was last pushed to or changed, in microseconds."""
         async with self._redis.pipeline(transaction=False) as reads:
             for name in names:
-                reads.hmget(Keys(name).run, ["touched", "last_push"])
+                reads.hmget(RunKeys(name).run, ["touched", "last_push"])
             return [max(int(moment or 0) for moment in pair) for pair in await reads.execute()]
 
     async def names(self, after: str | None, limit: int) -> list[str]:
-        found = await self._redis.zrangebylex(INDEX, f"({after}" if after else "-", "+", 0, limit)
-        return [name.decode() for name in found]
+        """Up to `limit` names of runs in sorted order, beginning past `after`."""
+        stored = await self._redis.zrangebylex(INDEX, f"({after}" if after else "-", "+", 0, limit)
+        return [name.decode() for name in stored]
 
     async def most_recent(self, limit: int) -> tuple[int, list[str]]:
         """How many runs there are, and those with the latest pushes."""
@@ -114,53 +145,69 @@ class Runs:
 
     def cached(self, name: str) -> RunRecord | None:
         """The run as this process last saw it. It may have been deleted since."""
-        standing = self._cache.get(name)
-        return standing.run if standing else None
+        status = self._cache.get(name)
+        return status.run if status else None
 
     async def read(self, name: str, claim: bool = False) -> RunStatus:
-        """With `claim`, a scheduled check that nobody is making falls to the caller."""
+        """Read a run's status. With `claim`, also claim a scheduled check if one is due and unclaimed."""
         run = self.cached(name)
-        keys = run.keys if run else Keys(name)
+        keys = run.keys if run else RunKeys(name)
         reply = await self._connection.script("live", keys.head, "claim" if claim else "")
-        return await self.standing(name, reply)
+        return await self.status_from_reply(name, reply)
 
-    async def standing(self, name: str, reply: bytes | None) -> RunStatus:
-        """From the live figures that a script returned."""
-        live, known = Live.parse(name, reply), self._cache.get(name)
-        if known and known.verdict_id == live.verdict_id and known.live.incidents == live.incidents:
-            return RunStatus(known.run, known.verdict_id, known.verdict, live, known.incidents)
-        keys, run = Keys(name), known.run if known and known.run.rule_id == live.rule_id else None
-        # The verdict and the counts must be of one moment, or a verdict could be ahead of its counts.
-        found = await self._connection.script("standing", keys.head, run.rule_id if run else "")
-        live = Live.parse(name, found[0])._replace(claimed=live.claimed)
-        if found[2] or run is None:
-            spec = await asyncio.to_thread(Spec.parse, found[2])
-            run = RunRecord(name, keys, live.uid, live.rule_id, spec, Layout(spec))
-        self._cache[name] = standing = RunStatus(
-            run, live.verdict_id, CheckResult.model_validate_json(found[1]), live, Incidents.parse(*found[3:])
+    async def status_from_reply(self, name: str, reply: bytes | None) -> RunStatus:
+        """Complete a script's live figures to a status. The rest is read only if the cache is out of date."""
+        live = LiveFigures.parse(name, reply)
+        cached = self._cache.get(name)
+        if cached and cached.check_id == live.check_id and cached.live.incidents == live.incidents:
+            return RunStatus(cached.run, cached.check_id, cached.last_check, live, cached.incidents)
+
+        keys = RunKeys(name)
+        run = cached.run if cached and cached.run.rule_id == live.rule_id else None
+        # The live figures are read again with the check, which could otherwise be ahead of them.
+        new_reply, check_json, spec_json, *incidents = await self._connection.script(
+            "status", keys.head, run.rule_id if run else ""
         )
-        return standing
+        new_live = LiveFigures.parse(name, new_reply)._replace(claimed=live.claimed)
+        if spec_json or run is None:
+            spec = await asyncio.to_thread(Spec.parse, spec_json)
+            run = RunRecord(name, keys, new_live.uid, new_live.rule_id, spec, Layout(spec))
+        last_check = CheckResult.model_validate_json(check_json)
+        status = RunStatus(run, new_live.check_id, last_check, new_live, Incidents.parse(*incidents))
+        self._cache[name] = status
+        return status
 
-    async def commit(
+    async def store_check(
         self,
         run: RunRecord,
-        verdict: CheckResult,
+        result: CheckResult,
         history: Sequence[str | bytes],
-        took: float,
-        spec: Spec | None,
+        check_seconds: float,
+        new_spec: Spec | None,
     ) -> RunStatus:
-        """Store a check that `took` so many seconds, and with `spec` a new rule. A later check may win."""
+        """Store the result of a check, unless a stop, a later check or a new rule has overtaken it.
+
+        Args:
+            run: The run as it was when the check began.
+            result: The check's result.
+            history: The check's fields and values for the history.
+            check_seconds: How long the check took, which sets how long the next claim on one lasts.
+            new_spec: The spec with a new rule, if the check was of one. It is stored whatever came between.
+
+        Returns:
+            The run's status afterwards.
+        """
         reply = await self._connection.script(
-            "verdict",
+            "check",
             run.keys.all([]),
             run.uid,
             run.rule_id,
             secrets.token_hex(8),
-            verdict.model_dump_json(),
-            verdict.received,
-            "" if verdict.reason else verdict.next_check,
-            int(1e6 * max(_SHORTEST_LEASE, 4 * took)),
-            spec.model_dump_json() if spec else "",
+            result.model_dump_json(),
+            result.received,
+            "" if result.reason else result.next_check,
+            int(1e6 * max(_MIN_LEASE_SECONDS, 4 * check_seconds)),
+            new_spec.model_dump_json() if new_spec else "",
             *history,
         )
-        return await self.standing(run.name, reply)
+        return await self.status_from_reply(run.name, reply)

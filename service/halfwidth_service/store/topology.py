@@ -1,4 +1,4 @@
-"""From a URL to a client of one Redis, of a Redis Cluster, or of the primary that Sentinels name."""
+"""Makes a redis-py client from a URL: for one server, a Redis Cluster, or the primary that Sentinels name."""
 
 from typing import Any
 from urllib.parse import unquote, urlsplit, urlunsplit
@@ -13,20 +13,27 @@ from redis.exceptions import RedisClusterException, RedisError
 
 from halfwidth_core.errors import InputError
 
-_FORMS = (
+_URL_FORMS = (
     "redis://HOST:6379/0, redis+cluster://HOST:6379,HOST:6379 or redis+sentinel://HOST:26379,HOST:26379/NAME"
 )
-_POOL = {"max_connections": 64, "timeout": 30}
+_POOL_OPTIONS = {"max_connections": 64, "timeout": 30}
 _CLUSTER_CONNECTIONS = 4096
-"""For each node. The cluster's client raises past its limit, where the other two wait."""
+"""The limit for each node. It is high because the cluster's client raises at it, where the others wait."""
 
 
 class _WaitingSentinelPool(SentinelConnectionPool, BlockingConnectionPool):  # type: ignore[misc]
-    pass
+    """A Sentinel pool that waits for a free connection, where the default one would raise."""
 
 
 def clients_for(url: str) -> list[Any]:
-    """The client to use, then any others that must be closed with it. Nothing connects yet."""
+    """Make the clients for a Redis URL. Nothing connects yet.
+
+    Returns:
+        The client to use, followed by any others that must be closed with it.
+
+    Raises:
+        InputError: If the URL is malformed.
+    """
     # No retries: a script that timed out may have run, and a push without an offset must not run twice.
     options = {
         "socket_timeout": 60,
@@ -38,52 +45,58 @@ def clients_for(url: str) -> list[Any]:
         scheme, _, rest = url.partition("://")
         scheme, _, kind = scheme.lower().partition("+")
         if not kind:
-            pool = BlockingConnectionPool.from_url(url, **_POOL, **options)
+            pool = BlockingConnectionPool.from_url(url, **_POOL_OPTIONS, **options)
             pool.make_connection()  # type: ignore[no-untyped-call]  # It refuses an unknown option.
             return [Redis.from_pool(pool)]
         if scheme not in ("redis", "rediss"):
             raise ValueError
-        return {"cluster": _cluster, "sentinel": _sentinel}[kind](scheme, rest, options)
+        make_clients = {"cluster": _cluster_clients, "sentinel": _sentinel_clients}[kind]
+        return make_clients(scheme, rest, options)
     except (ValueError, TypeError, KeyError, RedisError, RedisClusterException):
         # The URL may hold a password, so it isn't quoted.
-        raise InputError("invalid_settings", f"the Redis URL must look like {_FORMS}") from None
+        raise InputError("invalid_settings", f"the Redis URL must look like {_URL_FORMS}") from None
 
 
-def _parts(scheme: str, rest: str, port: int) -> tuple[list[tuple[str, int]], list[str], dict[str, Any]]:
-    """The addresses, the path's segments, and the options of a connection."""
-    before, _, query = rest.partition("?")
-    netloc, _, path = before.partition("/")
+def _parse_multi_host_url(
+    scheme: str, rest: str, port: int
+) -> tuple[list[tuple[str, int]], list[str], dict[str, Any]]:
+    """Split what follows `scheme://` into addresses, the path's segments and a connection's options."""
+    location, _, query = rest.partition("?")
+    netloc, _, path = location.partition("/")
     login, at, hosts = netloc.rpartition("@")
-    found = [urlsplit(f"//{host}") for host in hosts.split(",")]
-    if not all(address.hostname for address in found):
+    parsed_hosts = [urlsplit(f"//{host}") for host in hosts.split(",")]
+    if not all(address.hostname for address in parsed_hosts):
         raise ValueError
     options: dict[str, Any] = {**parse_url(urlunsplit((scheme, f"{login}{at}host", "", query, "")))}
     del options["host"]
     if options.pop("connection_class", None):
         options["ssl"] = True
-    addresses = [(str(address.hostname), address.port or port) for address in found]
+    addresses = [(str(address.hostname), address.port or port) for address in parsed_hosts]
     return addresses, [unquote(segment) for segment in path.split("/") if segment], options
 
 
-def _cluster(scheme: str, rest: str, defaults: dict[str, Any]) -> list[Any]:
-    addresses, path, options = _parts(scheme, rest, 6379)
+def _cluster_clients(scheme: str, rest: str, defaults: dict[str, Any]) -> list[Any]:
+    addresses, path, options = _parse_multi_host_url(scheme, rest, 6379)
     if path not in ([], ["0"]):
         raise ValueError
     # The given addresses are kept, since a name may come to stand for new nodes after the old have all gone.
-    own: dict[str, Any] = {"max_connections": _CLUSTER_CONNECTIONS, "dynamic_startup_nodes": False}
+    cluster_options: dict[str, Any] = {
+        "max_connections": _CLUSTER_CONNECTIONS,
+        "dynamic_startup_nodes": False,
+    }
     nodes = [ClusterNode(*address) for address in addresses]
-    return [RedisCluster(startup_nodes=nodes, **(own | defaults | options))]
+    return [RedisCluster(startup_nodes=nodes, **(cluster_options | defaults | options))]
 
 
-def _sentinel(scheme: str, rest: str, defaults: dict[str, Any]) -> list[Any]:
-    addresses, (name, *database), options = _parts(scheme, rest, 26379)
+def _sentinel_clients(scheme: str, rest: str, defaults: dict[str, Any]) -> list[Any]:
+    addresses, (name, *database), options = _parse_multi_host_url(scheme, rest, 26379)
     if database:
         (options["db"],) = map(int, database)
-    theirs = {key: options.pop(f"sentinel_{key}", None) for key in ("username", "password")}
-    theirs |= {key: value for key, value in options.items() if key.startswith("ssl")}
-    sentinel: Any = Sentinel(addresses, sentinel_kwargs=defaults | theirs | {"socket_timeout": 3})  # type: ignore[no-untyped-call,unused-ignore]
+    sentinel_options = {key: options.pop(f"sentinel_{key}", None) for key in ("username", "password")}
+    sentinel_options |= {key: value for key, value in options.items() if key.startswith("ssl")}
+    sentinel: Any = Sentinel(addresses, sentinel_kwargs=defaults | sentinel_options | {"socket_timeout": 3})  # type: ignore[no-untyped-call,unused-ignore]
     primary = sentinel.master_for(
-        name, connection_pool_class=_WaitingSentinelPool, **(_POOL | defaults | options)
+        name, connection_pool_class=_WaitingSentinelPool, **(_POOL_OPTIONS | defaults | options)
     )
     primary.connection_pool.make_connection()
     return [primary, *sentinel.sentinels]

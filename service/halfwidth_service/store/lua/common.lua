@@ -1,12 +1,24 @@
--- Put before every script. The first keys are always the run's hash, its hash of chains, the set of
--- times at which unfinished chains become silent, and the hash of failed chains' errors.
+-- Helpers that are put in front of every script. Times are in microseconds, by Redis's clock.
+--
+-- The first four keys are always:
+--   RUN     the run's hash: its spec, its last check and its counts
+--   CHAINS  a hash with each chain's record
+--   DUE     a sorted set of unfinished chains, by the time at which each will count as silent
+--   ERRORS  a hash with each failed chain's error
+--
+-- The names of fields are part of the stored format. So the last check is still in the field `verdict`,
+-- and its id in `verdict_id`. An empty `next_check` means that the run has stopped.
+--
 -- Scripts don't roll back, so each one checks everything before its first write.
 
-local RUN, CHAINS, DUE, ERRORS = KEYS[1], KEYS[2], KEYS[3], KEYS[4]
+local RUN = KEYS[1]
+local CHAINS = KEYS[2]
+local DUE = KEYS[3]
+local ERRORS = KEYS[4]
 local FORMAT = '2'
 local READABLE = {['1'] = true, [FORMAT] = true}
 
--- Lua would write a large number with an exponent.
+-- A whole number as text. Lua itself would write a large one with an exponent.
 local function whole(number)
   return string.format('%.0f', number)
 end
@@ -14,7 +26,8 @@ end
 local clock = redis.call('TIME')
 local now = clock[1] * 1e6 + clock[2]
 
--- Format 1 kept the run's id in `uid`, and format 2 keeps it in `run_id`.
+-- Whether the stored run is the one with this id, and not a later one of the same name.
+-- Format 1 kept the id in `uid`, and format 2 keeps it in `run_id`.
 local function is_run(uid)
   local run = redis.call('HMGET', RUN, 'format', 'run_id', 'uid')
   return READABLE[run[1]] and (run[2] or run[3]) == uid
@@ -40,9 +53,11 @@ end
 local CHAIN_FIELDS = {'rows', 'received', 'folded', 'finished', 'first_push', 'last_push', 'pushes', 'lost', 'writer',
   'uncounted', 'divergences', 'differs'}
 
+-- A chain's record as a table. One that doesn't exist has zeros, and `new` set.
 local function read_chain(name)
   local text = redis.call('HGET', CHAINS, name)
-  local chain, numbers = {new = not text}, string.gmatch(text or '', '%d+')
+  local chain = {new = not text}
+  local numbers = string.gmatch(text or '', '%d+')
   for _, field in ipairs(CHAIN_FIELDS) do
     -- A record of format 1 ends at `writer`, and no divergences were counted among its draws.
     chain[field] = tonumber(numbers() or (field == 'uncounted' and chain.received) or 0)
@@ -80,46 +95,62 @@ local function note_differing_replay(name, chain, row)
   end
 end
 
--- Why this caller may not write to the chain, if it may not. A writer takes a chain over from the one that
--- it found there, `after`, which is then shut out. A caller with no id, 0, is held to its offsets alone.
-local function refusal(chain, writer, after, most_chains)
+-- The reply that refuses this caller, or nil if it may write to the chain.
+-- A new writer names the writer that it found on the chain as `after`. It takes over from that one, which
+-- is refused from then on. A caller whose id is 0 is checked only by its offsets.
+local function refusal(chain, writer, after, max_chains)
   if writer ~= 0 and chain.writer ~= 0 and chain.writer ~= writer and chain.writer ~= after then
     return {'two_writers', chain.rows}
   end
-  if chain.new and redis.call('HLEN', CHAINS) >= most_chains then
+  if chain.new and redis.call('HLEN', CHAINS) >= max_chains then
     return {'too_many_chains'}
   end
 end
 
--- The run's live figures, as one string that store/records.py reads. With `claim`, a scheduled check that
--- nobody is making falls to this caller. A claim lapses by itself, so a caller that dies holds nothing.
+-- The named fields of the run's hash, as a table. A missing field is false.
+local function read_run(...)
+  local fields = {...}
+  local values = redis.call('HMGET', RUN, ...)
+  local run = {}
+  for i, field in ipairs(fields) do
+    run[field] = values[i]
+  end
+  return run
+end
+
+-- The run's live figures, as one string that LiveFigures in store/records.py parses.
+-- With `claim`, the caller claims a scheduled check that is due and that nobody else is making. A claim
+-- lapses by itself, so a caller that dies holds nothing up.
 local function live(claim)
-  local run = redis.call('HMGET', RUN, 'format', 'run_id', 'rule_id', 'verdict_id', 'created', 'first_push',
+  local run = read_run('format', 'run_id', 'uid', 'rule_id', 'verdict_id', 'created', 'first_push',
     'last_push', 'received', 'usable', 'chains', 'started', 'finished', 'pushes', 'lost',
-    'next_check', 'claimed_until', 'lease', 'uid', 'divergences', 'incidents', 'stopped')
-  if not READABLE[run[1]] then
-    return run[1]
+    'next_check', 'claimed_until', 'lease', 'divergences', 'incidents', 'stopped')
+  if not READABLE[run.format] then
+    return run.format
   end
-  run[2] = run[2] or run[18]
-  local claimed, stopped = 0, run[15] == ''
-  if claim and not stopped and tonumber(run[8]) >= tonumber(run[15]) and now >= tonumber(run[16]) then
-    -- A Redis that refuses all writes must still answer.
+  local has_stopped = run.next_check == ''
+  local is_due = not has_stopped and tonumber(run.received) >= tonumber(run.next_check)
+  local claimed = 0
+  if claim and is_due and now >= tonumber(run.claimed_until) then
+    -- With pcall, a Redis that refuses all writes still answers.
     write_even_if_full()
-    claimed = redis.pcall('HSET', RUN, 'claimed_until', whole(now + run[17])) == 0 and 1 or 0
+    claimed = redis.pcall('HSET', RUN, 'claimed_until', whole(now + run.lease)) == 0 and 1 or 0
   end
-  -- After a stop every chain falls quiet, and only those that did so before the others are of interest.
-  local moment = whole(stopped and math.min(run[7], run[21] or now) or now)
-  local silent = redis.call('ZCOUNT', DUE, 0, moment)
+  -- After a stop every chain falls silent, so only those that did so before the others are counted.
+  local silent_by = has_stopped and math.min(run.last_push, run.stopped or now) or now
+  local silent = redis.call('ZCOUNT', DUE, 0, whole(silent_by))
   local longest_silent = silent > 0 and redis.call('ZRANGE', DUE, 0, 0)[1] or ''
-  return table.concat({table.concat(run, ' ', 1, 14), run[19] or 0, run[20] or 0, run[21] or 0,
+  return table.concat({run.format, run.run_id or run.uid, run.rule_id, run.verdict_id, run.created,
+    run.first_push, run.last_push, run.received, run.usable, run.chains, run.started, run.finished,
+    run.pushes, run.lost, run.divergences or 0, run.incidents or 0, run.stopped or 0,
     whole(now), claimed, silent, longest_silent}, ' ')
 end
 
--- A run with no draws yet.
-local function new_run(uid, first_spec, spec, burn_in, ensemble, verdict)
+-- Writes the hash of a run that has no draws yet.
+local function new_run(uid, first_spec, spec, burn_in, ensemble, check)
   redis.call('HSET', RUN, 'format', FORMAT, 'run_id', uid, 'created', whole(now), 'touched', whole(now),
     'first_spec', first_spec, 'spec', spec, 'rule_id', uid, 'burn_in', burn_in, 'ensemble', ensemble,
-    'verdict', verdict, 'verdict_id', uid, 'checked', 0, 'next_check', 1, 'claimed_until', 0, 'lease', 2000000,
+    'verdict', check, 'verdict_id', uid, 'checked', 0, 'next_check', 1, 'claimed_until', 0, 'lease', 2000000,
     'received', 0, 'usable', 0, 'chains', 0, 'started', 0, 'finished', 0, 'first_push', 0, 'last_push', 0,
     'pushes', 0, 'lost', 0)
 end

@@ -1,12 +1,13 @@
 -- Removes every key of the run, unless a chain has joined since the keys were listed.
 -- With `idle`, a run that was pushed to or changed in the last so many microseconds is kept.
-local chains, idle = tonumber(ARGV[1]), tonumber(ARGV[2])
+local chains = tonumber(ARGV[1])
+local idle = tonumber(ARGV[2])
 
-local run = redis.call('HMGET', RUN, 'format', 'touched', 'last_push')
-if run[1] and not READABLE[run[1]] then
-  return run[1]
+local run = read_run('format', 'touched', 'last_push')
+if run.format and not READABLE[run.format] then
+  return run.format
 end
-if run[1] and idle and now - math.max(run[2], run[3]) < idle then
+if run.format and idle and now - math.max(run.touched, run.last_push) < idle then
   return 'kept'
 end
 if redis.call('HLEN', CHAINS) ~= chains then
@@ -15,4 +16,4 @@ end
 for _, key in ipairs(KEYS) do
   redis.call('UNLINK', key)
 end
-return run[1] and 'deleted' or 'absent'
+return run.format and 'deleted' or 'absent'

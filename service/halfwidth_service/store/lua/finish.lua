@@ -1,12 +1,16 @@
 -- Marks a chain as finished, and as failed if `failure` isn't empty.
 -- With an offset, only if the chain has exactly that many rows.
-local name, offset = ARGV[1], tonumber(ARGV[2])
-local writer, after, most_chains = tonumber(ARGV[3]), tonumber(ARGV[4]), tonumber(ARGV[5])
-local differs, failure = tonumber(ARGV[6]), ARGV[7]
+local name = ARGV[1]
+local offset = tonumber(ARGV[2])
+local writer = tonumber(ARGV[3])
+local after = tonumber(ARGV[4])
+local max_chains = tonumber(ARGV[5])
+local differs = tonumber(ARGV[6])
+local failure = ARGV[7]
 
 if READABLE[redis.call('HGET', RUN, 'format')] then
   local chain = read_chain(name)
-  local refused = refusal(chain, writer, after, most_chains)
+  local refused = refusal(chain, writer, after, max_chains)
   if refused then
     return refused
   end

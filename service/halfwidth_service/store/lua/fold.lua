@@ -1,23 +1,32 @@
--- Swaps the head of a chain's tail for the state that it folds into, unless someone else has done so.
+-- Replaces the first `pieces` of a chain's tail with the state that they fold into, and with `rest`, the
+-- rows that are left over. It does nothing if another process has folded the chain meanwhile.
 -- The state's fields and values follow the named arguments.
-local TAIL, STATE = KEYS[5], KEYS[6]
-local uid, name, pieces, last_piece, rest, rewrites = ARGV[1], ARGV[2], tonumber(ARGV[3]), ARGV[4], ARGV[5], ARGV[6]
-local before, after, received = tonumber(ARGV[7]), tonumber(ARGV[8]), tonumber(ARGV[9])
+local TAIL = KEYS[5]
+local STATE = KEYS[6]
+local uid = ARGV[1]
+local name = ARGV[2]
+local pieces = tonumber(ARGV[3])
+local last_piece = ARGV[4]
+local rest = ARGV[5]
+local rewrites = ARGV[6]
+local folded_before = tonumber(ARGV[7])
+local folded_after = tonumber(ARGV[8])
+local received = tonumber(ARGV[9])
 
 local chain = read_chain(name)
-if not is_run(uid) or chain.folded ~= before or chain.received < received then
+if not is_run(uid) or chain.folded ~= folded_before or chain.received < received then
   return 0
 end
 -- After a failover the tail may have lost pieces, and gained others.
-local found = redis.call('LINDEX', TAIL, pieces - 1)
-if not found or #found .. ':' .. string.sub(found, -16) ~= last_piece then
+local piece = redis.call('LINDEX', TAIL, pieces - 1)
+if not piece or #piece .. ':' .. string.sub(piece, -16) ~= last_piece then
   return 0
 end
 
 -- A full Redis allows this write, and so those after it. A fold frees memory.
 redis.call('LTRIM', TAIL, pieces, -1)
 upgrade()
-chain.folded = after
+chain.folded = folded_after
 write_chain(name, chain)
 if rest ~= '' then
   redis.call('LPUSH', TAIL, rest)

@@ -1,2 +1,2 @@
--- The run's live figures.
+-- Returns the run's live figures, and with 'claim' claims a scheduled check.
 return live(ARGV[1] == 'claim')

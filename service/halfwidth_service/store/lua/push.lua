@@ -1,11 +1,27 @@
 -- Appends a push to a chain's tail, whole or not at all. The encoded rows follow the named arguments.
-local TAIL, RECENT, MARKS, TRAIL = KEYS[5], KEYS[6], KEYS[7], KEYS[8]
-local uid, name, offset, digest, weighted = ARGV[1], ARGV[2], tonumber(ARGV[3]), ARGV[4], ARGV[5]
-local rows, draws, remembered = tonumber(ARGV[6]), tonumber(ARGV[7]), tonumber(ARGV[8])
-local writer, after, most_chains = tonumber(ARGV[9]), tonumber(ARGV[10]), tonumber(ARGV[11])
-local lost, marks, quiet = tonumber(ARGV[12]), ARGV[13], tonumber(ARGV[14])
-local differs, divergences, divergent_draws = tonumber(ARGV[15]), tonumber(ARGV[16]), ARGV[17]
-local trail_position, trail = ARGV[18], ARGV[19]
+local TAIL = KEYS[5]
+local RECENT = KEYS[6]
+local MARKS = KEYS[7]
+local TRAIL = KEYS[8]
+local uid = ARGV[1]
+local name = ARGV[2]
+local offset = tonumber(ARGV[3])
+local digest = ARGV[4]
+local weighted = ARGV[5]
+local rows = tonumber(ARGV[6])
+local draws = tonumber(ARGV[7])
+local remembered = tonumber(ARGV[8])
+local writer = tonumber(ARGV[9])
+local after = tonumber(ARGV[10])
+local max_chains = tonumber(ARGV[11])
+local lost = tonumber(ARGV[12])
+local marks = ARGV[13]
+local min_silence = tonumber(ARGV[14])
+local differs = tonumber(ARGV[15])
+local divergences = tonumber(ARGV[16])
+local divergent_draws = ARGV[17]
+local trail_position = ARGV[18]
+local trail = ARGV[19]
 
 if not is_run(uid) then
   return {'stale'}
@@ -13,18 +29,21 @@ end
 local run_weighted, burn_in, ensemble, run_pushes, run_usable, run_received = unpack(
   redis.call('HMGET', RUN, 'weighted', 'burn_in', 'ensemble', 'pushes', 'usable', 'received'))
 local chain = read_chain(name)
-local refused = refusal(chain, writer, after, most_chains)
+local refused = refusal(chain, writer, after, max_chains)
 if refused then
   return refused
 end
 
+-- The chain's draws past the fixed burn-in, in whole steps of its ensemble.
 local function usable()
   return math.max(0, math.floor(chain.received / ensemble) - burn_in) * ensemble
 end
 
--- `divergent_draws` has the positions of those that may lie in the burn-in, in order.
+-- How many of the push's divergences count. `divergent_draws` lists, in order, the positions of those that
+-- may lie in the burn-in.
 local function divergences_past_burn_in()
-  local count, first_kept = divergences, burn_in * ensemble - chain.received
+  local count = divergences
+  local first_kept = burn_in * ensemble - chain.received
   for position in string.gmatch(divergent_draws, '%d+') do
     if tonumber(position) >= first_kept then
       break
@@ -34,9 +53,10 @@ local function divergences_past_burn_in()
   return count
 end
 
--- The list ends with the latest mark. Those before it are about 1/64 of the chain apart.
+-- Adds a mark to the list, which ends with the latest. Those before it are kept about 1/64 of the chain apart.
 local function keep_mark(row, mark)
-  local last, entry = redis.call('LRANGE', MARKS, -2, -1), whole(row) .. ':' .. mark
+  local last = redis.call('LRANGE', MARKS, -2, -1)
+  local entry = whole(row) .. ':' .. mark
   if last[2] and row - string.match(last[1], '%d+') <= row / 64 then
     redis.call('LSET', MARKS, -1, entry)
   elseif redis.call('RPUSH', MARKS, entry) > 512 then
@@ -45,6 +65,7 @@ local function keep_mark(row, mark)
 end
 
 if offset and offset ~= chain.rows then
+  -- A retry of a recent push succeeds, and stores nothing.
   if not redis.call('LPOS', RECENT, whole(offset) .. ':' .. digest) then
     return {'wrong_offset', chain.rows}
   end
@@ -92,16 +113,19 @@ elseif rows > 0 then
   if writer ~= 0 then
     chain.writer = writer
   end
-  local before = usable()
-  chain.rows, chain.received, chain.finished, chain.last_push = chain.rows + rows, chain.received + draws, 0, now
+  local usable_before = usable()
+  chain.rows = chain.rows + rows
+  chain.received = chain.received + draws
+  chain.finished = 0
+  chain.last_push = now
   chain.pushes = chain.pushes + 1
   write_chain(name, chain)
   local usual_pause = (now - chain.first_push) / math.max(chain.pushes - 1, 1)
-  redis.call('ZADD', DUE, whole(now + math.max(quiet, 5 * usual_pause)), name)
-  if before == 0 and usable() > 0 then
+  redis.call('ZADD', DUE, whole(now + math.max(min_silence, 5 * usual_pause)), name)
+  if usable_before == 0 and usable() > 0 then
     redis.call('HINCRBY', RUN, 'started', 1)
   end
-  redis.call('HSET', RUN, 'pushes', whole(run_pushes + 1), 'usable', whole(run_usable + usable() - before),
+  redis.call('HSET', RUN, 'pushes', whole(run_pushes + 1), 'usable', whole(run_usable + usable() - usable_before),
     'received', whole(run_received + draws), 'last_push', whole(now))
 end
 note_differing_replay(name, chain, differs)

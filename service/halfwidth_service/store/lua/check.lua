@@ -2,16 +2,19 @@
 -- Under one rule a stop is final, and a check of fewer draws replaces a later one only if it is a stop.
 -- The fields and values of the check's entry in the history follow the named arguments.
 local HISTORY = KEYS[5]
-local uid, rule_id, id, verdict, checked, next_check, lease, spec = unpack(ARGV, 1, 8)
+local uid, rule_id, id, check, checked, next_check, lease, spec = unpack(ARGV, 1, 8)
 
-local run = redis.call('HMGET', RUN, 'rule_id', 'next_check', 'checked')
-local current = run[1] == rule_id and run[2] ~= '' and (next_check == '' or tonumber(checked) >= tonumber(run[3]))
-if is_run(uid) and (current or spec ~= '') then
+local run = read_run('rule_id', 'next_check', 'checked')
+local is_same_rule = run.rule_id == rule_id
+local is_running = run.next_check ~= ''
+local is_stop = next_check == ''
+local is_current = is_same_rule and is_running and (is_stop or tonumber(checked) >= tonumber(run.checked))
+if is_run(uid) and (is_current or spec ~= '') then
   write_even_if_full()
   upgrade()
-  redis.call('HSET', RUN, 'verdict', verdict, 'verdict_id', id, 'checked', checked, 'next_check', next_check,
+  redis.call('HSET', RUN, 'verdict', check, 'verdict_id', id, 'checked', checked, 'next_check', next_check,
     'claimed_until', 0, 'lease', lease)
-  if next_check == '' or spec ~= '' then
+  if is_stop or spec ~= '' then
     redis.call('HSET', RUN, 'stopped', whole(now))
   end
   if spec ~= '' then

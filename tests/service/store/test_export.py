@@ -6,9 +6,10 @@ import pytest
 
 import halfwidth as hw
 from benchmarks.faults.snapshots import keys_of
-from halfwidth_service.frames import FIRST_LINE, frame
+from halfwidth_core.formats.frames import frame
 from halfwidth_service.server import running
 from halfwidth_service.settings import Settings
+from halfwidth_service.store.transfer.container import FIRST_LINE
 from tests.chains import ar1
 from tests.processes import halfwidth
 

@@ -1,4 +1,5 @@
--- The live figures with the verdict and the incidents, and the spec unless the caller has this rule's already.
+-- Returns the live figures, the last check, the spec and the incidents, all at one moment.
+-- The spec is left out if the caller already has that of the present rule.
 local known_rule = ARGV[1]
 local MAX_FAILURES = 10
 
@@ -10,6 +11,6 @@ for i = 1, math.min(#failed, MAX_FAILURES) do
   failures[i] = {failed[i], redis.call('HGET', ERRORS, failed[i])}
 end
 
-local run = redis.call('HMGET', RUN, 'rule_id', 'verdict', 'differing')
-local spec = run[1] ~= known_rule and redis.call('HGET', RUN, 'spec')
-return {live(false), run[2], spec, #failed, failures, run[3]}
+local run = read_run('rule_id', 'verdict', 'differing')
+local spec = run.rule_id ~= known_rule and redis.call('HGET', RUN, 'spec')
+return {live(false), run.verdict, spec, #failed, failures, run.differing}

@@ -1,4 +1,7 @@
-"""Prometheus metrics. Workers add up their counts through files, and the runs' figures come from Redis."""
+"""Prometheus metrics of requests and of runs.
+
+Several workers add up their counts of requests through files. The runs' figures are read from Redis.
+"""
 
 import os
 import time
@@ -15,8 +18,9 @@ from halfwidth_core.models.listings import RunEntry
 from halfwidth_service.store.records import RunStatus
 
 SHARED_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
-_BUCKETS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30)
-_GAUGES = {
+"""The environment variable that names the folder in which workers share their counts."""
+_LATENCY_BUCKETS = (0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30)
+_RUN_GAUGES = {
     "draws": "Draws that the estimates use.",
     "received": "Draws of all chains, burn-in included.",
     "progress": "From 0 to 1, by the forecast.",
@@ -33,15 +37,17 @@ _GAUGES = {
 }
 
 
-class Stored(NamedTuple):
-    """What Redis says at a scrape."""
+class ScrapedRuns(NamedTuple):
+    """The figures that one scrape reads from Redis."""
 
     runs: int
     shown: Sequence[tuple[RunStatus, RunEntry]]
     is_full: bool
 
 
-class _Fixed(Collector):
+class _FixedCollector(Collector):
+    """Hands metrics that are already computed to prometheus_client."""
+
     def __init__(self, families: Iterable[Metric]) -> None:
         self._families = families
 
@@ -50,6 +56,8 @@ class _Fixed(Collector):
 
 
 class Metrics:
+    """Counts requests, and writes all metrics in Prometheus's text format."""
+
     def __init__(self) -> None:
         self._registry = CollectorRegistry()
         self._requests = Counter(
@@ -60,25 +68,26 @@ class Metrics:
             "Time to answer.",
             ["route"],
             registry=self._registry,
-            buckets=_BUCKETS,
+            buckets=_LATENCY_BUCKETS,
         )
-        self._children: dict[tuple[str, int], tuple[Counter, Histogram]] = {}
+        self._series: dict[tuple[str, int], tuple[Counter, Histogram]] = {}
 
     def count(self, route: str, status: int, seconds: float) -> None:
-        found = self._children.get((route, status))
-        if found is None:
-            found = self._requests.labels(route, str(status)), self._seconds.labels(route)
-            self._children[route, status] = found
-        found[0].inc()
-        found[1].observe(seconds)
+        """Record one answered request. Its series are cached, since finding them by label is slow."""
+        key = (route, status)
+        if key not in self._series:
+            self._series[key] = (self._requests.labels(route, str(status)), self._seconds.labels(route))
+        requests, latency = self._series[key]
+        requests.inc()
+        latency.observe(seconds)
 
-    def text(self, stored: Stored | None) -> bytes:
-        """`stored` is `None` if Redis didn't answer."""
-        own = MultiProcessCollector(None) if os.environ.get(SHARED_FOLDER) else self._registry  # type: ignore[no-untyped-call]
-        return generate_latest(_Fixed([*own.collect(), *_of_runs(stored)]))
+    def text(self, stored: ScrapedRuns | None) -> bytes:
+        """The body of `/metrics`. `stored` is `None` if Redis didn't answer."""
+        request_metrics = MultiProcessCollector(None) if os.environ.get(SHARED_FOLDER) else self._registry  # type: ignore[no-untyped-call]
+        return generate_latest(_FixedCollector([*request_metrics.collect(), *_run_metrics(stored)]))
 
 
-def _of_runs(stored: Stored | None) -> Iterator[Metric]:
+def _run_metrics(stored: ScrapedRuns | None) -> Iterator[Metric]:
     yield GaugeMetricFamily("halfwidth_redis_up", "1 if Redis answers.", stored is not None)
     if stored is None:
         return
@@ -86,16 +95,16 @@ def _of_runs(stored: Stored | None) -> Iterator[Metric]:
     yield GaugeMetricFamily("halfwidth_runs", "Runs stored.", stored.runs)
     state = GaugeMetricFamily("halfwidth_run_state", "1 for the run's state.", labels=["run", "state"])
     gauges = {
-        key: GaugeMetricFamily(f"halfwidth_run_{key}", about, labels=["run"])
-        for key, about in _GAUGES.items()
+        key: GaugeMetricFamily(f"halfwidth_run_{key}", description, labels=["run"])
+        for key, description in _RUN_GAUGES.items()
     }
-    for standing, entry in stored.shown:
+    for status, entry in stored.shown:
         state.add_metric([entry.name, entry.state], 1)
         figures = vars(entry.decision) | vars(entry)
         figures["last_push_timestamp_seconds"] = entry.last_push_at
         figures["doubtful"] = entry.decision.health == "doubtful"
-        figures["divergences"] = standing.live.counts.divergences
-        figures["failed_chains"] = standing.incidents.failed
+        figures["divergences"] = status.live.counts.divergences
+        figures["failed_chains"] = status.incidents.failed
         for key, gauge in gauges.items():
             if (value := figures[key]) is not None:
                 gauge.add_metric([entry.name], len(value) if isinstance(value, list) else value)
@@ -103,24 +112,29 @@ def _of_runs(stored: Stored | None) -> Iterator[Metric]:
     yield from gauges.values()
 
 
-class Counting:
-    """Labels a request with its route's name, never its path, so that the series stay few."""
+class RequestCounter:
+    """Middleware that counts and times requests.
+
+    A request is labelled with its route's name and never its path, so that the number of series stays small.
+    """
 
     def __init__(self, app: ASGIApp, metrics: Metrics) -> None:
-        self._app, self._metrics = app, metrics
+        self._app = app
+        self._metrics = metrics
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
-        began, answered = time.perf_counter(), False
+        began = time.perf_counter()
+        answered = False
 
         def count(status: int) -> None:
             self._metrics.count(
                 getattr(scope.get("route"), "name", "other"), status, time.perf_counter() - began
             )
 
-        async def counted(message: Message) -> None:
+        async def send_and_count(message: Message) -> None:
             nonlocal answered
             if not answered:
                 answered = True
@@ -128,7 +142,7 @@ class Counting:
             await send(message)
 
         try:
-            await self._app(scope, receive, counted)
+            await self._app(scope, receive, send_and_count)
         except Exception:
             if not answered:
                 count(500)
