@@ -124,6 +124,23 @@ class Engine:
         async with self.runs.indexing(name, spec):
             return await self._check(status, spec, CheckResult(marks=status.last_check.marks))
 
+    async def check_now(self, name: str) -> RunStatus:
+        """Check the present rule on every draw, as if it were new. An earlier stop must hold again to stay.
+
+        Unlike `set_rule` with the same rule, this never overwrites a rule that someone sets meanwhile.
+        """
+        status = await self.runs.read(name)
+        received = status.live.counts.received
+        for _ in range(_MAX_CHECK_ATTEMPTS):
+            spec = status.run.spec
+            previous = CheckResult(marks=status.last_check.marks)
+            async with self.runs.indexing(name, spec):
+                status = await self._check(status, spec, previous, same_rule_only=True)
+            # If another caller's check was stored instead, it may have begun before the last push.
+            if status.last_check.received >= received:
+                return status
+        raise _rule_keeps_changing(name)
+
     async def _append(
         self, run: RunRecord, caller: Caller, parse: Callable[[Spec], Push], is_small: bool
     ) -> AppendResult | None:
@@ -171,11 +188,16 @@ class Engine:
                     return status
                 status = await self._check(status, None, status.last_check, by_hand)
         if by_hand and not status.last_check.reason:
-            raise HalfwidthError("busy", f"the rule of run {name!r} keeps being replaced: try again")
+            raise _rule_keeps_changing(name)
         return status
 
     async def _check(
-        self, status: RunStatus, new_spec: Spec | None, previous: CheckResult, by_hand: bool = False
+        self,
+        status: RunStatus,
+        new_spec: Spec | None,
+        previous: CheckResult,
+        by_hand: bool = False,
+        same_rule_only: bool = False,
     ) -> RunStatus:
         """Summarize all stored draws, check the rule (that of `new_spec`, if given), and store the result."""
         began = time.monotonic()
@@ -191,7 +213,12 @@ class Engine:
             return result, history_fields(spec, summary, result)
 
         result, history = await asyncio.to_thread(compute)
-        return await self.runs.store_check(run, result, history, time.monotonic() - began, new_spec)
+        seconds = time.monotonic() - began
+        return await self.runs.store_check(run, result, history, seconds, new_spec, same_rule_only)
+
+
+def _rule_keeps_changing(name: str) -> HalfwidthError:
+    return HalfwidthError("busy", f"the rule of run {name!r} keeps being replaced: try again")
 
 
 def _needs_urgent_check(status: RunStatus) -> bool:

@@ -107,6 +107,16 @@ async def replace_rule(request: Request, run: RunName) -> Response:
     return decision_response(await engine.set_rule(name, rule), is_first_client)
 
 
+@router.post("/{run}/check", response_model=Decision, responses=problem_docs(403, 404))
+async def check_run(request: Request, run: RunName) -> Response:
+    """Check the rule now, on every acknowledged draw. An earlier stop is lifted unless it holds again.
+
+    Each check is a chance to stop on noise, so don't poll with this: `/decision` is for that.
+    """
+    status = await engine_of(request).check_now(decode_name("run", run))
+    return json_response(status.decision())
+
+
 @router.post("/{run}/stop", response_model=Decision, responses=problem_docs(403, 404))
 async def stop_run(request: Request, run: RunName) -> Response:
     """Stop the run by hand. One that has stopped already keeps its reason."""

@@ -184,6 +184,7 @@ class RunStore:
         history: Sequence[str | bytes],
         check_seconds: float,
         new_spec: Spec | None,
+        same_rule_only: bool,
     ) -> RunStatus:
         """Store the result of a check, unless a stop, a later check or a new rule has overtaken it.
 
@@ -193,6 +194,7 @@ class RunStore:
             history: The check's fields and values for the history.
             check_seconds: How long the check took, which sets how long the next claim on one lasts.
             new_spec: The spec with a new rule, if the check was of one. It is stored whatever came between.
+            same_rule_only: Store `new_spec` only if nobody has set a rule since `run` was read.
 
         Returns:
             The run's status afterwards.
@@ -208,6 +210,7 @@ class RunStore:
             "" if result.reason else result.next_check,
             int(1e6 * max(_MIN_LEASE_SECONDS, 4 * check_seconds)),
             new_spec.model_dump_json() if new_spec else "",
+            int(same_rule_only),
             *history,
         )
         return await self.status_from_reply(run.name, reply)
