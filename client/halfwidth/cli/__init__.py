@@ -1,4 +1,8 @@
-"""The `halfwidth` command. Each module of `commands` is one subcommand, and imports what is slow late."""
+"""The `halfwidth` command: its argument parser, its exit codes and its handling of errors.
+
+Each module in `commands` is one subcommand. They import numpy and other slow libraries inside `main`, so that
+`halfwidth --help` answers at once.
+"""
 
 import argparse
 import os
@@ -10,7 +14,10 @@ from importlib import import_module
 from halfwidth import __version__
 from halfwidth.cli import commands
 
-DONE, FAILED, BAD_INPUT, ENDED_EARLY = 0, 1, 2, 3
+DONE = 0
+FAILED = 1
+BAD_INPUT = 2
+ENDED_EARLY = 3
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -22,13 +29,16 @@ def _parser() -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"halfwidth {__version__}")
-    choices = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for found in pkgutil.iter_modules(commands.__path__):
-        module = import_module(f"{commands.__name__}.{found.name}")
-        about = module.__doc__ or ""
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module_info in pkgutil.iter_modules(commands.__path__):
+        module = import_module(f"{commands.__name__}.{module_info.name}")
+        description = module.__doc__ or ""
         # A trailing underscore lets a command be named after a keyword.
-        command = choices.add_parser(
-            found.name.rstrip("_"), help=about.partition("\n")[0], description=about, allow_abbrev=False
+        command = subparsers.add_parser(
+            module_info.name.rstrip("_"),
+            help=description.partition("\n")[0],
+            description=description,
+            allow_abbrev=False,
         )
         module.add_arguments(command)
         command.set_defaults(handler=module.main)
@@ -36,6 +46,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line `argv`, which defaults to the process's own, and return its exit code."""
     arguments = _parser().parse_args(argv)
 
     from halfwidth.display.phrases import printable
@@ -52,6 +63,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return ENDED_EARLY
     except BrokenPipeError:
+        # The reader, such as `head`, has gone. Python would otherwise fail again as it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILED
     return code

@@ -1,4 +1,4 @@
-"""The command line's words for files, which `summarize` and `watch` share. Importing it is quick."""
+"""The arguments that `summarize` and `watch` share, and their account of how the files were read."""
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator, Sequence
@@ -11,8 +11,11 @@ if TYPE_CHECKING:
     from halfwidth.readers.chain_file import ChainFile
     from halfwidth_core.models.summary import Summary
 
+_MAX_COLUMNS_LISTED = 12
+
 
 def add_file_arguments(parser: ArgumentParser) -> None:
+    """Add the files, and the flags that say how to read them."""
     parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="one for each chain")
     parser.add_argument("--format", choices=FORMATS, help="(default: recognised from each file)")
     parser.add_argument("--encoding", metavar="NAME", help="such as cp1251, for text that isn't Unicode")
@@ -20,6 +23,7 @@ def add_file_arguments(parser: ArgumentParser) -> None:
 
 
 def files_from(arguments: Namespace) -> list["ChainFile"]:
+    """The files that the arguments name, ready to be read."""
     from halfwidth.readers.chain_file import chain_files
     from halfwidth.readers.source import Options
 
@@ -27,14 +31,15 @@ def files_from(arguments: Namespace) -> list["ChainFile"]:
 
 
 def how_read(files: Sequence["ChainFile"], summary: "Summary") -> Iterator[str]:
-    """What was taken for what, and what was dropped, so that a wrong guess can be seen."""
+    """Lines that give the formats and what was left out, so that the user can spot a wrong guess."""
     from halfwidth.display.phrases import printable
 
     kinds = dict.fromkeys(file.contents.kind for file in files if file.rows)
-    others = list(dict.fromkeys(name for file in files for name in file.contents.left_out))
+    left_out = list(dict.fromkeys(name for file in files for name in file.contents.left_out))
     if kinds:
-        listed = ", ".join(others[:12]) + f" and {len(others) - 12} more" * (len(others) > 12)
-        yield printable(f"Read as: {', '.join(kinds)}." + f" Not parameters: {listed}." * bool(others))
+        hidden = len(left_out) - _MAX_COLUMNS_LISTED
+        listed = ", ".join(left_out[:_MAX_COLUMNS_LISTED]) + (f" and {hidden} more" if hidden > 0 else "")
+        yield printable(f"Read as: {', '.join(kinds)}." + (f" Not parameters: {listed}." if left_out else ""))
     if (walkers := max(file.contents.ensemble for file in files)) > 1:
         yield f"The rows are those of {walkers:,} walkers in turn."
     if warm_up := sum(file.contents.warm_up for file in files):

@@ -1,4 +1,4 @@
-"""The flags that several commands share. Their values are checked by the spec, which has the defaults."""
+"""The flags that several commands share. They are only parsed here: the spec checks them and has defaults."""
 
 import os
 from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
@@ -32,12 +32,13 @@ def _names(text: str) -> list[str]:
 
 
 def _tolerances(text: str) -> float | dict[str, float]:
+    """Parse one tolerance for all parameters, or a list such as `mu=0.1,tau=0.5`."""
     if "=" not in text:
         return _number(text)
     return {name: _number(value) for name, _, value in (part.rpartition("=") for part in _names(text))}
 
 
-_FLAGS: dict[str, tuple[Callable[[str], Any] | None, str, str]] = {
+_RULE_FLAGS: dict[str, tuple[Callable[[str], Any] | None, str, str]] = {
     "relative": (_number, "X", "half-width at most this fraction of the posterior sd (the default rule)"),
     "absolute": (_tolerances, "X", "half-width at most this: a number, or name=number,name=number"),
     "mcse_fraction": (_number, "X", "MCSE at most this fraction of the posterior sd"),
@@ -62,21 +63,23 @@ _FLAGS: dict[str, tuple[Callable[[str], Any] | None, str, str]] = {
     "max_divergences": (_number, "N", "stop once more transitions than this have diverged"),
     "fingerprint": (str, "TEXT", "stands for the model and its data: a run can't be joined with another"),
 }
+"""Each field's parser, placeholder and help. A parser of `None` makes a switch with a `--no-` form."""
 
 
 def add_rule_flags(parser: ArgumentParser) -> None:
+    """Add a flag for each field of the rule. Flags that aren't given are absent from the parsed arguments."""
     group = parser.add_argument_group("the rule", "Every criterion given must hold for every target.")
-    for field, (kind, metavar, about) in _FLAGS.items():
+    for field, (parse, metavar, help_text) in _RULE_FLAGS.items():
         flag = "--" + field.replace("_", "-")
-        if kind is None:
-            group.add_argument(flag, action=BooleanOptionalAction, default=SUPPRESS, help=about)
+        if parse is None:
+            group.add_argument(flag, action=BooleanOptionalAction, default=SUPPRESS, help=help_text)
         else:
-            group.add_argument(flag, type=kind, metavar=metavar, default=SUPPRESS, help=about)
+            group.add_argument(flag, type=parse, metavar=metavar, default=SUPPRESS, help=help_text)
 
 
 def rule_fields(arguments: Namespace) -> dict[str, Any]:
     """The flags that were given, as keywords: the rule's fields, `burn_in` and `fingerprint`."""
-    return {field: value for field, value in vars(arguments).items() if field in _FLAGS}
+    return {field: value for field, value in vars(arguments).items() if field in _RULE_FLAGS}
 
 
 def add_strict_flag(parser: ArgumentParser) -> None:
@@ -86,10 +89,10 @@ def add_strict_flag(parser: ArgumentParser) -> None:
     )
 
 
-def add_url_flag(parser: ArgumentParser, about: str) -> None:
-    """The token has no flag, since other users of a machine can read a command line."""
+def add_url_flag(parser: ArgumentParser, help_text: str) -> None:
+    """Add `--url`. The token has no flag, since other users of a machine can read a command line."""
     parser.add_argument(
         "--url",
         default=os.environ.get("HALFWIDTH_URL") or None,
-        help=f"{about} (also HALFWIDTH_URL; a token comes from HALFWIDTH_TOKEN)",
+        help=f"{help_text} (also HALFWIDTH_URL; a token comes from HALFWIDTH_TOKEN)",
     )

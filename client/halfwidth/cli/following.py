@@ -1,4 +1,4 @@
-"""`halfwidth status --follow`: a view that redraws itself in a terminal, and a log anywhere else."""
+"""Implements `halfwidth status --follow`: a view that redraws itself in a terminal, or else a log."""
 
 import sys
 import time
@@ -16,8 +16,9 @@ from halfwidth.display.phrases import printable
 from halfwidth.transport import ServiceError
 from halfwidth_core.models.listings import RunEntry, RunInfo
 
-_SHORTEST_PAUSE, _LONGEST_PAUSE = 1.0, 60.0
-_REST = 10
+_MIN_PAUSE_SECONDS = 1.0
+_MAX_PAUSE_SECONDS = 60.0
+_PAUSE_PER_REQUEST_TIME = 10
 """A pause is this many times as long as the request, so that a watcher takes little of the service."""
 _LOG_SECONDS = 10
 """The least time between two lines about a run whose state is the same."""
@@ -25,7 +26,7 @@ _LOG_SECONDS = 10
 Answer = TypeVar("Answer")
 
 
-def _is_news(run: RunEntry, last: RunEntry) -> bool:
+def _is_worth_logging(run: RunEntry, last: RunEntry) -> bool:
     """Whether `run` deserves a line in the log, when the last line was about `last`."""
     if run.state != last.state or run.decision.health != last.decision.health:
         return True
@@ -43,28 +44,33 @@ class _Log:
     def show(self, runs: Sequence[RunEntry], view: Callable[[], str]) -> None:
         for run in runs:
             last = self._last.get(run.name)
-            if last is None or _is_news(run, last):
-                self.say(log_line(run), self._stream)
+            if last is None or _is_worth_logging(run, last):
+                self.alert(log_line(run), self._stream)
                 self._last[run.name] = run
 
-    def say(self, line: str, stream: TextIO | None = None) -> None:
+    def alert(self, line: str, stream: TextIO | None = None) -> None:
+        """Print a line with the time, on standard error unless `stream` is given."""
         print(time.strftime("%Y-%m-%d %H:%M:%S"), line, file=stream or sys.stderr, flush=True)
 
 
 class _Screen:
+    """Redraws the whole view in place. An alert appears above the last view."""
+
     def __init__(self, live: Live) -> None:
-        self._live, self._text = live, ""
+        self._live = live
+        self._text = ""
 
     def show(self, runs: Sequence[RunEntry], view: Callable[[], str]) -> None:
         self._text = view()
         self._live.update(Text(self._text), refresh=True)
 
-    def say(self, line: str) -> None:
+    def alert(self, line: str) -> None:
         self._live.update(Text.assemble((line, "bold red"), "\n", self._text), refresh=True)
 
 
 @contextmanager
 def _display(stream: TextIO) -> Iterator[_Log | _Screen]:
+    """Yield a screen if `stream` is a capable terminal, and otherwise a log."""
     console = Console(file=stream)
     if not stream.isatty() or console.is_dumb_terminal:
         yield _Log(stream)
@@ -73,48 +79,54 @@ def _display(stream: TextIO) -> Iterator[_Log | _Screen]:
         yield _Screen(live)
 
 
-def _poll(step: Callable[[], Answer | None], say: Callable[[str], None]) -> Answer:
-    """Repeats `step` until it has an answer. A service that has answered once is waited for."""
-    heard = lost = False
+def _poll(step: Callable[[], Answer | None], alert: Callable[[str], None]) -> Answer:
+    """Call `step` until it returns something other than `None`.
+
+    An outage is reported through `alert` and waited out, but only if the service has answered before.
+    """
+    has_answered = is_lost = False
     while True:
-        began, pause = time.monotonic(), _SHORTEST_PAUSE
+        began = time.monotonic()
+        pause = _MIN_PAUSE_SECONDS
         try:
             answer = step()
         except ServiceError as error:
-            if not (heard and error.passing):
+            if not (has_answered and error.passing):
                 raise
-            if not lost:
-                say(f"Lost the service, and still trying: {printable(error.detail)}")
-            lost = True
+            if not is_lost:
+                alert(f"Lost the service, and still trying: {printable(error.detail)}")
+            is_lost = True
         else:
             if answer is not None:
                 return answer
-            heard, lost = True, False
-            pause = min(max(_REST * (time.monotonic() - began), pause), _LONGEST_PAUSE)
+            has_answered = True
+            is_lost = False
+            pause = min(max(_PAUSE_PER_REQUEST_TIME * (time.monotonic() - began), pause), _MAX_PAUSE_SECONDS)
         time.sleep(pause)
 
 
 def follow_run(run: Run, quietly: bool) -> RunInfo:
-    """Until it stops. `quietly` leaves standard output alone, and shows progress on standard error."""
+    """Show a run until it stops, and return its final state. With `quietly`, show it on standard error."""
     with _display(sys.stderr if quietly else sys.stdout) as display:
 
         def step() -> RunInfo | None:
             info = run.info()
             if info.decision.stop:
                 return info
+            # A wide run is costly to summarize, so its figures may be older.
             max_age = 1 + len(info.spec.parameters) / 500
             display.show([info], lambda: run_view(run, info, max_age))
             return None
 
-        return _poll(step, display.say)
+        return _poll(step, display.alert)
 
 
 def follow_all(client: Client) -> None:
-    """Until interrupted. Runs that have stopped come last, since a screen may not hold them all."""
+    """Show all runs until interrupted. Stopped runs come last, since the screen may not hold them all."""
     with _display(sys.stdout) as display:
 
         def step() -> None:
             runs = sorted(client.runs(), key=lambda run: run.decision.stop)
             display.show(runs, lambda: runs_view(runs, client.url))
 
-        _poll(step, display.say)
+        _poll(step, display.alert)

@@ -1,4 +1,4 @@
-"""Summaries and decisions as plain text."""
+"""Formats summaries and decisions as plain text, and turns a decision into an exit code."""
 
 from collections.abc import Collection, Sequence
 
@@ -10,10 +10,14 @@ from halfwidth_core.display import draws_in_chains, table_rows, troubled_chain_r
 from halfwidth_core.models.decision import Decision
 from halfwidth_core.models.notes import Note
 from halfwidth_core.models.summary import Summary
+from halfwidth_core.rules.decision import rule_holds
 
 
 def aligned(rows: Sequence[Sequence[str]], left: Collection[int] = (0,)) -> str:
-    """Columns are set to the right, but for those in `left`. No cell is cut, however narrow the terminal."""
+    """Lay rows out as a table. Columns are right-aligned, except those whose positions are in `left`.
+
+    No cell is cut, however narrow the terminal is.
+    """
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
 
@@ -32,32 +36,32 @@ def summary_table(summary: Summary) -> str:
     return "\n\n".join(tables)
 
 
-def notes(label: str, found: Sequence[Note]) -> list[str]:
+def notes(label: str, items: Sequence[Note]) -> list[str]:
     """A line for each note, after `label`."""
-    return [f"{label}: {printable(note.message)}" for note in found]
+    return [f"{label}: {printable(note.message)}" for note in items]
+
+
+def note_lines(decision: Decision) -> list[str]:
+    """A line for each of the decision's blockers, then one for each of its warnings."""
+    return [*notes("Not met", decision.blockers), *notes("Warning", decision.warnings)]
 
 
 def size_of(summary: Summary) -> str:
-    """Such as "4,000 draws in 4 chains"."""
+    """The size of a run in words, such as "4,000 draws in 4 chains and 310 tours"."""
     size = draws_in_chains(summary)
     return f"{size} and {summary.tours.count:,} tours" if summary.tours else size
 
 
 def headline(decision: Decision, statement: str) -> str:
-    """The line that gives a verdict: `statement`, after the reason to doubt it if there is one."""
+    """`statement`, preceded by the reason to doubt the run if there is one."""
     return printable(with_doubt(statement, decision.doubt))
 
 
 def outcome(decision: Decision, summary: Summary) -> str:
     """The table, why the run stopped, and whether to believe it."""
     why = REASONS[decision.reason] if decision.reason else "the rule doesn't hold yet"
-    lines = [
-        summary_table(summary),
-        "",
-        headline(decision, f"Stopped at {size_of(summary)}: {why}."),
-        *notes("Not met", decision.blockers),
-        *notes("Warning", decision.warnings),
-    ]
+    statement = headline(decision, f"Stopped at {size_of(summary)}: {why}.")
+    lines = [summary_table(summary), "", statement, *note_lines(decision)]
     if any(note.code == "divergences" and note not in summary.warnings for note in decision.warnings):
         lines.append("The tables leave out the divergences that came after the stop.")
     return "\n".join(lines)
@@ -67,4 +71,4 @@ def exit_code(decision: Decision, strict: bool = False) -> int:
     """0 if the rule holds, and otherwise 3. With `strict`, a doubtful run gives 3 too."""
     if strict and decision.health != "ok":
         return ENDED_EARLY
-    return DONE if decision.reason == "tolerance_met" else ENDED_EARLY
+    return DONE if rule_holds(decision) else ENDED_EARLY

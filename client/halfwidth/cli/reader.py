@@ -1,10 +1,10 @@
-"""The client of the commands that only read."""
+"""Connects the commands that only read from a service."""
 
 import os
 
 from halfwidth.client import Client
 
 
-def reader(url: str | None) -> Client:
-    """Where there is no write token, the read token will do."""
+def read_only_client(url: str | None) -> Client:
+    """A client that uses HALFWIDTH_TOKEN if it is set, and otherwise HALFWIDTH_READ_TOKEN."""
     return Client(url, os.environ.get("HALFWIDTH_TOKEN") or os.environ.get("HALFWIDTH_READ_TOKEN"))

@@ -1,1 +1,1 @@
-"""Figures and progress, as text for people."""
+"""Text and progress bars that show a run to the user."""

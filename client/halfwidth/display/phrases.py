@@ -1,8 +1,7 @@
-"""Figures and outcomes in words, for people."""
+"""Wording that the command line, the progress bar and notebooks share."""
 
 import math
 
-from halfwidth_core.display import UNKNOWN as UNKNOWN
 from halfwidth_core.display import to_html
 from halfwidth_core.models.decision import Decision, Reason
 from halfwidth_core.models.notes import headline_doubt
@@ -16,6 +15,7 @@ REASONS: dict[Reason, str] = {
     "manual": "it was stopped by hand before the tolerance was met",
     "finished": "the chains ended before the tolerance was met",
 }
+"""Each reason for a stop, as a clause that can follow "Stopped:"."""
 
 
 def result_html(decision: Decision, summary: Summary) -> str:
@@ -33,11 +33,18 @@ def result_html(decision: Decision, summary: Summary) -> str:
 
 
 def printable(text: str) -> str:
-    """With control characters spelt out, so that text from elsewhere can't steer a terminal."""
+    """Escape control characters, so that text from a file or a service can't control the terminal."""
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 
+def time_left(decision: Decision) -> str:
+    """The forecast in words, such as "about 3 min left"."""
+    seconds = decision.eta_seconds
+    return "time left unknown" if seconds is None else f"about {duration(seconds)} left"
+
+
 def duration(seconds: float) -> str:
+    """A time such as "45 s" or "3 h", in the largest unit of which it has at least two."""
     for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
         if seconds >= 2 * size:
             return f"{seconds / size:,.0f} {unit}"

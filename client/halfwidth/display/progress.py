@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from halfwidth.display.phrases import duration, printable
+from halfwidth.display.phrases import printable, time_left
 from halfwidth_core.models.decision import Decision
 
 
@@ -12,15 +12,17 @@ def status_line(decision: Decision) -> str:
     parts = [f"doubtful ({printable(decision.doubt)})"] if decision.doubt else []
     parts.append(f"{decision.draws:,} draws")
     if not decision.stop:
-        left = decision.eta_seconds
-        parts.append("time left unknown" if left is None else f"about {duration(left)} left")
+        parts.append(time_left(decision))
         parts.extend(printable(note.message) for note in decision.blockers[:1])
     return " · ".join(parts)
 
 
 @contextmanager
 def progress_bar(wanted: bool | None) -> Iterator[Callable[[Decision], None]]:
-    """Yields the function that updates it. With `None`, it shows only in a terminal or a notebook."""
+    """Show a bar while the block runs, and yield a function that updates it from a decision.
+
+    If `wanted` is `None`, the bar appears only in a terminal or a notebook.
+    """
     if wanted is False:
         yield lambda _: None
         return

@@ -1,17 +1,22 @@
-"""Arrow's parser, for the long stretches of plain numbers. It rounds correctly, and frees the GIL."""
+"""Parses long stretches of plain numbers with Arrow, which rounds correctly and releases the GIL."""
+
+import numpy as np
 
 from halfwidth_core.arrays import Array
 from halfwidth_core.formats.tables.body import parse_with_numpy
 
-_WORTH_THE_IMPORT = 2**18
+_MIN_ARROW_BYTES = 2**18
+"""For less text than this, importing Arrow takes longer than parsing with numpy."""
 
 
-def by_arrow(column: bytes) -> Array:
-    """One number a line. As one column, a wide table is as quick as a narrow one and comes out row by row."""
-    if len(column) < _WORTH_THE_IMPORT:
+def parse_with_arrow(column: bytes) -> Array:
+    """Parse text that has one number on each line.
+
+    The caller turns a table into one such column, so that a wide table is as fast as a narrow one.
+    """
+    if len(column) < _MIN_ARROW_BYTES:
         return parse_with_numpy(column)
 
-    import numpy as np
     import pyarrow as pa
     from pyarrow import csv
 

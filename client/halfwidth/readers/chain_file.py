@@ -1,4 +1,4 @@
-"""One file of draws, in whichever format, with its name on every error."""
+"""`ChainFile`, which reads one file of draws in any format, and functions on the files of one run."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -10,33 +10,46 @@ from typing import Any, Protocol
 import xxhash
 
 from halfwidth.display.phrases import printable
-from halfwidth.readers import npy
-from halfwidth.readers.coda import without_indexes
+from halfwidth.readers.formats.coda import without_indexes
 from halfwidth.readers.source import Contents, Options, Piece, Source, bad_file
-from halfwidth.readers.text import TextSource
+from halfwidth.readers.text import TextSource, format_readers
 from halfwidth_core.errors import InputError
 from halfwidth_core.formats.tables.lines import check_charset
 from halfwidth_core.models.decision import Decision
 from halfwidth_core.models.notes import Note, headline_doubt
 from halfwidth_core.names import MAX_NAME_LENGTH
 
-_LONGEST_NAME = 150
+_MAX_FILE_NAME_LENGTH = 150
+"""How much of a chain's name may come from its file's path. The rest is left for a label."""
 
 
 class Stream(Protocol):
-    def read(self, most: int, /) -> bytes: ...
+    """Where the bytes come from: an open file, or a `GrowingFile`."""
+
+    def read(self, max_bytes: int, /) -> bytes: ...
 
 
 class ChainFile:
+    """Reads the draws of one file, and puts the file's path on every error.
+
+    Attributes:
+        path: Where the file is.
+        name: The name of its chain in the run.
+        contents: What is known about the file so far.
+        rows: How many rows of draws have been returned.
+    """
+
     def __init__(self, path: Path, name: str, options: Options) -> None:
-        self.path, self.name, self._options = path, name, options
+        self.path = path
+        self.name = name
+        self._options = options
         self.contents = Contents()
         self.rows = 0
-        """Given so far."""
         self._source: Source | None = None
 
     @contextmanager
     def blamed(self) -> Iterator[None]:
+        """Add the file's path to any `InputError` or `OSError` that is raised inside the block."""
         try:
             yield
         except InputError as error:
@@ -44,20 +57,23 @@ class ChainFile:
         except OSError as error:
             raise bad_file(f"can't read {self.path}: {error.strerror}") from None
 
-    def read(self, stream: Stream, most: int) -> list[Piece] | None:
-        """The draws that up to `most` more bytes complete. `None` if there is nothing more for now."""
+    def read(self, stream: Stream, max_bytes: int) -> list[Piece] | None:
+        """Read up to `max_bytes`, and return the draws that they complete. `None` means nothing is new."""
         with self.blamed():
-            data = stream.read(most)
-            if self._source is None:
-                if not data:
-                    return None
-                is_npy = self._options.format == "npy" or npy.MAGIC.startswith(data[: len(npy.MAGIC)])
-                self._source = (npy.NpySource if is_npy else TextSource)(
-                    self.path, self._options, self.contents
-                )
-            return (
-                self._counted(self._source.feed(data)) if data else self._counted(self._source.more()) or None
-            )
+            if data := stream.read(max_bytes):
+                self._source = self._source or self._source_for(data)
+                return self._counted(self._source.feed(data))
+            held_back = self._source.drain() if self._source else []
+            return self._counted(held_back) or None
+
+    def _source_for(self, first_bytes: bytes) -> Source:
+        """The reader of the binary format that was asked for or that the file begins like, or of text."""
+        for name, reader in format_readers().items():
+            if issubclass(reader, Source) and (
+                self._options.format == name or reader.MAGIC.startswith(first_bytes[: len(reader.MAGIC)])
+            ):
+                return reader(self.path, self._options, self.contents)
+        return TextSource(self.path, self._options, self.contents)
 
     def end(self, whole: bool) -> Iterator[Piece]:
         """The last draws, once nothing more will be written. `whole` trusts a line that has no line end."""
@@ -65,22 +81,25 @@ class ChainFile:
             return
         with self.blamed():
             yield from self._counted(self._source.end(whole))
-            while pieces := self._source.more():
+            while pieces := self._source.drain():
                 yield from self._counted(pieces)
 
     def close(self) -> None:
-        if self._source:
-            self._source.close()
+        """Delete any temporary files."""
+        self.contents.temporary_files.close()
 
     def start_again(self) -> None:
         """Forget what was read."""
         self.close()
-        self.contents, self._source, self.rows = Contents(), None, 0
+        self.contents = Contents()
+        self.rows = 0
+        self._source = None
 
     def no_draws(self) -> InputError:
+        """The error for a file that ended without giving a draw."""
         warm_up = self.contents.warm_up
-        found = f"no draws after its {warm_up:,} rows of warm-up" if warm_up else "no draws"
-        return bad_file(f"{self.path} has {found}" if self._source else f"{self.path} is empty")
+        problem = f"no draws after its {warm_up:,} rows of warm-up" if warm_up else "no draws"
+        return bad_file(f"{self.path} has {problem}" if self._source else f"{self.path} is empty")
 
     def chain_name(self, label: str | None) -> str:
         """The name of the chain that has this label in the file's chain column, if it has such a column."""
@@ -93,27 +112,33 @@ class ChainFile:
         return name[: MAX_NAME_LENGTH - len(digest)] + digest
 
     def fields(self, piece: Piece, first: "ChainFile") -> dict[str, Any]:
-        """A push's keywords, with the columns in the order that `first` has them."""
-        own = self.contents.parameters
+        """The piece as keywords for a push, with its columns in the order of the run's `first` file.
+
+        Raises:
+            InputError: If the two files differ in their parameters or their number of walkers.
+        """
+        names = self.contents.parameters
         wanted = first.contents.parameters
-        push = piece.push
         if self.contents.ensemble != first.contents.ensemble:
             raise bad_file(
                 f"the walkers number {first.contents.ensemble} in {first.path} and {self.contents.ensemble} "
                 f"in {self.path}: the files must be chains of one sampler"
             )
-        if own != wanted:
-            for has, lacks in ((first, self), (self, first)):
-                known = set(lacks.contents.parameters)
-                for name in has.contents.parameters:
-                    if name not in known:
-                        raise bad_file(
-                            f"{lacks.path} has no column {name!r}, which {has.path} has: "
-                            "the files must be chains of one model"
-                        )
-            position = {name: i for i, name in enumerate(own)}
-            push = replace(push, draws=push.draws[:, [position[name] for name in wanted]])
-        return push.fields()
+        if names == wanted:
+            return piece.push.fields()
+        self._require_columns_of(first)
+        first._require_columns_of(self)
+        position = {name: i for i, name in enumerate(names)}
+        reordered = piece.push.draws[:, [position[name] for name in wanted]]
+        return replace(piece.push, draws=reordered).fields()
+
+    def _require_columns_of(self, other: "ChainFile") -> None:
+        names = set(self.contents.parameters)
+        if missing := [name for name in other.contents.parameters if name not in names]:
+            raise bad_file(
+                f"{self.path} has no column {missing[0]!r}, which {other.path} has: "
+                "the files must be chains of one model"
+            )
 
     def _counted(self, pieces: list[Piece]) -> list[Piece]:
         self.rows += sum(len(piece.push) for piece in pieces)
@@ -121,27 +146,36 @@ class ChainFile:
 
 
 def chain_files(paths: Sequence[Path], options: Options) -> list[ChainFile]:
-    """Each is named after its file, with as many of the folders as tell them apart."""
+    """A `ChainFile` for each path, apart from CODA indexes. Nothing is read yet.
+
+    Raises:
+        InputError: If the encoding is unknown, or two paths lead to the same file.
+    """
     if options.encoding is not None:
         check_charset(options.encoding)
-    paths, seen = without_indexes(paths), dict[str, Path]()
-    for path in paths:
+    chains = without_indexes(paths)
+    seen: dict[str, Path] = {}
+    for path in chains:
         if (real := os.path.realpath(path)) in seen:
             raise bad_file(
                 f"{seen[real]} and {path} are one file: the same draws twice would shrink the MCSE"
             )
         seen[real] = path
-    parts = [path.absolute().parts for path in paths]
-    for depth in range(1, max(map(len, parts)) + 1):
-        names = [printable("/".join(part[-depth:]))[-_LONGEST_NAME:] for part in parts]
+    return [ChainFile(path, name, options) for path, name in zip(chains, _chain_names(chains), strict=True)]
+
+
+def _chain_names(paths: Sequence[Path]) -> list[str]:
+    """The files' names, with as many of their folders as it takes to tell them apart."""
+    all_parts = [path.absolute().parts for path in paths]
+    for depth in range(1, max(map(len, all_parts)) + 1):
+        names = [printable("/".join(parts[-depth:]))[-_MAX_FILE_NAME_LENGTH:] for parts in all_parts]
         if len(set(names)) == len(names):
-            break
-    else:
-        names = [str(i) for i in range(len(paths))]
-    return [ChainFile(path, name, options) for path, name in zip(paths, names, strict=True)]
+            return names
+    return [str(i) for i in range(len(paths))]
 
 
 def default_burn_in(files: Sequence[ChainFile]) -> int | str:
+    """No burn-in if every file marks the end of its warm-up, and otherwise an automatic one."""
     return 0 if all(file.contents.marks_warm_up for file in files) else "auto"
 
 
@@ -156,7 +190,7 @@ def spec_fields(files: Sequence[ChainFile], chains: int) -> dict[str, Any]:
 
 
 def warnings_of(files: Sequence[ChainFile]) -> list[Note]:
-    """What the draws alone don't show."""
+    """The warnings that came from reading the files, each with its file's path."""
     return [
         note.model_copy(update={"message": f"{printable(str(file.path))}: {note.message}"})
         for file in files
@@ -165,7 +199,10 @@ def warnings_of(files: Sequence[ChainFile]) -> list[Note]:
 
 
 def with_warnings(decision: Decision, notes: Sequence[Note]) -> Decision:
-    """The decision with `notes` first among its warnings and its summary's, and its health to match."""
+    """A copy of the decision with `notes` put before its warnings and its summary's.
+
+    If one of the notes casts doubt, the copy is doubtful.
+    """
     summary = decision.summary
     if summary:
         summary = summary.model_copy(update={"warnings": [*notes, *summary.warnings]})

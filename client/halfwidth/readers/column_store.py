@@ -1,7 +1,8 @@
-"""Values that come one parameter after another, kept on disk until they can be given row by row."""
+"""Temporary storage for formats that write all of one parameter's values before the next parameter's."""
 
 import tempfile
 from collections.abc import Sequence
+from contextlib import ExitStack
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -9,18 +10,22 @@ from numpy.typing import DTypeLike
 from halfwidth_core.arrays import Array
 from halfwidth_core.errors import HalfwidthError
 
-_VALUES_AT_ONCE = 2**19
+_VALUES_PER_READ = 2**19
+"""Reading more at once would take more memory, and reading fewer would take more seeks."""
 _BYTES_IN_MEMORY = 2**23
+"""A store that grows beyond this moves to disk."""
 
 
 class ColumnStore:
-    def __init__(self, dtype: DTypeLike) -> None:
+    """Takes values column by column, and returns them row by row. Closing `cleanup` deletes them."""
+
+    def __init__(self, dtype: DTypeLike, cleanup: ExitStack) -> None:
         self._dtype = np.dtype(dtype)
-        self._file = tempfile.SpooledTemporaryFile(_BYTES_IN_MEMORY)  # noqa: SIM115
-        self.given = 0
-        """Rows so far."""
+        self._file = cleanup.enter_context(tempfile.SpooledTemporaryFile(_BYTES_IN_MEMORY))  # noqa: SIM115
+        self.rows_read = 0
 
     def write(self, data: bytes) -> None:
+        """Append the bytes of more values."""
         try:
             self._file.seek(0, 2)
             self._file.write(data)
@@ -30,14 +35,12 @@ class ColumnStore:
             ) from None
 
     def next_rows(self, starts: Sequence[int], length: int) -> Array:
-        """Of the columns that begin at these positions and have `length` values. None are left at the end."""
-        rows, size = min(length - self.given, max(1, _VALUES_AT_ONCE // len(starts))), self._dtype.itemsize
+        """The next rows of the columns that begin at `starts` and have `length` values. Empty at the end."""
+        rows = min(length - self.rows_read, max(1, _VALUES_PER_READ // len(starts)))
+        size = self._dtype.itemsize
         columns = []
         for start in starts:
-            self._file.seek((start + self.given) * size)
+            self._file.seek((start + self.rows_read) * size)
             columns.append(np.frombuffer(self._file.read(rows * size), self._dtype))
-        self.given += rows
+        self.rows_read += rows
         return np.column_stack(columns)
-
-    def close(self) -> None:
-        self._file.close()

@@ -1,33 +1,36 @@
-"""A file's own count of its iterations, which shows rows that come twice and rows that are missing."""
+"""Checks a file's column of iteration numbers for rows that are repeated or missing."""
 
 from collections import Counter
 
 import numpy as np
 
-from halfwidth.readers.columns import is_whole, refuse_cells
+from halfwidth.readers.dialect import is_whole, refuse_cells
 from halfwidth_core.arrays import Array
 
 _MAX_STEPS = 1000
-"""Distinct steps that are remembered. A counter with more has no regular step to speak of."""
-_GAP = 1.5
-"""A step of this many usual ones lacks a row. Less is a log that counts 1, 100, 200, or ends off the beat."""
+"""How many different step sizes are remembered. A counter with more has no regular step anyway."""
+_MIN_GAP_RATIO = 1.5
+"""A step this many times the usual one means that rows are missing.
+
+A lower ratio would flag logs that count 1, 100, 200, or whose last step is irregular.
+"""
 
 
 class IterationCounter:
     """Follows one chain's counter column.
 
     Args:
-        name: The column's.
+        name: The column's name.
         advice: What to say after "doesn't count on", when a count repeats or goes back.
     """
 
     def __init__(self, name: str, advice: str) -> None:
         self._name = name
         self._advice = advice
-        self._reached = -np.inf
+        self._last_count = -np.inf
         self._steps = Counter[int]()
-        self._first_taken: dict[int, tuple[int, int]] = {}
-        """The line on which each step was first taken, and the count there."""
+        self._first_seen: dict[int, tuple[int, int]] = {}
+        """For each step size, the line on which it first occurred and the count on that line."""
 
     def advance(self, counts: Array, lines: Array) -> None:
         """Take the next rows' counts.
@@ -35,26 +38,26 @@ class IterationCounter:
         Raises:
             InputError: If one isn't a whole number above the one before.
         """
-        before = np.concatenate([[self._reached], counts[:-1]])
+        before = np.concatenate([[self._last_count], counts[:-1]])
         wrong = ~is_whole(counts) | (counts <= before)
         refuse_cells(wrong, counts, lines, self._name, f"doesn't count on{self._advice}")
-        self._reached = counts[-1]
-        steps, firsts, times = np.unique(counts - before, return_index=True, return_counts=True)
-        for step, first, taken in zip(steps, firsts, times, strict=True):
+        self._last_count = counts[-1]
+        steps, first_rows, frequencies = np.unique(counts - before, return_index=True, return_counts=True)
+        for step, row, frequency in zip(steps, first_rows, frequencies, strict=True):
             if np.isfinite(step) and (int(step) in self._steps or len(self._steps) < _MAX_STEPS):
-                self._steps[int(step)] += int(taken)
-                self._first_taken.setdefault(int(step), (int(lines[first]), int(counts[first])))
+                self._steps[int(step)] += int(frequency)
+                self._first_seen.setdefault(int(step), (int(lines[row]), int(counts[row])))
 
     def gaps(self) -> str | None:
-        """A sentence on the rows that are missing so far, if the counter ever skips its commonest step."""
+        """A warning about the rows that are missing so far, or `None` if the counter has skipped none."""
         usual = min(self._steps, key=lambda step: (-self._steps[step], step), default=0)
-        jumps = [step for step in self._steps if step >= _GAP * usual]
+        jumps = [step for step in self._steps if step >= _MIN_GAP_RATIO * usual]
         if not jumps:
             return None
         missing = sum((round(step / usual) - 1) * self._steps[step] for step in jumps)
         places = sum(self._steps[step] for step in jumps)
-        first = min(jumps, key=self._first_taken.__getitem__)
-        line, count = self._first_taken[first]
+        first = min(jumps, key=self._first_seen.__getitem__)
+        line, count = self._first_seen[first]
         amount = "1 row is" if missing == 1 else f"{missing:,} rows are"
         where = "on" if places == 1 else f"in {places:,} places, first on"
         return (

@@ -1,4 +1,4 @@
-"""A file's bytes, each once and in order, while another program may be writing it."""
+"""Reads a file that another program may still be writing, and notices if it is rewritten."""
 
 import os
 import stat
@@ -12,74 +12,88 @@ from halfwidth_core.errors import InputError
 
 CHANGED = "file_changed"
 """The code of the error for a file that was truncated or replaced."""
-_EDGE = 2**12
-_AT_ONCE = 2**20
+_EDGE_BYTES = 2**12
+"""Each read checks this many of the first and last bytes read so far. Checking all would be slow."""
+_HASH_CHUNK_BYTES = 2**20
 
 
-def _stamp(path: Path) -> tuple[int, int, int] | None:
+def _version_of(path: Path) -> tuple[int, int, int] | None:
+    """The file's inode, size and time of last change, or `None` if it doesn't exist."""
     try:
-        found = path.stat()
+        status = path.stat()
     except FileNotFoundError:
         return None
-    if not stat.S_ISREG(found.st_mode):
+    if not stat.S_ISREG(status.st_mode):
         raise bad_file("this isn't a regular file, so it can't be followed")
-    return found.st_ino, found.st_size, found.st_mtime_ns
+    return status.st_ino, status.st_size, status.st_mtime_ns
 
 
 class GrowingFile:
-    """It is opened anew for each read, so it may be missing for a while, or be replaced by a longer copy.
+    """Returns each of a file's bytes once, in order.
 
-    With `stale`, a file that is there already is an earlier run's, and isn't read until it changes.
+    The file is opened again for each read, so it may be missing for a while or be replaced by a longer copy.
+
+    Args:
+        path: The file, which need not exist yet.
+        stale: Whether a file that exists already is from an earlier run. It is then ignored until it changes.
     """
 
     def __init__(self, path: Path, stale: bool = False) -> None:
         self._path = path
-        found = _stamp(path)
-        self._stale = found if stale else None
+        version = _version_of(path)
+        self._stale_version = version if stale else None
         self._inode = self.position = 0
         self._head = self._tail = b""
         self._hash = xxhash.xxh3_128()
 
     @property
     def is_stale(self) -> bool:
-        return self._stale is not None
+        """Whether the file is still the one from an earlier run."""
+        return self._stale_version is not None
 
     def size(self) -> int:
-        found = _stamp(self._path)
-        return found[1] if found else 0
+        """The file's size in bytes, or 0 if it doesn't exist."""
+        version = _version_of(self._path)
+        return version[1] if version else 0
 
-    def read(self, most: int) -> bytes:
-        if self._stale and _stamp(self._path) == self._stale:
+    def read(self, max_bytes: int) -> bytes:
+        """Return up to `max_bytes` new bytes.
+
+        Raises:
+            InputError: With the code `CHANGED`, if the file no longer begins with what was read from it.
+        """
+        if self._stale_version and _version_of(self._path) == self._stale_version:
             return b""
-        self._stale = None
+        self._stale_version = None
         try:
             with self._path.open("rb", buffering=0) as file:
                 # Reading first means that a rewrite between the two steps is caught.
                 file.seek(self.position)
-                data = file.read(most)
-                self._check(file)
+                data = file.read(max_bytes)
+                self._check_unchanged(file)
         except FileNotFoundError:
             return b""
         self.position += len(data)
-        self._head += data[: _EDGE - len(self._head)]
-        self._tail = (self._tail + data[-_EDGE:])[-_EDGE:]
+        self._head += data[: _EDGE_BYTES - len(self._head)]
+        self._tail = (self._tail + data[-_EDGE_BYTES:])[-_EDGE_BYTES:]
         self._hash.update(data)
         return data
 
-    def _check(self, file: BinaryIO) -> None:
-        found = os.fstat(file.fileno())
-        if found.st_size < self.position:
-            how = "truncated" if found.st_ino == self._inode else "replaced"
+    def _check_unchanged(self, file: BinaryIO) -> None:
+        """Compare the file with what was read: all of it for a new inode, and otherwise its two ends."""
+        status = os.fstat(file.fileno())
+        if status.st_size < self.position:
+            how = "truncated" if status.st_ino == self._inode else "replaced"
             raise InputError(
                 CHANGED,
-                f"the file was {how}: it has {found.st_size:,} bytes, and {self.position:,} were read",
+                f"the file was {how}: it has {status.st_size:,} bytes, and {self.position:,} were read",
             )
         file.seek(0)
-        if found.st_ino != self._inode:
-            again = xxhash.xxh3_128()
-            for start in range(0, self.position, _AT_ONCE):
-                again.update(file.read(min(_AT_ONCE, self.position - start)))
-            same = again.digest() == self._hash.digest()
+        if status.st_ino != self._inode:
+            new_hash = xxhash.xxh3_128()
+            for start in range(0, self.position, _HASH_CHUNK_BYTES):
+                new_hash.update(file.read(min(_HASH_CHUNK_BYTES, self.position - start)))
+            same = new_hash.digest() == self._hash.digest()
         else:
             head = file.read(len(self._head))
             file.seek(self.position - len(self._tail))
@@ -88,4 +102,4 @@ class GrowingFile:
             raise InputError(
                 CHANGED, "the file was replaced or rewritten: it no longer begins with what was read from it"
             )
-        self._inode = found.st_ino
+        self._inode = status.st_ino

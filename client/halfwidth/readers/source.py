@@ -1,9 +1,10 @@
-"""What the reader of each format has in common."""
+"""The `Source` interface, which turns a file's bytes into draws, and the types that all formats share."""
 
 from abc import ABC, abstractmethod
+from contextlib import ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from halfwidth_core.models.push import Push
 
 
 class Options(NamedTuple):
-    """What the user says of the files. Each is recognised when left out."""
+    """The flags `--format`, `--encoding` and `--weights`. Each is detected from the file if it is `None`."""
 
     format: str | None = None
     encoding: str | None = None
@@ -27,40 +28,45 @@ class Piece(NamedTuple):
 
     push: Push
     chain: str | None = None
-    """Which of the file's chains, if it has a column for that."""
+    """The chain's label, if the file has a column that says which chain a row belongs to."""
 
 
 @dataclass
 class Contents:
-    """What has been learnt of a file, apart from its draws."""
+    """What is known so far about a file, apart from its draws. Its reader fills this in as it goes."""
 
     kind: str = "table"
+    """The format, in words for the user."""
     parameters: list[str] = field(default_factory=list)
     """Empty until the first row has come."""
     left_out: list[str] = field(default_factory=list)
+    """The columns that aren't parameters."""
     chains: list[str] = field(default_factory=list)
     """The values of its chain column, if it has one."""
     marks_warm_up: bool = False
-    """Whether the rows that are given are known to come after a warm-up."""
+    """Whether the file shows where its warm-up ends, so that no burn-in is needed."""
     warm_up: int = 0
-    """Rows that were dropped as that."""
+    """How many rows were dropped as warm-up."""
     ensemble: int = 1
-    """Walkers, whose rows come in turn."""
+    """The number of walkers, whose rows come in turn."""
     ended: bool = False
     """Whether the file shows that its sampler is done."""
     cut_short: bool = False
-    """Whether, at its end, it has fewer draws than its own settings promise and no sign of being done."""
+    """Whether the file stops before the draws that its settings promise, with no sign of being done."""
     warnings: dict[str, Note] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)
+    """Things to tell the user that are too slight to be warnings."""
     gaps: dict[object, str] = field(default_factory=dict)
     """A sentence for each counter that shows rows to be missing."""
+    temporary_files: ExitStack = field(default_factory=ExitStack)
+    """Whatever a reader enters here is closed along with the file."""
 
     def warn(self, code: str, message: str, doubt: str | None = None) -> None:
-        """The first of each code is kept. `doubt` is for one that makes the run doubtful."""
+        """Add a warning, unless there is one with this code. With a `doubt`, it makes the run doubtful."""
         self.warnings.setdefault(code, Note(code=code, message=message, doubt=doubt))
 
     def note_gaps(self, counter: object, message: str | None) -> None:
-        """Replace what `counter` said before: more rows may show more gaps, or that its step has changed."""
+        """Set or clear a counter's message about missing rows. Later rows can change it either way."""
         if message is None:
             self.gaps.pop(counter, None)
         else:
@@ -72,40 +78,46 @@ class Contents:
         return [*self.warnings.values(), *missing[:1]]
 
 
+@dataclass
 class Source(ABC):
-    """Turns one file's bytes into draws. Its errors and warnings leave the file's name to the caller."""
+    """Turns one file's bytes into draws. Subclass it for a format that isn't delimited text.
 
-    def __init__(self, path: Path, options: Options, contents: Contents) -> None:
-        self.path, self.options, self.contents = path, options, contents
+    Its errors and warnings don't name the file, because `ChainFile` adds the name.
+    """
+
+    path: Path
+    options: Options
+    contents: Contents
+
+    MAGIC: ClassVar[bytes]
+    """For a binary format, the bytes that each of its files begins with."""
 
     @abstractmethod
     def feed(self, data: bytes) -> list[Piece]:
-        """The draws that these next bytes complete."""
+        """Take the file's next bytes, which may be cut anywhere, and return the draws that they complete."""
 
-    def more(self) -> list[Piece]:
-        """Draws that were held back, when there are no bytes to feed. Nothing means that none are left."""
+    def drain(self) -> list[Piece]:
+        """Return some of the draws that were held back, or an empty list if none are ready."""
         return []
 
     @abstractmethod
     def end(self, whole: bool) -> list[Piece]:
-        """No more bytes will come. `whole` says to trust a last line that has no line end."""
-
-    def close(self) -> None:  # noqa: B027
-        """Let go of any temporary file."""
+        """Return the last draws, once no more bytes will come. `whole` trusts a line with no line end."""
 
 
 def bad_file(detail: str) -> InputError:
+    """The error for a file that can't be read as draws."""
     return InputError("invalid_file", detail)
 
 
-def numbered(width: int) -> list[str]:
-    """Names for columns that have none."""
-    return [f"x{i}" for i in range(width)]
-
-
 def note_non_finite(contents: Contents, draws: Array, places: Array, place: str) -> None:
-    """The summary marks the parameter. This says where to look."""
+    """Warn of the file's first NaN or infinite draw, and say where it is.
+
+    `places` has a number for each row of `draws`, and `place` says what those count: "line" or "row".
+    """
     if "non_finite_cell" not in contents.warnings and not (finite := np.isfinite(draws)).all():
         row, column = np.unravel_index(finite.argmin(), finite.shape)
-        found = "missing or NaN" if np.isnan(draws[row, column]) else "infinite"
-        contents.warn("non_finite_cell", f"{place} {places[row]}: {contents.parameters[column]!r} is {found}")
+        problem = "missing or NaN" if np.isnan(draws[row, column]) else "infinite"
+        contents.warn(
+            "non_finite_cell", f"{place} {places[row]}: {contents.parameters[column]!r} is {problem}"
+        )

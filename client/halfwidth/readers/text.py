@@ -1,45 +1,48 @@
-"""Any format that is delimited text. The first row, with what stands above it, says which."""
+"""Reads any format that is delimited text, by parsing the table and passing its rows to a `Dialect`."""
 
+from importlib import import_module
 from pathlib import Path
 
-from halfwidth.readers import coda, getdist, stan
-from halfwidth.readers.bulk import by_arrow
-from halfwidth.readers.columns import Dialect, Opening
-from halfwidth.readers.cosmosis import CosmoSis
-from halfwidth.readers.nonmem import McmcTables, Nonmem
+from halfwidth.readers import FORMATS
+from halfwidth.readers.bulk import parse_with_arrow
+from halfwidth.readers.dialect import Dialect, FileStart
+from halfwidth.readers.formats import stan
+from halfwidth.readers.formats.nonmem import McmcTableFilter
+from halfwidth.readers.formats.table import Table
 from halfwidth.readers.roles import labels_chains
 from halfwidth.readers.source import Contents, Options, Piece, Source, bad_file
-from halfwidth.readers.table import Table
 from halfwidth_core.formats.tables.body import Block
 from halfwidth_core.formats.tables.reader import TableReader
 
 _MAX_COMMENTS = 1000
-_DIALECTS: dict[str, type[Dialect]] = {
-    "stan": stan.Stan,
-    "coda": coda.Coda,
-    "cosmosis": CosmoSis,
-    "getdist": getdist.GetDist,
-    "nonmem": Nonmem,
-    "table": Table,
-}
+"""How many of the comments above the first row are kept. A format's settings are among the first."""
+
+
+def format_readers() -> dict[str, type[Dialect] | type[Source]]:
+    """The class that reads each format, in the order in which they are tried."""
+    return {name: import_module(f"halfwidth.readers.formats.{name}").READER for name in FORMATS}
 
 
 class TextSource(Source):
+    """Parses delimited text, and chooses its `Dialect` once the first rows have come."""
+
     def __init__(self, path: Path, options: Options, contents: Contents) -> None:
         super().__init__(path, options, contents)
-        self._reader = TableReader(charset=options.encoding, bulk=by_arrow, holds_labels=labels_chains)
-        self._tables = McmcTables()
+        self._reader = TableReader(
+            charset=options.encoding, bulk=parse_with_arrow, holds_labels=labels_chains
+        )
+        self._nonmem_filter = McmcTableFilter()
         self._comments: list[tuple[int, str]] = []
         self._dialect: Dialect | None = None
 
     def feed(self, data: bytes) -> list[Piece]:
-        return self._take(self._reader.feed(self._tables.feed(data)))
+        return self._take(self._reader.feed(self._nonmem_filter.feed(data)))
 
-    def more(self) -> list[Piece]:
-        return self._dialect.more() if self._dialect else []
+    def drain(self) -> list[Piece]:
+        return self._dialect.drain() if self._dialect else []
 
     def end(self, whole: bool) -> list[Piece]:
-        pieces = self._take(self._reader.feed(self._tables.end()))
+        pieces = self._take(self._reader.feed(self._nonmem_filter.end()))
         pieces += self._take(self._reader.flush())
         line = self._reader.open_line()
         if line and (not whole or self._reader.is_cut_short()):
@@ -51,27 +54,26 @@ class TextSource(Source):
         if self._dialect:
             self._dialect.end()
         else:
-            stan.refuse_other_methods(stan.settings_in(self._comments), [])
+            # There was no row of numbers. Raise an error that says why, if the text shows a reason.
+            stan.refuse_other_methods(stan.stan_settings(self._comments), [])
             self._reader.lone_header()
         return pieces
 
-    def close(self) -> None:
-        if self._dialect:
-            self._dialect.close()
-
     def _take(self, block: Block) -> list[Piece]:
+        """Pass a block to the dialect. Until the first row comes, only collect the comments."""
         self.contents.ended |= stan.has_footer(block.comments)
         if self._dialect is None:
             self._comments = [*self._comments, *block.comments][:_MAX_COMMENTS]
             if (heading := self._reader.heading) is None:
                 return []
             text = self._reader.text_columns
-            opening = Opening(self.path, self.options, heading, self._comments, block, text)
-            self._dialect = self._recognise(opening)
-        return self._dialect.take(block) if len(block.lines) or block.comments else []
+            start = FileStart(self.path, self.options, heading, self._comments, block, text)
+            self._dialect = self._choose_dialect(start)
+        self._dialect.take_comments(block)
+        return self._dialect.take(block) if len(block.lines) else []
 
-    def _recognise(self, opening: Opening) -> Dialect:
-        heading, name = opening.heading, self.options.format
+    def _choose_dialect(self, start: FileStart) -> Dialect:
+        heading = start.heading
         if heading.guessed:
             self.contents.warn(
                 "encoding",
@@ -84,9 +86,10 @@ class TextSource(Source):
                 f"the comment on line {heading.line} was taken for the header, though that on line "
                 f"{heading.rival} would fit too: if the names look wrong, remove one",
             )
-        name = name or next(name for name, dialect in _DIALECTS.items() if dialect.recognises(opening))
-        if name not in _DIALECTS:
+        dialects = {name: reader for name, reader in format_readers().items() if issubclass(reader, Dialect)}
+        name = self.options.format or next(name for name in dialects if dialects[name].recognises(start))
+        if name not in dialects:
             raise bad_file(f"text can't be read in the format {name!r}")
-        if self.options.weights not in (None, "none") and not issubclass(_DIALECTS[name], Table):
+        if self.options.weights not in (None, "none") and not issubclass(dialects[name], Table):
             raise bad_file(f"--weights is for plain tables, and this is in the format {name!r}")
-        return _DIALECTS[name](opening, self.contents)
+        return dialects[name](start, self.contents)

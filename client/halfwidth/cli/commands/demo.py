@@ -27,6 +27,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 @contextmanager
 def _service(url: str | None) -> Iterator[str]:
+    """Yield `url`, or if there is none, the URL of a temporary service that ends with the block."""
     if url:
         yield url
         return
@@ -38,8 +39,8 @@ def _service(url: str | None) -> Iterator[str]:
 
     with tempfile.TemporaryDirectory(prefix="halfwidth-") as folder:
         settings = Settings.given(host="127.0.0.1", port=0, data_dir=folder)
-        with running(settings.model_copy(update={"redis_url": None})) as own:
-            yield own
+        with running(settings.model_copy(update={"redis_url": None})) as temporary_url:
+            yield temporary_url
 
 
 def main(arguments: Namespace) -> int:
@@ -51,17 +52,18 @@ def main(arguments: Namespace) -> int:
     if arguments.list:
         rows = []
         for name, demo in DEMOS.items():
-            rows.append([name + " *" * demo.tours, demo.about])
+            rows.append([f"{name} *" if demo.tours else name, demo.about])
             rows += [["", f"  --data columns: {demo.columns}"]] if demo.columns else []
         print(f"{output.aligned(rows, left=(0, 1))}\n\n* Works with --estimator regenerative.")
         return 0
     sampler, fields = prepare(arguments.sampler, arguments.data, rule_fields(arguments))
     demo = DEMOS[arguments.sampler]
+    # Refuse a bad rule before a service is started.
     spec_from(sampler.parameters, {**fields, "chains": arguments.chains})
     name = arguments.run or fresh_name(arguments.sampler)
     with _service(arguments.url) as url:
-        shown = url.rpartition("@")[2]
-        print(f"{demo.about}\nPushing run {name!r} to {shown}", file=sys.stderr)
+        url_without_password = url.rpartition("@")[2]
+        print(f"{demo.about}\nPushing run {name!r} to {url_without_password}", file=sys.stderr)
         result = run_until(
             sampler,
             chains=arguments.chains,

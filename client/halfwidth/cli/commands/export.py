@@ -3,6 +3,7 @@
 The run may go on meanwhile. The file has the run's state, which is a summary and not the draws.
 """
 
+import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
@@ -16,8 +17,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(arguments: Namespace) -> int:
-    import sys
-
     from halfwidth.client import Client
 
     with Client(arguments.url) as client:

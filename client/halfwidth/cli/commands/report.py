@@ -20,12 +20,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(arguments: Namespace) -> int:
-    from halfwidth.cli.reader import reader
+    from halfwidth.cli.reader import read_only_client
     from halfwidth.cli.report_page import report_page
     from halfwidth.display.phrases import printable
     from halfwidth_core.errors import InputError
 
-    with reader(arguments.url) as client:
+    with read_only_client(arguments.url) as client:
         page = report_page(client.run(arguments.run), arguments.parameters)
     try:
         arguments.output.write_text(page, "utf-8")

@@ -37,8 +37,9 @@ def main(arguments: Namespace) -> int:
     from halfwidth_service.server import serve
     from halfwidth_service.settings import Settings
 
-    settings = Settings.given(**{k: v for k, v in vars(arguments).items() if k in Settings.model_fields})
-    kept = "the Redis that was given" if settings.redis_url else settings.data_dir
+    flags = {name: value for name, value in vars(arguments).items() if name in Settings.model_fields}
+    settings = Settings.given(**flags)
+    storage = "the Redis that was given" if settings.redis_url else settings.data_dir
     with suppress(KeyboardInterrupt):
-        serve(settings, lambda url: print(f"Serving at {url} with runs kept in {kept}", flush=True))
+        serve(settings, lambda url: print(f"Serving at {url} with runs kept in {storage}", flush=True))
     return 0

@@ -19,7 +19,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def main(arguments: Namespace) -> int:
     from halfwidth.cli import DONE, following, output, status_text
-    from halfwidth.cli.reader import reader
+    from halfwidth.cli.reader import read_only_client
     from halfwidth_core.errors import InputError
     from halfwidth_core.models.listings import RunPage
 
@@ -27,7 +27,7 @@ def main(arguments: Namespace) -> int:
         raise InputError("invalid_usage", "--json with --follow prints when a run stops, so name the RUN")
     if arguments.run is None and arguments.strict:
         raise InputError("invalid_usage", "--strict judges one run, so name the RUN")
-    with reader(arguments.url) as client:
+    with read_only_client(arguments.url) as client:
         if arguments.run is None:
             if arguments.follow:
                 following.follow_all(client)

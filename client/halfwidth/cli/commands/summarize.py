@@ -24,19 +24,20 @@ def main(arguments: Namespace) -> int:
     from halfwidth.cli import output
     from halfwidth.display.phrases import printable
     from halfwidth.readers.finished import summarize_files
+    from halfwidth_core.rules.decision import rule_holds
 
     files = files_from(arguments)
     summary, decision = summarize_files(files, rule_fields(arguments))
     for file in files:
         for remark in file.contents.remarks:
             print(printable(f"Note: {file.path}: {remark}"), file=sys.stderr)
-    holds = "holds" if decision.reason == "tolerance_met" else "doesn't hold"
-    verdict = f"The rule {holds} for {output.size_of(summary)}."
+    holds = "holds" if rule_holds(decision) else "doesn't hold"
+    statement = f"The rule {holds} for {output.size_of(summary)}."
     if decision.reason == "max_divergences":
-        verdict += f" More than {arguments.max_divergences:,} of them diverged."
+        statement += f" More than {arguments.max_divergences:,} of them diverged."
     elif decision.draws_remaining:
-        verdict += f" It may take about {decision.draws_remaining:,} more."
-    lines = [output.headline(decision, verdict), *output.notes("Not met", decision.blockers)]
+        statement += f" It may take about {decision.draws_remaining:,} more."
+    lines = [output.headline(decision, statement), *output.notes("Not met", decision.blockers)]
     if arguments.json:
         print(summary.model_dump_json())
         print(*lines, sep="\n", file=sys.stderr)

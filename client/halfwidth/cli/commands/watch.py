@@ -48,12 +48,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 
     # argparse drops the `--`, and would take the command's words for more files.
     def parse_up_to_the_command(args: Sequence[str], namespace: Any = None) -> tuple[Namespace, list[str]]:
-        at = args.index("--") if "--" in args else len(args)
-        if args[at:] == ["--"]:
+        dashes = args.index("--") if "--" in args else len(args)
+        if args[dashes:] == ["--"]:
             parser.error("a command must follow --")
-        found, unknown = parse(args[:at], namespace)
-        found.command = args[at + 1 :]
-        return found, unknown
+        parsed, unknown = parse(args[:dashes], namespace)
+        parsed.command = args[dashes + 1 :]
+        return parsed, unknown
 
     parser.parse_known_args = parse_up_to_the_command  # type: ignore[assignment,method-assign]
 

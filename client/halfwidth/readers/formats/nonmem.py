@@ -1,38 +1,38 @@
-"""NONMEM's `.ext` file: burn-in at negative iterations, then the draws, then rows that summarise them."""
+"""Reads NONMEM's `.ext` file, which has burn-in at negative iterations, then draws, then summary rows."""
 
 import re
 
 import numpy as np
 
-from halfwidth.readers.columns import Opening
+from halfwidth.readers.dialect import FileStart
+from halfwidth.readers.formats.table import Table
 from halfwidth.readers.roles import Roles
 from halfwidth.readers.source import Contents, Piece, bad_file
-from halfwidth.readers.table import Table
 from halfwidth_core.errors import InputError
 from halfwidth_core.formats.tables.body import Block
 
 _TITLE_START = b"TABLE NO."
 _TITLE = re.compile(r"\W*TABLE\W+NO\W+[0-9]+\W*:\W*([^:]*)")
-_OWN_NAME = re.compile(r"THETA[0-9]+|(OMEGA|SIGMA)\([0-9]+,[0-9]+\)|[A-Z]*OBJ")
-_SUMMARY_ROWS = -(10**9)
+_NONMEM_COLUMN = re.compile(r"THETA[0-9]+|(OMEGA|SIGMA)\([0-9]+,[0-9]+\)|[A-Z]*OBJ")
+_FIRST_SUMMARY_ITERATION = -(10**9)
 """This iteration and those below it label the means, the standard errors and so on."""
 
 
-def _other_method_in(title: str) -> str | None:
+def _non_mcmc_method(title: str) -> str | None:
     """The method that a table's title names, unless it is an MCMC method or the title names none."""
-    found = _TITLE.match(title)
-    method = found[1].strip(' ,;"\t\r\n') if found else ""
+    match = _TITLE.match(title)
+    method = match[1].strip(' ,;"\t\r\n') if match else ""
     return None if not method or re.search("bayes|nuts|mcmc", method, re.IGNORECASE) else method
 
 
-def _no_draws(method: str) -> InputError:
+def _no_draws_error(method: str) -> InputError:
     return bad_file(
         f"NONMEM's method {method!r:.80} wrote this table, so it holds no MCMC draws: "
         "give the table of a BAYES or NUTS step"
     )
 
 
-class McmcTables:
+class McmcTableFilter:
     """Blanks the tables of a run's other estimation steps, so that the lines keep their numbers.
 
     The bytes of a file that doesn't begin with NONMEM's title pass unchanged.
@@ -42,9 +42,9 @@ class McmcTables:
         self._is_nonmem = True
         self._begun = False
         self._open_line = b""
-        self._skipped: str | None = None
+        self._skipped_method: str | None = None
         """The method of the table that is being skipped."""
-        self._found = False
+        self._has_mcmc_table = False
 
     def feed(self, data: bytes) -> bytes:
         """`data` without the other tables. What may be the start of a title is held back."""
@@ -62,16 +62,17 @@ class McmcTables:
 
     def end(self) -> bytes:
         """What was held back. Raises `InputError` if no table was that of an MCMC step."""
-        if self._skipped and not self._found:
-            raise _no_draws(self._skipped)
-        return b"" if self._skipped else self._open_line
+        if self._skipped_method and not self._has_mcmc_table:
+            raise _no_draws_error(self._skipped_method)
+        return b"" if self._skipped_method else self._open_line
 
     def _filtered(self, line: bytes) -> bytes:
+        """The line itself, or only its line end if it belongs to a table that is being skipped."""
         self._begun = True
         if line.startswith(_TITLE_START):
-            self._skipped = _other_method_in(line.decode(errors="replace"))
-            self._found |= self._skipped is None
-        return line[len(line.rstrip(b"\r\n")) :] if self._skipped else line
+            self._skipped_method = _non_mcmc_method(line.decode(errors="replace"))
+            self._has_mcmc_table |= self._skipped_method is None
+        return line[len(line.rstrip(b"\r\n")) :] if self._skipped_method else line
 
 
 def _could_be_a_title(start: bytes) -> bool:
@@ -79,32 +80,35 @@ def _could_be_a_title(start: bytes) -> bool:
 
 
 class Nonmem(Table):
+    """A plain table, without its burn-in, its summary rows and its objective function."""
+
     @staticmethod
-    def recognises(opening: Opening) -> bool:
-        names = opening.heading.names or [""]
+    def recognises(start: FileStart) -> bool:
+        names = start.heading.names or [""]
         if names[0].lower() != "iteration":
             return False
-        return bool(_TITLE.match(opening.heading.title)) or any(map(_OWN_NAME.fullmatch, names))
+        return bool(_TITLE.match(start.heading.title)) or any(map(_NONMEM_COLUMN.fullmatch, names))
 
-    def __init__(self, opening: Opening, contents: Contents) -> None:
-        if method := _other_method_in(opening.heading.title):
-            raise _no_draws(method)
-        super().__init__(opening, contents)
+    def __init__(self, start: FileStart, contents: Contents) -> None:
+        if method := _non_mcmc_method(start.heading.title):
+            raise _no_draws_error(method)
+        super().__init__(start, contents)
         contents.kind = "NONMEM table"
 
-    def _find_roles(self, opening: Opening) -> Roles:
-        roles = super()._find_roles(opening)
+    def _find_roles(self, start: FileStart) -> Roles:
+        roles = super()._find_roles(start)
         roles.bookkeeping |= {i for i, name in enumerate(self._names) if re.fullmatch("[A-Z]*OBJ", name)}
         return roles
 
     def take(self, block: Block) -> list[Piece]:
-        if not len(block.lines):
-            return []
         iterations = block.values[:, 0]
-        summary = iterations <= _SUMMARY_ROWS
-        burn_in = (iterations < 0) & ~summary
-        self._contents.warm_up += int(np.count_nonzero(burn_in))
+        is_summary = iterations <= _FIRST_SUMMARY_ITERATION
+        is_burn_in = (iterations < 0) & ~is_summary
+        self._contents.warm_up += int(np.count_nonzero(is_burn_in))
         self._contents.marks_warm_up = self._contents.warm_up > 0
-        self._contents.ended |= bool(summary.any())
-        draws = ~(summary | burn_in)
-        return super().take(Block(block.values[draws], block.lines[draws], block.comments))
+        self._contents.ended |= bool(is_summary.any())
+        is_draw = ~(is_summary | is_burn_in)
+        return super().take(Block(block.values[is_draw], block.lines[is_draw], [])) if is_draw.any() else []
+
+
+READER = Nonmem

@@ -1,4 +1,4 @@
-"""Plain tables, and logs such as BEAST's, RevBayes's and MrBayes's, which are tables with a counter."""
+"""Reads plain tables, including the logs of BEAST, RevBayes and MrBayes, which are tables with a counter."""
 
 import math
 import re
@@ -7,16 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from halfwidth.readers import weights
-from halfwidth.readers.columns import Dialect, Opening, is_whole, refuse_cells
 from halfwidth.readers.counters import IterationCounter
-from halfwidth.readers.roles import LOG_WEIGHTS, Roles, roles_in
-from halfwidth.readers.source import Contents, Piece, bad_file, numbered
-from halfwidth.readers.stan import refuse_other_methods
+from halfwidth.readers.dialect import Dialect, FileStart, is_whole, refuse_cells
+from halfwidth.readers.formats.stan import refuse_other_methods
+from halfwidth.readers.roles import LOG_WEIGHTS, Roles, find_roles
+from halfwidth.readers.source import Contents, Piece, bad_file
+from halfwidth.validation import default_column_names
 from halfwidth_core.arrays import Array
 from halfwidth_core.formats.tables.body import Block
 from halfwidth_core.models.push import MAX_REPEATS, Push
 
-_LOGS = {
+_LOG_KINDS = {
     ("sample", "posterior"): "BEAST log",
     ("state", "posterior"): "BEAST log",
     ("state", "joint"): "BEAST log",
@@ -26,13 +27,15 @@ _LOGS = {
     ("gen", "lnl"): "MrBayes log",
     ("gen", "lnlike"): "MrBayes log",
 }
+"""The program that wrote a log, by the names of its first two columns."""
 _WALKERS = re.compile(r"(?:n|num)?_?walkers[\s,;]*+[=:][\s,;]*+([0-9]{1,9})", re.IGNORECASE)
 _COUNTER_ADVICE = (
     " from the row above. If a run was restarted or joined here, give each part as a file of its own, with "
     "no row twice. If the table is in long form, with several rows for each draw, make it wide. If the "
     "column is a parameter, rename it"
 )
-_ROWS_OF_A_CHAIN = 10
+_MIN_ROWS_OF_A_REAL_CHAIN = 10
+"""A chain of one row is suspect only if another chain has at least this many."""
 _SUM_ROUNDING = 1e-3
 """How far from 1 normalised weights may add up to, once they are written with a few digits."""
 
@@ -49,24 +52,26 @@ class _Chain:
 
 
 class Table(Dialect):
+    """Reads any table. `roles` decides which columns aren't parameters, and a subclass can add to that."""
+
     @staticmethod
-    def recognises(opening: Opening) -> bool:
+    def recognises(start: FileStart) -> bool:
         return True
 
-    def __init__(self, opening: Opening, contents: Contents) -> None:
-        super().__init__(opening, contents)
-        first = opening.block.values[0]
-        self._names = names = opening.heading.names or numbered(len(first))
+    def __init__(self, start: FileStart, contents: Contents) -> None:
+        super().__init__(start, contents)
+        first = start.block.values[0]
+        self._names = names = start.heading.names or default_column_names(len(first))
         refuse_other_methods({}, names)
-        self._roles = roles = self._find_roles(opening)
-        self._keep(names, roles.not_parameters(), f"line {opening.heading.line}")
+        self._roles = roles = self._find_roles(start)
+        self._choose_parameters(names, roles.not_parameters(), f"line {start.heading.line}")
         self._chains: dict[str | None, _Chain] = {}
-        self._weights_count = bool(opening.options.weights) and weights.are_counts(first[roles.weights])
+        self._weights_are_counts = bool(start.options.weights) and weights.are_counts(first[roles.weights])
         self._sum_of_possible_weights = 0.0
-        contents.kind = _LOGS.get((names[0].lower(), "".join(names[1:2]).lower()), "table")
-        contents.ensemble = _walkers_in(opening)
+        contents.kind = _LOG_KINDS.get((names[0].lower(), "".join(names[1:2]).lower()), "table")
+        contents.ensemble = _walkers_in(start)
         is_weighted = roles.weights or roles.log_weights
-        if is_weighted and weights.is_in_order_of_likelihood(names, opening.block.values):
+        if is_weighted and weights.is_in_order_of_likelihood(names, start.block.values):
             weights.note_nested_sampling(contents)
         if roles.possible_weights is not None:
             name = names[roles.possible_weights]
@@ -75,20 +80,18 @@ class Table(Dialect):
                 f"the column {name!r} was read as a parameter. If it weights the rows, pass --weights "
                 f"{name!r}, and if not, --weights none",
             )
-        if not opening.heading.names and len(first) > 1 and (first == np.arange(len(first))).all():
+        if not start.heading.names and len(first) > 1 and (first == np.arange(len(first))).all():
             contents.warn(
                 "numbered_header",
-                f"line {opening.block.lines[0]} was read as a draw, though it could be a header that numbers "
+                f"line {start.block.lines[0]} was read as a draw, though it could be a header that numbers "
                 "the columns: if it is, remove it",
             )
 
-    def _find_roles(self, opening: Opening) -> Roles:
+    def _find_roles(self, start: FileStart) -> Roles:
         """What the columns are. A sampler's own format adds what it knows."""
-        return roles_in(opening, self._names)
+        return find_roles(start, self._names)
 
     def take(self, block: Block) -> list[Piece]:
-        if not len(block.lines):
-            return []
         if self._roles.possible_weights is not None:
             column = block.values[:, self._roles.possible_weights]
             self._sum_of_possible_weights += float(np.where(column >= 0, column, np.nan).sum())
@@ -98,7 +101,7 @@ class Table(Dialect):
             values, lines = self._whole_steps(chain, block.values[rows], block.lines[rows])
             chain.rows += len(lines)
             if len(lines):
-                self._count(chain, values, lines)
+                self._check_counters(chain, values, lines)
                 pieces.append(Piece(self._push(values, lines), label))
         return pieces
 
@@ -114,10 +117,10 @@ class Table(Dialect):
         self._refuse_normalised_weights()
 
     def _warn_of_stray_labels(self) -> None:
-        """A mistyped label, or a row of totals, makes a chain of one row."""
+        """Warn of a chain that has one row, which is usually a mistyped label or a row of totals."""
         longest = max((chain.rows for chain in self._chains.values()), default=0)
         for label, chain in self._chains.items():
-            if self._roles.chain in self._text and chain.rows == 1 and longest >= _ROWS_OF_A_CHAIN:
+            if self._roles.chain in self._text and chain.rows == 1 and longest >= _MIN_ROWS_OF_A_REAL_CHAIN:
                 self._contents.warn(
                     "stray_label",
                     f"only one row has the label {label!r:.60}, and it was read as a chain of its own: "
@@ -126,6 +129,7 @@ class Table(Dialect):
                 )
 
     def _refuse_normalised_weights(self) -> None:
+        """Refuse a column that was read as a parameter, but is named like a weight and adds up to 1."""
         column = self._roles.possible_weights
         if column is not None and math.isclose(self._sum_of_possible_weights, 1, abs_tol=_SUM_ROUNDING):
             name = self._names[column]
@@ -135,7 +139,7 @@ class Table(Dialect):
             )
 
     def _rows_of_each_chain(self, block: Block) -> dict[str | None, Array | slice]:
-        """By the chain's label, in the order in which the chains first appear."""
+        """Which of the block's rows belong to each chain, in the order in which the labels first appear."""
         column = self._roles.chain
         if column is None:
             return {None: slice(None)}
@@ -143,13 +147,13 @@ class Table(Dialect):
         cause = "can't stand for a chain: if the column is a parameter, rename it"
         refuse_cells(~is_whole(numbers), numbers, block.lines, self._names[column], cause)
         labels = list(self._text[column].labels or ()) if column in self._text else None
-        found: dict[str | None, Array | slice] = {}
+        rows_by_label: dict[str | None, Array | slice] = {}
         for number in dict.fromkeys(numbers.tolist()):
             label = labels[int(number)] if labels else str(int(number))
-            found[label] = numbers == number
+            rows_by_label[label] = numbers == number
             if label not in self._chains:
                 self._contents.chains.append(label)
-        return found
+        return rows_by_label
 
     def _chain(self, label: str | None) -> _Chain:
         if label not in self._chains:
@@ -167,7 +171,7 @@ class Table(Dialect):
         chain.lines = lines[end:].copy()
         return values[:end], lines[:end]
 
-    def _count(self, chain: _Chain, values: Array, lines: Array) -> None:
+    def _check_counters(self, chain: _Chain, values: Array, lines: Array) -> None:
         """Check the counters at each step's first row, since the walkers of a step may share a count."""
         walkers = self._contents.ensemble
         for column, counter in chain.counters.items():
@@ -184,6 +188,7 @@ class Table(Dialect):
         )
 
     def _flags(self, values: Array, lines: Array, column: int | None) -> Array | None:
+        """The column of zeros and ones at position `column` as booleans, or `None` if there is none."""
         if column is None:
             return None
         flags = values[:, column]
@@ -192,27 +197,30 @@ class Table(Dialect):
         return flags.astype(bool)
 
     def _repeats(self, values: Array, lines: Array) -> Array | None:
-        column = (
-            self._roles.weights[0] if self._roles.weights and self._weights_count else self._roles.repeats
-        )
+        roles = self._roles
+        column = roles.weights[0] if roles.weights and self._weights_are_counts else roles.repeats
         if column is None:
             return None
         cause = f"isn't a whole number from 1 to {MAX_REPEATS:,}"
-        return weights.as_repeats(values[:, column], lines, self._names[column], cause)
+        return weights.to_repeats(values[:, column], lines, self._names[column], cause)
 
     def _log_weights(self, values: Array, lines: Array) -> Array | None:
+        """The sum of the logs of all the columns of importance weights, or `None` if there are none."""
         logs = [weights.checked_logs(values[:, i], lines, self._names[i]) for i in self._roles.log_weights]
-        for i in () if self._weights_count else self._roles.weights:
-            logs.append(weights.logs_of(values[:, i], lines, self._names[i]))
+        for i in () if self._weights_are_counts else self._roles.weights:
+            logs.append(weights.to_log_weights(values[:, i], lines, self._names[i]))
         for i in (*self._roles.weights, *self._roles.log_weights) if logs else ():
             if self._names[i] not in LOG_WEIGHTS and "nested_sampling" not in self._contents.warnings:
                 weights.warn_of_importance_weights(self._contents, self._names[i])
         return np.sum(logs, axis=0) if logs else None
 
 
-def _walkers_in(opening: Opening) -> int:
-    """A comment such as `walkers=32` says that the rows are those of so many walkers in turn."""
-    for line, text in opening.comments:
-        if line < opening.block.lines[0] and (found := _WALKERS.fullmatch(text)):
-            return max(int(found[1]), 1)
+def _walkers_in(start: FileStart) -> int:
+    """The number of walkers whose rows come in turn, from a comment such as `walkers=32`, or else 1."""
+    for line, text in start.comments:
+        if line < start.block.lines[0] and (match := _WALKERS.fullmatch(text)):
+            return max(int(match[1]), 1)
     return 1
+
+
+READER = Table
