@@ -5,6 +5,8 @@ from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, BooleanOptiona
 from collections.abc import Callable
 from typing import Any
 
+from halfwidth_core.names import split_names
+
 
 def _number(text: str) -> float:
     try:
@@ -25,17 +27,11 @@ def _numbers(text: str) -> list[float]:
     return [_number(part) for part in text.split(",") if part.strip()]
 
 
-def _names(text: str) -> list[str]:
-    from halfwidth_core.names import split_names
-
-    return split_names(text)
-
-
 def _tolerances(text: str) -> float | dict[str, float]:
     """Parse one tolerance for all parameters, or a list such as `mu=0.1,tau=0.5`."""
     if "=" not in text:
         return _number(text)
-    return {name: _number(value) for name, _, value in (part.rpartition("=") for part in _names(text))}
+    return {name: _number(value) for name, _, value in (part.rpartition("=") for part in split_names(text))}
 
 
 _RULE_FLAGS: dict[str, tuple[Callable[[str], Any] | None, str, str]] = {
@@ -48,7 +44,7 @@ _RULE_FLAGS: dict[str, tuple[Callable[[str], Any] | None, str, str]] = {
     "quantiles": (_numbers, "Q,Q", "levels that are targets, beside the mean"),
     "means": (None, "", "whether the means are targets"),
     "sds": (None, "", "whether the posterior sds are targets"),
-    "targets": (_names, "NAME,NAME", "names or * patterns of the parameters to watch"),
+    "targets": (split_names, "NAME,NAME", "names or * patterns of the parameters to watch"),
     "confidence": (_number, "X", "of each interval"),
     "simultaneous": (None, "", "whether the confidence holds for all targets at once"),
     "estimator": (str, "NAME", "auto, batch_means, lugsail, regenerative and others"),
@@ -87,6 +83,11 @@ def add_strict_flag(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--strict", action="store_true", help="exit 3 unless the rule holds and the run isn't doubtful"
     )
+
+
+def read_token() -> str | None:
+    """The token for a command that only reads: HALFWIDTH_TOKEN if it is set, or else HALFWIDTH_READ_TOKEN."""
+    return os.environ.get("HALFWIDTH_TOKEN") or os.environ.get("HALFWIDTH_READ_TOKEN")
 
 
 def add_url_flag(parser: ArgumentParser, help_text: str) -> None:

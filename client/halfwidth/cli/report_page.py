@@ -26,24 +26,7 @@ _ENTRY_SCRIPT = "report.js"
 _STYLES = ("theme", "page", "tables", "charts", "controls")
 _IMPORT = re.compile(r'(?<= from ")\.{1,2}/[\w./-]+(?=";)')
 """The relative path in a script's `import ... from "./path.js";`."""
-_PAGE = """<!doctype html>
-<html lang="en">
-<head>
-<meta charset="utf-8">
-<meta http-equiv="Content-Security-Policy" content="{policy}">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>{title} · halfwidth report</title>
-<link rel="icon" href="{icon}">
-<style>{styles}</style>
-<script type="importmap">{imports}</script>
-<script type="module">{start}</script>
-</head>
-<body class="report">
-<main><h1>{name}</h1><pre>{plain}</pre></main>
-<script type="application/json" id="figures">{figures}</script>
-</body>
-</html>
-"""
+_PAGE = files("halfwidth.cli").joinpath("report_page.html").read_text("utf-8")
 
 
 class _Figures(BaseModel):

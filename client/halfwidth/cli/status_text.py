@@ -29,12 +29,6 @@ def state_words(run: RunEntry) -> str:
     return _STATE_WORDS.get(run.state, run.state)
 
 
-def _state_and_doubt(run: RunEntry) -> str:
-    """Such as "doubtful (500 divergences), tolerance met"."""
-    doubt = run.decision.doubt
-    return f"doubtful ({printable(doubt)}), {state_words(run)}" if doubt else state_words(run)
-
-
 def _progress(run: RunEntry) -> str:
     """The progress as a percentage. It is rounded down, so that only a run that is done shows 100%."""
     share = run.decision.progress
@@ -83,7 +77,8 @@ def runs_view(runs: Sequence[RunEntry], url: str) -> str:
 def _headline(run: RunEntry) -> str:
     """One line with the run's name, state, progress and pace."""
     decision = run.decision
-    parts = [_state_and_doubt(run)]
+    doubt = f"doubtful ({printable(decision.doubt)}), " if decision.doubt else ""
+    parts = [doubt + state_words(run)]
     if decision.progress is not None:
         parts.append(_progress(run))
     parts.append(f"{decision.draws:,} draws")
@@ -137,17 +132,14 @@ def _targets_table(page: TargetPage) -> str:
     return aligned(rows, left=(0, 1, 8)) + (footnote if page.total > len(page.targets) else "")
 
 
-def _warns_of_silence(run: RunInfo) -> bool:
-    return any(note.code == "silent_chain" for note in run.decision.warnings)
-
-
 def _chain_state(chain: ChainInfo, run: RunInfo) -> str:
     if chain.error is not None:
         return "failed"
     if chain.finished:
         return "finished"
+    warns_of_silence = any(note.code == "silent_chain" for note in run.decision.warnings)
     # After a stop, a chain that no longer pushes is doing as it was told, unless the service warns of it.
-    if run.decision.stop and not (chain.silent and _warns_of_silence(run)):
+    if run.decision.stop and not (chain.silent and warns_of_silence):
         return "told to stop"
     return "silent" if chain.silent else "running"
 

@@ -5,8 +5,8 @@ A `ChainFile` passes a file's bytes to a `Source`, which turns them into draws. 
 `formats`. This module imports nothing, so that `halfwidth --help` can list the formats quickly.
 """
 
-FORMATS = ("stan", "coda", "cosmosis", "getdist", "nonmem", "npy", "table")
-"""The modules in `formats`, which are also the choices of `--format`.
+FORMATS = {name.lower(): name for name in ("Stan", "Coda", "CosmoSis", "GetDist", "Nonmem", "Npy", "Table")}
+"""The name of each format's class. In lower case, it names the module in `formats` and the `--format`.
 
-A file is read by the first one that recognises it. "table" accepts any text, so it must stay last.
+A file is read by the first class that recognises it. `Table` accepts any text, so it must stay last.
 """

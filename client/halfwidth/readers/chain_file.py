@@ -5,12 +5,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, BinaryIO
 
 import xxhash
 
 from halfwidth.display.phrases import printable
 from halfwidth.readers.formats.coda import without_indexes
+from halfwidth.readers.growing import GrowingFile
 from halfwidth.readers.source import Contents, Options, Piece, Source, bad_file
 from halfwidth.readers.text import TextSource, format_readers
 from halfwidth_core.errors import InputError
@@ -21,12 +22,6 @@ from halfwidth_core.names import MAX_NAME_LENGTH
 
 _MAX_FILE_NAME_LENGTH = 150
 """How much of a chain's name may come from its file's path. The rest is left for a label."""
-
-
-class Stream(Protocol):
-    """Where the bytes come from: an open file, or a `GrowingFile`."""
-
-    def read(self, max_bytes: int, /) -> bytes: ...
 
 
 class ChainFile:
@@ -57,7 +52,7 @@ class ChainFile:
         except OSError as error:
             raise bad_file(f"can't read {self.path}: {error.strerror}") from None
 
-    def read(self, stream: Stream, max_bytes: int) -> list[Piece] | None:
+    def read(self, stream: BinaryIO | GrowingFile, max_bytes: int) -> list[Piece] | None:
         """Read up to `max_bytes`, and return the draws that they complete. `None` means nothing is new."""
         with self.blamed():
             if data := stream.read(max_bytes):

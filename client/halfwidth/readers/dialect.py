@@ -83,8 +83,8 @@ class Dialect(ABC):
         if text_names := [repr(names[i]) for i in sorted(self._text) if i not in others]:
             self._contents.warn(
                 "text_column",
-                f"left out for holding text: {', '.join(text_names):.200}. If such a column says which chain a "
-                "row belongs to, name it 'chain'",
+                f"left out for holding text: {', '.join(text_names):.200}. If such a column says which "
+                "chain a row belongs to, name it 'chain'",
             )
         left_out = {*others, *self._text}
         kept = [i for i in range(len(names)) if i not in left_out]

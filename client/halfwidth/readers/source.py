@@ -93,6 +93,10 @@ class Source(ABC):
     """For a binary format, the bytes that each of its files begins with."""
 
     @abstractmethod
+    def __post_init__(self) -> None:
+        """Set up the reader's own state."""
+
+    @abstractmethod
     def feed(self, data: bytes) -> list[Piece]:
         """Take the file's next bytes, which may be cut anywhere, and return the draws that they complete."""
 

@@ -1,7 +1,6 @@
 """Reads any format that is delimited text, by parsing the table and passing its rows to a `Dialect`."""
 
-from importlib import import_module
-from pathlib import Path
+from pkgutil import resolve_name
 
 from halfwidth.readers import FORMATS
 from halfwidth.readers.bulk import parse_with_arrow
@@ -10,7 +9,7 @@ from halfwidth.readers.formats import stan
 from halfwidth.readers.formats.nonmem import McmcTableFilter
 from halfwidth.readers.formats.table import Table
 from halfwidth.readers.roles import labels_chains
-from halfwidth.readers.source import Contents, Options, Piece, Source, bad_file
+from halfwidth.readers.source import Piece, Source, bad_file
 from halfwidth_core.formats.tables.body import Block
 from halfwidth_core.formats.tables.reader import TableReader
 
@@ -20,16 +19,16 @@ _MAX_COMMENTS = 1000
 
 def format_readers() -> dict[str, type[Dialect] | type[Source]]:
     """The class that reads each format, in the order in which they are tried."""
-    return {name: import_module(f"halfwidth.readers.formats.{name}").READER for name in FORMATS}
+    package = "halfwidth.readers.formats"
+    return {name: resolve_name(f"{package}.{name}:{reader}") for name, reader in FORMATS.items()}
 
 
 class TextSource(Source):
     """Parses delimited text, and chooses its `Dialect` once the first rows have come."""
 
-    def __init__(self, path: Path, options: Options, contents: Contents) -> None:
-        super().__init__(path, options, contents)
+    def __post_init__(self) -> None:
         self._reader = TableReader(
-            charset=options.encoding, bulk=parse_with_arrow, holds_labels=labels_chains
+            charset=self.options.encoding, bulk=parse_with_arrow, holds_labels=labels_chains
         )
         self._nonmem_filter = McmcTableFilter()
         self._comments: list[tuple[int, str]] = []

@@ -30,8 +30,7 @@ def to_log_weights(weights: Array, lines: Array, column: str) -> Array:
     """The logs of importance weights, with minus infinity for a weight of zero."""
     refuse_cells(~np.isfinite(weights) | (weights < 0), weights, lines, column, "can't be a weight")
     with np.errstate(divide="ignore"):
-        logs: Array = np.log(weights)
-    return logs
+        return np.asarray(np.log(weights))
 
 
 def checked_logs(logs: Array, lines: Array, column: str) -> Array:

@@ -7,7 +7,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from halfwidth.cli.flags import add_url_flag
+from halfwidth.cli.flags import add_url_flag, read_token
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -20,12 +20,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(arguments: Namespace) -> int:
-    from halfwidth.cli.reader import read_only_client
     from halfwidth.cli.report_page import report_page
+    from halfwidth.client import Client
     from halfwidth.display.phrases import printable
     from halfwidth_core.errors import InputError
 
-    with read_only_client(arguments.url) as client:
+    with Client(arguments.url, read_token()) as client:
         page = report_page(client.run(arguments.run), arguments.parameters)
     try:
         arguments.output.write_text(page, "utf-8")

@@ -6,7 +6,7 @@ with exit code 0 if the tolerance was met and 3 if not. With --strict, a doubtfu
 
 from argparse import ArgumentParser, Namespace
 
-from halfwidth.cli.flags import add_strict_flag, add_url_flag
+from halfwidth.cli.flags import add_strict_flag, add_url_flag, read_token
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -19,7 +19,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def main(arguments: Namespace) -> int:
     from halfwidth.cli import DONE, following, output, status_text
-    from halfwidth.cli.reader import read_only_client
+    from halfwidth.client import Client
     from halfwidth_core.errors import InputError
     from halfwidth_core.models.listings import RunPage
 
@@ -27,7 +27,7 @@ def main(arguments: Namespace) -> int:
         raise InputError("invalid_usage", "--json with --follow prints when a run stops, so name the RUN")
     if arguments.run is None and arguments.strict:
         raise InputError("invalid_usage", "--strict judges one run, so name the RUN")
-    with read_only_client(arguments.url) as client:
+    with Client(arguments.url, read_token()) as client:
         if arguments.run is None:
             if arguments.follow:
                 following.follow_all(client)
@@ -36,10 +36,7 @@ def main(arguments: Namespace) -> int:
             return DONE
         run = client.run(arguments.run)
         info = following.follow_run(run, arguments.json) if arguments.follow else run.info()
-        if arguments.json:
-            print(info.model_dump_json())
-        else:
-            print(status_text.run_view(run, info))
+        print(info.model_dump_json() if arguments.json else status_text.run_view(run, info))
     if arguments.follow or arguments.strict:
         return output.exit_code(info.decision, arguments.strict)
     return DONE

@@ -1,1 +1,1 @@
-"""One module for each file format. Each sets `READER` to its `Dialect` or `Source` class."""
+"""One module for each file format, with a `Dialect` for delimited text or a `Source` for binary data."""

@@ -138,6 +138,3 @@ class Coda(Dialect):
         if not names:
             raise bad_file(f"the index {path} is empty")
         return _Index(path, names, starts, length)
-
-
-READER = Coda

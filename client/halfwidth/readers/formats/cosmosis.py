@@ -91,6 +91,3 @@ class CosmoSis(Table):
                 f"there are {self._rows:,} rows, but nsample={final} says that only the last {final} are the "
                 "final sample: remove the rows above those, which the sampler wrote on its way"
             )
-
-
-READER = CosmoSis

@@ -41,7 +41,7 @@ def _column_names(start: FileStart) -> tuple[list[str], str]:
 
 
 class GetDist(Dialect):
-    """Reads the weights as counts of iterations if the first ones are, and otherwise as importance weights."""
+    """Reads the weights as counts of iterations if the first rows' are whole, or else as importance weights."""
 
     @staticmethod
     def recognises(start: FileStart) -> bool:
@@ -107,6 +107,3 @@ class GetDist(Dialect):
             return [Piece(Push(draws, repeats=to_repeats(weights, block.lines, "weight", cause)))]
         warn_of_importance_weights(self._contents, "weight")
         return [Piece(Push(draws, log_weights=to_log_weights(weights, block.lines, "weight")))]
-
-
-READER = GetDist

@@ -109,6 +109,3 @@ class Nonmem(Table):
         self._contents.ended |= bool(is_summary.any())
         is_draw = ~(is_summary | is_burn_in)
         return super().take(Block(block.values[is_draw], block.lines[is_draw], [])) if is_draw.any() else []
-
-
-READER = Nonmem

@@ -1,12 +1,11 @@
 """Reads one chain from a NumPy array of shape `(draws, parameters)`, or of records. Nothing is unpickled."""
 
 import math
-from pathlib import Path
 
 import numpy as np
 
 from halfwidth.readers.column_store import ColumnStore
-from halfwidth.readers.source import Contents, Options, Piece, Source, bad_file, note_non_finite
+from halfwidth.readers.source import Piece, Source, bad_file, note_non_finite
 from halfwidth.validation import default_column_names
 from halfwidth_core.arrays import Array
 from halfwidth_core.formats import npy
@@ -17,19 +16,18 @@ _MAX_HEADER_BYTES = 2**22
 """Enough for an array of records with a named field for each of many thousands of parameters."""
 
 
-class NpySource(Source):
+class Npy(Source):
     """Returns rows as they arrive. An array in Fortran order is stored until all of it has come."""
 
     MAGIC = npy.MAGIC
 
-    def __init__(self, path: Path, options: Options, contents: Contents) -> None:
-        super().__init__(path, options, contents)
+    def __post_init__(self) -> None:
         self._held = b""
         """The bytes of an incomplete header or row."""
         self._row_dtype: np.dtype[np.generic] | None = None
         self._store: ColumnStore | None = None
         self._row_count = self._rows_read = self._bytes_left = 0
-        contents.kind = ".npy array"
+        self.contents.kind = ".npy array"
 
     def feed(self, data: bytes) -> list[Piece]:
         if self._row_dtype is None:
@@ -95,6 +93,3 @@ class NpySource(Source):
         if by_column and len(shape) == 2:
             self._store = ColumnStore(dtype, self.contents.temporary_files)
         return held[npy.data_offset(held) :]
-
-
-READER = NpySource

@@ -123,6 +123,3 @@ class Stan(Dialect):
                 f"there are {self._draw_count:,} draws where the settings make {self._expected_draws:,}, "
                 "though Stan finished. Rows are missing: check that the file is whole",
             )
-
-
-READER = Stan

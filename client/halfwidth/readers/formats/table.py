@@ -221,6 +221,3 @@ def _walkers_in(start: FileStart) -> int:
         if line < start.block.lines[0] and (match := _WALKERS.fullmatch(text)):
             return max(int(match[1]), 1)
     return 1
-
-
-READER = Table
