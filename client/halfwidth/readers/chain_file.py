@@ -151,11 +151,11 @@ def chain_files(paths: Sequence[Path], options: Options) -> list[ChainFile]:
     chains = without_indexes(paths)
     seen: dict[str, Path] = {}
     for path in chains:
-        if (real := os.path.realpath(path)) in seen:
+        if (key := os.path.realpath(path)) in seen:
             raise bad_file(
-                f"{seen[real]} and {path} are one file: the same draws twice would shrink the MCSE"
+                f"{seen[key]} and {path} are one file: the same draws twice would shrink the MCSE"
             )
-        seen[real] = path
+        seen[key] = path
     return [ChainFile(path, name, options) for path, name in zip(chains, _chain_names(chains), strict=True)]
 
 

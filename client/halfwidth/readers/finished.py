@@ -73,7 +73,7 @@ def summarize_files(files: Sequence[ChainFile], fields: Mapping[str, Any]) -> tu
                 keywords = file.fields(current, files[0])
                 with file.blamed():
                     accumulator.append(
-                        chain_name(file.chain_name(current.chain)), check_push(spec, **keywords)
+                        file.chain_name(current.chain), check_push(spec, **keywords)
                     )
                 current = upcoming.result()
     summary = Snapshot.of(accumulator, spec).summary(Query())

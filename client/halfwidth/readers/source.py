@@ -92,8 +92,7 @@ class Source(ABC):
     MAGIC: ClassVar[bytes]
     """For a binary format, the bytes that each of its files begins with."""
 
-    @abstractmethod
-    def __post_init__(self) -> None:
+    def __post_init__(self) -> None:  # noqa: B027
         """Set up the reader's own state."""
 
     @abstractmethod

@@ -27,9 +27,8 @@ class TextSource(Source):
     """Parses delimited text, and chooses its `Dialect` once the first rows have come."""
 
     def __post_init__(self) -> None:
-        self._reader = TableReader(
-            charset=self.options.encoding, bulk=parse_with_arrow, holds_labels=labels_chains
-        )
+        charset = self.options.encoding
+        self._reader = TableReader(charset=charset, bulk=parse_with_arrow, holds_labels=labels_chains)
         self._nonmem_filter = McmcTableFilter()
         self._comments: list[tuple[int, str]] = []
         self._dialect: Dialect | None = None

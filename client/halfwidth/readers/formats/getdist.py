@@ -41,7 +41,7 @@ def _column_names(start: FileStart) -> tuple[list[str], str]:
 
 
 class GetDist(Dialect):
-    """Reads the weights as counts of iterations if the first rows' are whole, or else as importance weights."""
+    """Treats the weights as counts of iterations if the first ones are, or else as importance weights."""
 
     @staticmethod
     def recognises(start: FileStart) -> bool:
