@@ -152,9 +152,7 @@ def chain_files(paths: Sequence[Path], options: Options) -> list[ChainFile]:
     seen: dict[str, Path] = {}
     for path in chains:
         if (key := os.path.realpath(path)) in seen:
-            raise bad_file(
-                f"{seen[key]} and {path} are one file: the same draws twice would shrink the MCSE"
-            )
+            raise bad_file(f"{seen[key]} and {path} are one file: the same draws twice would shrink the MCSE")
         seen[key] = path
     return [ChainFile(path, name, options) for path, name in zip(chains, _chain_names(chains), strict=True)]
 

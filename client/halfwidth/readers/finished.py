@@ -15,7 +15,6 @@ from halfwidth_core.models.push import check_push
 from halfwidth_core.models.query import Query
 from halfwidth_core.models.spec import Spec
 from halfwidth_core.models.summary import Summary
-from halfwidth_core.names import chain_name
 from halfwidth_core.rules.decision import decide_once
 from halfwidth_core.state.accumulator import Accumulator
 
@@ -72,9 +71,7 @@ def summarize_files(files: Sequence[ChainFile], fields: Mapping[str, Any]) -> tu
                 upcoming = parser.submit(next, stream, None)
                 keywords = file.fields(current, files[0])
                 with file.blamed():
-                    accumulator.append(
-                        file.chain_name(current.chain), check_push(spec, **keywords)
-                    )
+                    accumulator.append(file.chain_name(current.chain), check_push(spec, **keywords))
                 current = upcoming.result()
     summary = Snapshot.of(accumulator, spec).summary(Query())
     all_finished = accumulator.counts._replace(finished=accumulator.counts.chains)

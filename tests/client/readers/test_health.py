@@ -3,9 +3,9 @@
 import pytest
 
 from halfwidth.watch.command import Command
-from tests.client.files import formats as f
-from tests.client.files.formats import doubts, normal, warnings, write
-from tests.client.files.test_watch import sampler, shell
+from tests.client.readers import formats as f
+from tests.client.readers.formats import doubts, normal, warnings, write
+from tests.client.watch.test_watch import sampler, shell
 
 ENOUGH = normal(5000)
 

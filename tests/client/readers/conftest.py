@@ -1,6 +1,6 @@
 import pytest
 
-from tests.client.files.formats import Cli
+from tests.client.readers.formats import Cli
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from halfwidth import InputError
 from halfwidth.readers import FORMATS
 from halfwidth.readers.chain_file import chain_files
 from halfwidth.readers.source import Options
-from tests.client.files.formats import every_format, normal, write
+from tests.client.readers.formats import every_format, normal, write
 
 DRAWS = normal(4)
 FILES = {

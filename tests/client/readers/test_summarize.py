@@ -8,8 +8,8 @@ import pytest
 from pytest import approx  # noqa: PT013
 
 import halfwidth as hw
-from tests.client.files import formats as f
-from tests.client.files.formats import means, normal, warnings, write
+from tests.client.readers import formats as f
+from tests.client.readers.formats import means, normal, warnings, write
 
 DRAWS = normal(60)
 FORMATS = f.every_format(DRAWS)

@@ -7,9 +7,9 @@ import pytest
 from pytest import approx  # noqa: PT013
 
 import halfwidth as hw
-from tests.client.files import formats as f
-from tests.client.files.formats import doubts, means, normal, warnings, write
-from tests.client.files.test_damage import read
+from tests.client.readers import formats as f
+from tests.client.readers.formats import doubts, means, normal, warnings, write
+from tests.client.readers.test_damage import read
 
 DRAWS = normal(60)
 ROWS = DRAWS.tolist()

@@ -13,8 +13,8 @@ from pytest import approx  # noqa: PT013
 
 from halfwidth import InputError
 from halfwidth.readers.growing import GrowingFile
-from tests.client.files import formats as f
-from tests.client.files.formats import means, normal, warnings, write
+from tests.client.readers import formats as f
+from tests.client.readers.formats import means, normal, warnings, write
 from tests.processes import COMMAND
 
 DRAWS = normal(600)
