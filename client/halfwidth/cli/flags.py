@@ -5,8 +5,6 @@ from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, BooleanOptiona
 from collections.abc import Callable
 from typing import Any
 
-from halfwidth_core.names import split_names
-
 
 def _number(text: str) -> float:
     try:
@@ -27,11 +25,18 @@ def _numbers(text: str) -> list[float]:
     return [_number(part) for part in text.split(",") if part.strip()]
 
 
+def _names(text: str) -> list[str]:
+    # Imported here because it loads pydantic, which would slow `--help` down.
+    from halfwidth_core.names import split_names
+
+    return split_names(text)
+
+
 def _tolerances(text: str) -> float | dict[str, float]:
     """Parse one tolerance for all parameters, or a list such as `mu=0.1,tau=0.5`."""
     if "=" not in text:
         return _number(text)
-    return {name: _number(value) for name, _, value in (part.rpartition("=") for part in split_names(text))}
+    return {name: _number(value) for name, _, value in (part.rpartition("=") for part in _names(text))}
 
 
 _RULE_FLAGS: dict[str, tuple[Callable[[str], Any] | None, str, str]] = {
@@ -44,7 +49,7 @@ _RULE_FLAGS: dict[str, tuple[Callable[[str], Any] | None, str, str]] = {
     "quantiles": (_numbers, "Q,Q", "levels that are targets, beside the mean"),
     "means": (None, "", "whether the means are targets"),
     "sds": (None, "", "whether the posterior sds are targets"),
-    "targets": (split_names, "NAME,NAME", "names or * patterns of the parameters to watch"),
+    "targets": (_names, "NAME,NAME", "names or * patterns of the parameters to watch"),
     "confidence": (_number, "X", "of each interval"),
     "simultaneous": (None, "", "whether the confidence holds for all targets at once"),
     "estimator": (str, "NAME", "auto, batch_means, lugsail, regenerative and others"),

@@ -1,6 +1,7 @@
 """Reads CosmoSIS chains, whose first comment has the names and whose other comments are `key=value`."""
 
 import re
+from dataclasses import replace
 
 from halfwidth.readers.dialect import FileStart, settings_in
 from halfwidth.readers.formats.table import Table
@@ -62,9 +63,7 @@ class CosmoSis(Table):
         roles.bookkeeping |= {i for name, i in position.items() if name in _DENSITIES}
         if start.options.weights is not None:
             return roles
-        roles.weights = []
-        roles.log_weights = []
-        roles.possible_weights = None
+        roles = replace(roles, weights=[], log_weights=[], possible_weights=None)
         # The importance sampler keeps the weights of the chain that it reweights, and the two multiply.
         for prefix in ("", "old_"):
             plain = position.get(f"{prefix}weight")
