@@ -1,4 +1,4 @@
-"""The array type, and the one array operation that numpy lacks."""
+"""The array type, and a division that is safe for zero weights."""
 
 from typing import Any, TypeAlias
 
@@ -8,5 +8,5 @@ Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
 
 
 def ratio_or_zero(top: Array, bottom: Array | float) -> Array:
-    """`top / bottom`, and 0 where `bottom` is 0: the mean of something that has no weight."""
+    """Return `top / bottom`, with 0 where `bottom` is 0, as for the mean of draws that have no weight."""
     return top / np.where(bottom == 0, np.inf, bottom)

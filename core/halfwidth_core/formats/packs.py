@@ -1,4 +1,4 @@
-"""The format's number, and the framing that all stored values of a chain's state share."""
+"""The number of the stored format, and packs: lists of byte strings stored as one value."""
 
 from collections.abc import Sequence
 
@@ -7,6 +7,8 @@ from halfwidth_core.errors import FormatError
 
 FORMAT = 2
 """The format that is written. Every earlier one is read too."""
+
+_LENGTH_BYTES = 8
 
 
 def check_format(number: int) -> None:
@@ -20,23 +22,27 @@ def check_format(number: int) -> None:
 
 
 def float_bytes(array: Array) -> bytes:
+    """Return an array's values as little-endian float64."""
     return array.astype("<f8", copy=False).tobytes()
 
 
 def pack(parts: Sequence[bytes]) -> bytes:
-    """The format's number, and then each part after its length."""
-    return b"".join([bytes([FORMAT]), *(len(part).to_bytes(8, "little") + part for part in parts)])
+    """Join parts into one value: a byte with the format's number, and then each part after its length."""
+    return b"".join(
+        [bytes([FORMAT]), *(len(part).to_bytes(_LENGTH_BYTES, "little") + part for part in parts)]
+    )
 
 
 def unpack(data: bytes) -> list[bytes]:
-    """The parts of a pack. Raises `ValueError` or `IndexError` if it is damaged."""
+    """Return the parts of a pack. Raises `ValueError` or `IndexError` if it is damaged."""
     check_format(data[0])
     parts = []
     start = 1
     while start < len(data):
-        end = start + 8 + int.from_bytes(data[start : start + 8], "little")
+        content_start = start + _LENGTH_BYTES
+        end = content_start + int.from_bytes(data[start:content_start], "little")
         if end > len(data):
             raise ValueError("a part is cut short")
-        parts.append(data[start + 8 : end])
+        parts.append(data[content_start:end])
         start = end
     return parts

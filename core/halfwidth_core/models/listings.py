@@ -10,26 +10,35 @@ State = Literal["waiting", "running", "silent"] | Reason
 
 
 class PushAnswer(Decision):
+    """The answer to a push: the decision, and where the chain goes on."""
+
     next_offset: int
     """The `offset` of this chain's next push."""
 
 
 class ChainInfo(Report):
+    """One chain of a run on a service."""
+
     name: str
+    """The chain's name."""
     next_offset: int
     """Rows so far, which is the `offset` of the next push."""
     received: int
     """Draws so far, with a row counted `repeats` times."""
     finished: bool
+    """Whether the chain has ended. A further push reopens it."""
     silent: bool
     """Whether it hasn't finished, and its next push is long overdue."""
     draws_per_second: float | None
+    """How fast its draws arrive. Null until that can be told."""
     first_push_at: float | None
+    """The time of its first push, in seconds since 1970."""
     last_push_at: float | None
+    """The time of its latest push, in seconds since 1970."""
     lost: int = 0
     """Rows that its writer knows to be missing, and couldn't send again."""
     divergences: int | None = None
-    """Past the fixed burn-in. Null if some draws were stored before divergences were counted."""
+    """Divergent transitions past the fixed burn-in. Null if some draws were stored uncounted."""
     error: str | None = None
     """What its sampler failed with, until a push reopens the chain."""
     replay_differs_at: int | None = None
@@ -37,39 +46,50 @@ class ChainInfo(Report):
 
 
 class ChainPosition(ChainInfo):
-    """With what a writer needs in order to resume the chain."""
+    """One chain, with what a writer needs in order to resume it."""
 
     writer: int
     """The id of the writer that has the chain, or 0."""
     marks: list[str]
-    """What writers left to know their rows by, each as `rows:hash`."""
+    """Hashes by which a resumed writer recognizes the rows that were sent, each as `rows:hash`."""
     trail: str = ""
     """One character for some of the rows, by which a resumed writer knows a short stretch of them."""
 
 
 class RunEntry(Report):
+    """A run, as a list of runs shows it."""
+
     name: str
+    """The run's name."""
     state: State
     """`waiting` before the first push, `silent` when pushes are long overdue, or why it stopped."""
     now: float
-    """The time of this answer."""
+    """The time of this answer, in seconds since 1970."""
     created_at: float
+    """When the run was created, in seconds since 1970."""
     last_push_at: float | None
+    """The time of the latest push. Null before the first."""
     stopped_at: float | None = None
-    """Null while it runs, and if it stopped before this time was kept."""
+    """When the run stopped. Null while it runs, and if it stopped before this time was kept."""
     draws_per_second: float | None
+    """How fast draws arrive, over all chains. Null until that can be told."""
     decision: Decision
-    """Without its `summary`."""
+    """The latest decision, without its `summary`."""
 
 
 class RunInfo(RunEntry):
+    """A run, with its spec and its chains."""
+
     spec: Spec
-    """With the rule that holds now."""
+    """The run's spec, with the rule that is now in force."""
     chains: list[ChainInfo]
+    """The run's chains."""
 
 
 class RunPage(Report):
+    """One page of a service's runs."""
+
     runs: list[RunEntry]
-    """In the order of their names."""
+    """The runs, in the order of their names."""
     next_cursor: str | None
     """The `cursor` of the next page, if there is one."""

@@ -9,8 +9,11 @@ class Note(Report):
     """Something that blocks a stop, or that a user should know."""
 
     code: str
+    """A stable name for its kind, such as `rhat` or `min_draws`."""
     parameter: str | None = None
+    """The parameter that it is about. Null if it is about the whole run."""
     message: str
+    """What was found and what to do about it, for a person to read."""
     doubt: str | None = None
     """If it makes the run doubtful, the reason in a few words, for a headline."""
 

@@ -1,4 +1,4 @@
-"""One push, checked against the spec."""
+"""A push, which is some consecutive rows of one chain, and its validation against the spec."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -17,17 +17,23 @@ MAX_REPEATS = 10**9
 REMEMBERED_PUSHES = 64
 """How many of a chain's latest pushes can be repeated."""
 _VALUES_IN_A_PIECE = 2**20
+"""Bounds the memory that writing out a push's `repeats` takes."""
 
 
 @dataclass(frozen=True, slots=True)
 class Push:
-    """Consecutive rows of one chain. `regenerations` and `divergences` have a flag for each row."""
+    """Consecutive rows of one chain, as `check_push` returns them."""
 
     draws: Array
+    """The rows, as float64 `(rows, parameters)`."""
     regenerations: Array | None = None
+    """For each row, whether it begins a tour."""
     repeats: Array | None = None
+    """For each row, how many iterations the chain stayed on it."""
     log_weights: Array | None = None
+    """For each row, its log importance weight."""
     divergences: Array | None = None
+    """For each row, whether its transition diverged."""
 
     def __len__(self) -> int:
         return len(self.draws)
@@ -51,7 +57,7 @@ class Push:
         return np.asarray(starts[self.divergences])
 
     def fields(self) -> dict[str, Array]:
-        """The arrays as a push's body names them."""
+        """Return the arrays as a push's body has them: by name, and with flags turned into row numbers."""
         starts = None if self.regenerations is None else np.flatnonzero(self.regenerations)
         diverged = None
         if self.divergences is not None and self.divergences.any():
@@ -66,7 +72,7 @@ class Push:
         return {name: array for name, array in named.items() if array is not None}
 
     def digest(self) -> str:
-        """The same for a repeat of this push, whatever body it came in."""
+        """Return a hash that is the same for a repeat of this push, whatever body it came in."""
         state = xxhash.xxh3_128()
         for name, array in self.fields().items():
             state.update(f"{name}{len(array)}".encode())
@@ -83,7 +89,10 @@ class Push:
         diverged = None if self.divergences is None else self.divergences.astype(np.int8)
         if self.repeats is None:
             rows = Rows(self.draws, self.regenerations, self.log_weights, diverged)
-            yield from [rows] if 0 < total <= size else (rows[i : i + size] for i in range(0, total, size))
+            if 0 < total <= size:
+                yield rows
+            else:
+                yield from (rows[first : first + size] for first in range(0, total, size))
             return
         starts = self.repeats.cumsum() - self.repeats
         for first in range(0, total, size):
@@ -99,7 +108,7 @@ class Push:
 
 
 def join_pushes(pushes: Sequence[Push]) -> Push:
-    """Consecutive pushes of one chain as one. All of them have weights, or none."""
+    """Join consecutive pushes of one chain. All of them must have weights, or none."""
     if len(pushes) == 1:
         return pushes[0]
     lengths = [len(push) for push in pushes]
@@ -120,16 +129,28 @@ def check_push(
     log_weights: ArrayLike | None = None,
     divergences: ArrayLike | None = None,
 ) -> Push:
-    """Copy a push into canonical arrays, or raise `InputError`. A 1-D `draws` is one row, or one column."""
-    values = _draws(spec, draws)
+    """Validate a push, and copy it into canonical arrays.
+
+    Args:
+        spec: The spec of the run that it is for.
+        draws: The rows, `(rows, parameters)`. A 1-D array is one row, or the column of a single parameter.
+        regenerations: The numbers of the rows that begin a tour.
+        repeats: For each row, how many iterations the chain stayed on it.
+        log_weights: For each row, its log importance weight.
+        divergences: The numbers of the rows whose transition diverged.
+
+    Raises:
+        InputError: The push doesn't fit the run. The message names the field and the row.
+    """
+    values = _checked_draws(spec, draws)
     if regenerations is None and repeats is None and log_weights is None and divergences is None:
         return Push(values)
     push = Push(
         values,
-        None if regenerations is None else _flags("regenerations", regenerations, len(values)),
-        None if repeats is None else _repeats(repeats, len(values)),
-        None if log_weights is None else _log_weights(log_weights, len(values)),
-        None if divergences is None else _flags("divergences", divergences, len(values)),
+        None if regenerations is None else _row_flags("regenerations", regenerations, len(values)),
+        None if repeats is None else _checked_repeats(repeats, len(values)),
+        None if log_weights is None else _checked_log_weights(log_weights, len(values)),
+        None if divergences is None else _row_flags("divergences", divergences, len(values)),
     )
     if spec.ensemble > 1 and (push.regenerations is not None or push.repeats is not None):
         raise InputError("invalid_push", "an ensemble takes no repeats or regenerations: send every step")
@@ -140,14 +161,16 @@ def check_push(
 
 def mixed_weights(run_is_weighted: bool) -> InputError:
     """The error for a push that differs from the run's others in having weights."""
-    has, lacks = ("earlier pushes", "this one") if run_is_weighted else ("this push", "earlier ones")
+    has = "earlier pushes" if run_is_weighted else "this push"
+    lacks = "this one" if run_is_weighted else "earlier ones"
     return InputError(
         "mixed_weights",
         f"{has} had log_weights and {lacks} had none: send them with every push, or with none",
     )
 
 
-def _real(field: str, data: Any) -> Array:
+def _as_floats(field: str, data: Any) -> Array:
+    """Copy `data` into a float64 array. Masked values become NaN."""
     if isinstance(data, np.ma.MaskedArray):
         data = np.ma.filled(data.astype(float), np.nan)
     try:
@@ -159,45 +182,46 @@ def _real(field: str, data: Any) -> Array:
             "invalid_push", f"{field} must be real numbers, in rows of the same length"
         ) from None
     if array.dtype.kind not in "fiub":
-        found = "text" if array.dtype.kind in "USO" else array.dtype
-        raise InputError("invalid_push", f"{field} must be real numbers, not {found}")
+        kind = "text" if array.dtype.kind in "USO" else array.dtype
+        raise InputError("invalid_push", f"{field} must be real numbers, not {kind}")
     return np.array(array, dtype=np.float64, order="C")
 
 
-def _draws(spec: Spec, data: Any) -> Array:
+def _checked_draws(spec: Spec, data: Any) -> Array:
     width = len(spec.parameters)
     if isinstance(data, list) and data and isinstance(data[0], list):
         for i, row in enumerate(data):
             if isinstance(row, list) and len(row) != width:
                 raise _wrong_width(spec, f"row {i} has {len(row)} values")
-    values = _real("draws", data)
+    values = _as_floats("draws", data)
     if values.ndim > 2:
         raise InputError("invalid_push", f"draws must have the shape (draws, parameters), not {values.shape}")
     if values.ndim < 2:
-        values = values.reshape(-1, width if width == 1 or not values.size else values.size)
+        is_one_row = width > 1 and values.size > 0
+        values = values.reshape(-1, values.size if is_one_row else width)
     if values.shape[1] != width:
         raise _wrong_width(spec, f"each row has {values.shape[1]} values")
     if spec.non_finite == "reject" and np.count_nonzero(np.isfinite(values)) < values.size:
         row, column = np.argwhere(~np.isfinite(values))[0]
-        found = "NaN" if np.isnan(values[row, column]) else "infinite"
+        fault = "NaN" if np.isnan(values[row, column]) else "infinite"
         raise InputError(
             "non_finite",
-            f"row {row} of the push is {found} in parameter {spec.parameters[column]!r}: "
+            f"row {row} of the push is {fault} in parameter {spec.parameters[column]!r}: "
             'fix the sampler, or create the run with non_finite "flag"',
         )
     return values
 
 
-def _wrong_width(spec: Spec, found: str) -> InputError:
+def _wrong_width(spec: Spec, cause: str) -> InputError:
     return InputError(
         "wrong_width",
-        f"{found}, but the run has {len(spec.parameters)} parameters: "
+        f"{cause}, but the run has {len(spec.parameters)} parameters: "
         "send one row for each draw, with one column for each parameter",
     )
 
 
-def _for_each_row(field: str, data: ArrayLike, rows: int) -> Array:
-    values = np.atleast_1d(_real(field, data))
+def _one_per_row(field: str, data: ArrayLike, rows: int) -> Array:
+    values = np.atleast_1d(_as_floats(field, data))
     if values.shape != (rows,):
         raise InputError(
             "invalid_push", f"{field} has the shape {values.shape}: give one number for each of {rows} rows"
@@ -205,19 +229,20 @@ def _for_each_row(field: str, data: ArrayLike, rows: int) -> Array:
     return values
 
 
-def _refuse(wrong: Array, field: str, values: Array, wanted: str) -> None:
+def _refuse_any(wrong: Array, field: str, values: Array, wanted: str) -> None:
+    """Raise an error that names the first of `values` for which `wrong` is true, if there is one."""
     if wrong.any():
         i = int(wrong.argmax())
         raise InputError("invalid_push", f"{field}[{i}] is {values[i]:g}, but must be {wanted}")
 
 
-def _flags(field: str, data: ArrayLike, rows: int) -> Array | None:
+def _row_flags(field: str, data: ArrayLike, rows: int) -> Array | None:
     """Turn a list of row numbers into a flag for each row, or `None` if it is empty."""
-    listed = np.atleast_1d(_real(field, data))
+    listed = np.atleast_1d(_as_floats(field, data))
     if listed.ndim > 1 or (listed.size and np.asarray(data).dtype == bool):
         raise InputError("invalid_push", f"{field} must list row numbers, as numpy.flatnonzero gives")
     inside = (listed >= 0) & (listed < rows) & (listed == np.floor(listed))
-    _refuse(~inside, field, listed, f"a row of this push, from 0 to {rows - 1}")
+    _refuse_any(~inside, field, listed, f"a row of this push, from 0 to {rows - 1}")
     flags = np.zeros(rows, bool)
     flags[listed.astype(int)] = True
     if flags.sum() < len(listed):
@@ -225,15 +250,16 @@ def _flags(field: str, data: ArrayLike, rows: int) -> Array | None:
     return flags if len(listed) else None
 
 
-def _repeats(data: ArrayLike, rows: int) -> Array | None:
-    counts = _for_each_row("repeats", data, rows)
+def _checked_repeats(data: ArrayLike, rows: int) -> Array | None:
+    """Return the counts as integers, or `None` if they are all 1."""
+    counts = _one_per_row("repeats", data, rows)
     whole = (counts >= 1) & (counts == np.floor(counts))
-    _refuse(~whole, "repeats", counts, "a whole number from 1 up (other weights go in log_weights)")
-    _refuse(counts > MAX_REPEATS, "repeats", counts, f"at most {MAX_REPEATS}")
+    _refuse_any(~whole, "repeats", counts, "a whole number from 1 up (other weights go in log_weights)")
+    _refuse_any(counts > MAX_REPEATS, "repeats", counts, f"at most {MAX_REPEATS}")
     return counts.astype(np.int64) if (counts > 1).any() else None
 
 
-def _log_weights(data: ArrayLike, rows: int) -> Array:
-    logs = _for_each_row("log_weights", data, rows)
-    _refuse(~(logs < np.inf), "log_weights", logs, "finite, or -inf for a weight of zero")
+def _checked_log_weights(data: ArrayLike, rows: int) -> Array:
+    logs = _one_per_row("log_weights", data, rows)
+    _refuse_any(~(logs < np.inf), "log_weights", logs, "finite, or -inf for a weight of zero")
     return logs

@@ -2,10 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import (
-    Field,
-    field_validator,
-)
+from pydantic import Field, field_validator
 
 from halfwidth_core.models.base import Level, Request
 from halfwidth_core.models.rule import BatchSize, Estimator
@@ -15,10 +12,15 @@ class Query(Request):
     """What a summary should show. A field left out comes from the rule."""
 
     estimator: Estimator | None = None
+    """How the Monte Carlo variance is estimated."""
     batch_size: BatchSize | None = None
+    """The length of a batch, in iterations, or how to choose it."""
     quantiles: Annotated[list[Level], Field(max_length=200)] | None = None
+    """The levels of the quantiles to estimate."""
     parameters: Annotated[list[str], Field(min_length=1)] | None = None
+    """Names or `*` patterns of the parameters to show. Null shows all."""
     multivariate: bool = False
+    """True adds the covariance of the means and the multivariate ESS."""
 
     @field_validator("parameters", mode="before")
     @classmethod

@@ -3,16 +3,13 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import (
-    Field,
-    field_validator,
-    model_validator,
-)
+from pydantic import Field, field_validator, model_validator
 
 from halfwidth_core.models.base import Count, Level, NotAFlag, Positive, Request, Whole
 
 DEFAULT_RELATIVE = 0.05
 CRITERIA = ("absolute", "relative", "mcse_fraction", "magnitude", "volume", "tours")
+"""The fields of a rule that ask for precision."""
 Estimator = Literal[
     "auto",
     "batch_means",
@@ -30,22 +27,41 @@ BatchSize = Count | Literal["auto", "sqrt", "cuberoot"]
 
 
 class Rule(Request):
-    """When to stop. Every criterion given must hold for every target; with none, `relative` is 0.05."""
+    """When to stop sampling.
+
+    A target is a figure that the rule watches: each parameter's mean, and any quantiles or sds that are asked
+    for. Its half-width is that of its confidence interval, and its MCSE is its Monte Carlo standard error.
+
+    The criteria, from `absolute` to `tours`, say how precise the targets must be. Every criterion given must
+    hold for every target. With none, `relative` is 0.05. The guards, from `min_chains` to `max_rhat`, delay a
+    stop until that precision can be believed. The budgets, from `max_draws` on, stop a run whether or not it
+    is precise.
+
+    Raises:
+        ValueError: A field is unknown or out of range, or the rule has no target.
+
+    Example:
+        >>> Rule().relative
+        0.05
+        >>> rule = Rule(absolute=0.01, quantiles=[0.05, 0.95], max_draws=1_000_000)
+        >>> rule.absolute, rule.relative
+        (0.01, None)
+    """
 
     absolute: Positive | Annotated[dict[str, Positive], Field(min_length=1)] | None = None
-    """Half-width at most this: one number, or a number for each of some parameters."""
+    """The largest half-width allowed: one number, or a number for each of some parameters."""
     relative: Positive | None = None
-    """Half-width at most this fraction of the posterior sd."""
+    """The largest half-width allowed, as a fraction of the posterior sd."""
     mcse_fraction: Positive | None = None
-    """MCSE at most this fraction of the posterior sd."""
+    """The largest MCSE allowed, as a fraction of the posterior sd."""
     magnitude: Positive | None = None
-    """Half-width at most this fraction of the estimate's absolute value."""
+    """The largest half-width allowed, as a fraction of the estimate's absolute value."""
     volume: Positive | None = None
-    """Multivariate ESS at least minESS(p, confidence, this)."""
+    """A joint tolerance ε for p means: their multivariate ESS must reach minESS(p, confidence, ε)."""
     tours: Count | None = None
-    """At least this many complete regeneration tours."""
+    """The number of complete regeneration tours to wait for."""
     quantiles: list[Level] = Field(default=[], max_length=200)
-    """Levels that are targets, beside the mean."""
+    """The levels of the quantiles that are targets, such as 0.05 and 0.95."""
     means: bool = True
     """False leaves the means out of the targets, for heavy tails."""
     sds: bool = False
@@ -53,13 +69,13 @@ class Rule(Request):
     targets: Annotated[list[str], Field(min_length=1)] | None = None
     """Names or `*` patterns of the parameters to watch. Null watches all."""
     confidence: Level = 0.95
-    """Of each interval."""
+    """The confidence level of each interval."""
     simultaneous: bool = False
     """True makes `confidence` hold for all targets at once."""
     estimator: Estimator = "auto"
     """How the Monte Carlo variance is estimated."""
     batch_size: BatchSize = "auto"
-    """In iterations. On a long chain it is rounded up to what the state can resolve."""
+    """The length of a batch, in iterations. On a long chain it is rounded up to what the state resolves."""
     min_chains: Count | None = None
     """No stop for precision until this many chains have draws past burn-in. Null means `chains`."""
     min_draws: Whole | None = 1000
@@ -77,10 +93,13 @@ class Rule(Request):
 
     @classmethod
     def given(cls, rule: "Rule | Mapping[str, Any] | None", fields: Mapping[str, Any]) -> "Rule":
-        """A rule from an argument, from keywords, or from both."""
-        return cls.parse(
-            {**(rule.model_dump(exclude_unset=True) if isinstance(rule, Rule) else rule or {}), **fields}
-        )
+        """Build a rule from `rule`, with the keywords in `fields` taking the place of its own.
+
+        Raises:
+            InputError: A field is unknown or out of range.
+        """
+        base = rule.model_dump(exclude_unset=True) if isinstance(rule, Rule) else rule or {}
+        return cls.parse({**base, **fields})
 
     @field_validator("quantiles")
     @classmethod

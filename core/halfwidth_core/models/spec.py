@@ -1,14 +1,10 @@
-"""What a user asks for: the run's spec and its rule. Each default stands here, once."""
+"""The spec, which describes a run: its parameters, its chains and its rule."""
 
 from collections import Counter
 from functools import cached_property
 from typing import Annotated, Literal, Self
 
-from pydantic import (
-    Field,
-    field_validator,
-    model_validator,
-)
+from pydantic import Field, field_validator, model_validator
 
 from halfwidth_core.errors import InputError
 from halfwidth_core.models.base import NotAFlag, Request
@@ -50,13 +46,15 @@ class Spec(Request):
     burn_in: Annotated[int, Field(ge=0, le=10**10), NotAFlag] | Literal["auto"] = 0
     """Iterations dropped from the start of each chain."""
     ensemble: Annotated[int, Field(ge=1, le=10**5), NotAFlag] = 1
-    """Walkers a step. Rows arrive step by step."""
+    """The number of walkers, for an ensemble sampler. Each step then has one row for each walker."""
     non_finite: Literal["reject", "flag"] = "reject"
     """Whether a push with NaN or infinity is refused, or taken with that parameter marked."""
     controls: Controls | None = None
+    """The columns from which control variates are formed, if any."""
     fingerprint: Annotated[str, Field(min_length=1, max_length=MAX_FINGERPRINT_LENGTH)] | None = None
     """Any text that stands for the model and its data, such as a hash. A run can't be opened with another."""
     rule: Rule = Rule()
+    """When to stop."""
 
     @field_validator("parameters")
     @classmethod
@@ -68,9 +66,10 @@ class Spec(Request):
         return names
 
     @model_validator(mode="after")
-    def _names_exist(self) -> Self:
+    def _fields_agree(self) -> Self:
         known = set(self.parameters)
-        for name in [*self.controls.f, *self.controls.g, *self.controls.pg] if self.controls else []:
+        control_columns = [*self.controls.f, *self.controls.g, *self.controls.pg] if self.controls else []
+        for name in control_columns:
             if name not in known:
                 raise ValueError(f"controls: {name!r} is not a parameter{suggestion(name, known)}")
         if not self.watched:
@@ -101,11 +100,17 @@ class Spec(Request):
         if not isinstance(absolute, dict):
             return {self.parameters[i]: absolute for i in self.watched} if absolute else {}
         loosest_first = sorted(absolute.items(), key=lambda item: -item[1])
-        known, found = set(self.parameters), {}
-        for key, value in loosest_first:
-            names = [key] if key in known else [self.parameters[i] for i in select([key], self.parameters)]
-            found.update(dict.fromkeys(names, value))
-        return found
+        known = set(self.parameters)
+        # Where several patterns match a parameter, the tightest comes last and wins.
+        tolerances: dict[str, float] = {}
+        for pattern, half_width in loosest_first:
+            names = (
+                [pattern]
+                if pattern in known
+                else [self.parameters[i] for i in select([pattern], self.parameters)]
+            )
+            tolerances.update(dict.fromkeys(names, half_width))
+        return tolerances
 
     @property
     def fixed_burn_in(self) -> int:
@@ -114,14 +119,19 @@ class Spec(Request):
 
     @property
     def min_chains(self) -> int:
+        """How many chains must have draws past burn-in before the rule can hold."""
         return self.rule.min_chains or self.chains
 
     def usable(self, received: int) -> int:
-        """How many of one chain's draws lie in whole steps past the fixed burn-in."""
+        """Return how many of a chain's `received` draws lie in whole steps past the fixed burn-in."""
         return max(0, received // self.ensemble - self.fixed_burn_in) * self.ensemble
 
     def with_rule(self, rule: Rule) -> "Spec":
-        """This spec under another rule, whose names are checked against the parameters."""
+        """Return this spec with another rule.
+
+        Raises:
+            InputError: `rule` doesn't fit the spec, as when it names an unknown parameter.
+        """
         try:
             return Spec.parse({**self.model_dump(), "rule": rule})
         except InputError as error:

@@ -14,99 +14,146 @@ class TargetRow(Report):
     """One mean, sd or quantile. Where a parameter has control variates, its mean is the controlled one."""
 
     parameter: str
+    """The parameter's name."""
     statistic: Statistic = "mean"
+    """Which figure of the parameter this is."""
     q: float | None
     """A quantile's level. Null for a mean or an sd."""
     status: Status
+    """`ok`, or why the parameter lacks Monte Carlo errors."""
     watched: bool
     """Whether the rule waits for it."""
     met: bool
     """Whether it meets every criterion and guard that bears on it."""
     estimate: float | None
+    """The estimate of the posterior value."""
     mcse: float | None
+    """The Monte Carlo standard error of the estimate."""
     lower: float | None
+    """The lower end of the confidence interval for the exact posterior value."""
     upper: float | None
+    """The upper end of that interval."""
     half_width: float | None
+    """Half the width of that interval."""
     ess: float | None
+    """The effective sample size: how many independent draws would be as precise."""
     sd: float | None
+    """The parameter's posterior standard deviation."""
     rhat: float | None
+    """The parameter's R-hat."""
     tolerance: float | None
     """The widest half-width that the criteria allow, in the parameter's units."""
     need: float | None
-    """The multiple of today's draws at which it meets them. Null if more draws may not help."""
+    """The multiple of the present draws at which it meets the rule. Null if more draws may not help."""
     blocker: Note | None
-    """What holds it up most."""
+    """The worst reason why it doesn't meet the rule."""
 
 
 class TargetPage(Report):
+    """One page of a run's targets."""
+
     draws: int
+    """Draws that the estimates use."""
     confidence: float
+    """The confidence level of the intervals."""
     total: int
     """Targets that match the search."""
     unmet: int
     """Targets of the whole run that don't meet the rule."""
     targets: list[TargetRow]
+    """The targets on this page."""
 
 
 class PastTarget(Report):
+    """One target, as an earlier check saw it."""
+
     parameter: str
+    """The parameter's name."""
     statistic: Statistic = "mean"
+    """Which figure of the parameter this is."""
     q: float | None
+    """A quantile's level. Null for a mean or an sd."""
     estimate: float | None
+    """The estimate of the posterior value."""
     lower: float | None
+    """The lower end of the confidence interval for the exact posterior value."""
     upper: float | None
+    """The upper end of that interval."""
     half_width: float | None
+    """Half the width of that interval."""
     tolerance: float | None
-    """Under the rule of that time."""
+    """The widest half-width that the rule of that time allowed."""
     ess: float | None
+    """The effective sample size: how many independent draws would be as precise."""
 
 
 class PastCheck(Report):
+    """An earlier check of the rule."""
+
     seconds: float
-    """From the run's first push to the last one that the check covered."""
+    """The time from the run's first push to the last one that the check covered."""
     received: int
+    """Draws received by then, burn-in included."""
     draws: int
+    """Draws that the check used."""
     needed: int | None
     """The forecast, then, of the draws at which the rule holds."""
     reason: Reason | None
+    """Why the run stopped at this check, if it did."""
     blocker: Note | None
+    """The worst reason why the rule didn't hold."""
     targets: list[PastTarget]
+    """The targets that were recorded at this check."""
 
 
 class History(Report):
+    """The checks that a run has had."""
+
     checks: list[PastCheck]
-    """Oldest first. Of checks within 6% of each other in draws, only the latest is kept."""
+    """The checks, oldest first. Of those within 6% of each other in draws, only the latest is kept."""
 
 
 class Band(Report):
-    """A stretch of one chain."""
+    """The spread of one parameter over a stretch of one chain."""
 
     start: int
     """Iterations before it, burn-in included."""
     end: int
+    """Iterations up to its end, burn-in included."""
     quantiles: list[float | None]
-    """At the trace's `levels`."""
+    """The quantiles of its draws, at the trace's `levels`."""
 
 
 class ChainTrace(Report):
+    """The course of one parameter in one chain."""
+
     name: str
+    """The chain's name."""
     burn_in: int
     """Iterations dropped. A fixed burn-in isn't stored, so it has no bands."""
     bands: list[Band]
+    """Consecutive stretches of the chain."""
     density: list[float | None]
-    """Past burn-in, between each two neighbours of `edges`."""
+    """The density of the draws past burn-in, in each bin of the parameter's `edges`."""
 
 
 class ParameterTrace(Report):
+    """The course of one parameter in each chain."""
+
     name: str
+    """The parameter's name."""
     edges: list[float]
-    """Of equal bins over the middle 99% of the draws. Empty if they have no spread."""
+    """The edges of equal bins over the middle 99% of the draws. Empty if they have no spread."""
     chains: list[ChainTrace]
-    """Empty if the parameter has had draws that aren't finite."""
+    """Its course in each chain. Empty if the parameter has had draws that aren't finite."""
 
 
 class Trace(Report):
+    """What trace plots and density plots need, in bounded size."""
+
     levels: list[float]
+    """The levels of each band's quantiles."""
     chains: int
     """Chains that have draws. Of very many, only the first are shown."""
     parameters: list[ParameterTrace]
+    """The parameters that were asked for."""

@@ -1,4 +1,4 @@
-"""Is the answer precise enough? A figure that is unknown fails every test."""
+"""The criteria, which ask whether the estimates are precise enough. An unknown figure fails them all."""
 
 import math
 from collections.abc import Iterator
@@ -10,70 +10,89 @@ from halfwidth_core.models.summary import Summary
 from halfwidth_core.rules.targets import Blocker, Target
 
 _SETTLED_DOF = 30
-"""A forecast allows for Student's t having come down to about this by the stop."""
+"""A forecast assumes that Student's t will have at least this many degrees of freedom by the stop."""
 
 
-def _squared(ratio: float) -> float:
+def _draws_factor(ratio: float) -> float:
+    """Return the multiple of the draws that shrinks an error by `ratio`, since errors fall as 1 / √n."""
     return min(ratio, 1e9) ** 2
 
 
 def _mcse_fraction(target: Target) -> float:
     """The MCSE over the posterior sd. For a quantile, over the error that one independent draw would have."""
-    found = target.estimate
+    estimate = target.estimate
     if target.statistic == "sd":
-        return found.mcse / found.estimate if found.mcse is not None and found.estimate else math.inf
-    return 1 / math.sqrt(found.ess) if found.ess else math.inf
+        return (
+            estimate.mcse / estimate.estimate if estimate.mcse is not None and estimate.estimate else math.inf
+        )
+    return 1 / math.sqrt(estimate.ess) if estimate.ess else math.inf
 
 
-def target_shortfalls(
+def target_criteria(
     target: Target, rule: Rule, absolute: float | None, confidence: float
 ) -> Iterator[Blocker]:
-    found = target.estimate
-    if found.half_width is None or found.estimate is None or not found.ess or not found.dof:
-        yield _unknown(target, confidence)
+    """Yield a blocker for each criterion that a target misses.
+
+    Args:
+        target: The mean, sd or quantile.
+        rule: The rule in force.
+        absolute: The `absolute` tolerance of the target's parameter, if it has one.
+        confidence: The level of the target's interval.
+    """
+    estimate = target.estimate
+    if estimate.half_width is None or estimate.estimate is None or not estimate.ess or not estimate.dof:
+        yield _no_interval(target, confidence)
         return
-    t, settled_t = t_quantile([found.dof, max(found.dof, _SETTLED_DOF)], confidence).tolist()
+    t, settled_t = t_quantile([estimate.dof, max(estimate.dof, _SETTLED_DOF)], confidence).tolist()
     fraction = _mcse_fraction(target)
     scale = "of the posterior sd" if target.level is None else "of one draw's error"
-    size = found.half_width / abs(found.estimate) if found.estimate else math.inf
-    tests = [
-        (absolute, found.half_width, ""),
+    share_of_estimate = estimate.half_width / abs(estimate.estimate) if estimate.estimate else math.inf
+    comparisons = [
+        (absolute, estimate.half_width, ""),
         (rule.relative, t * fraction, f" {scale}"),
-        (rule.magnitude, size if found.half_width else 0, " of the estimate"),
+        (rule.magnitude, share_of_estimate if estimate.half_width else 0, " of the estimate"),
     ]
-    for limit, value, unit in tests:
+    for limit, value, unit in comparisons:
         if limit is not None and not value <= limit:
             message = f"the half-width of {target} is {value:.3g}{unit}, and must come down to {limit:g}"
-            yield target.falls_short("half_width", message, _squared(value / limit * settled_t / t))
+            yield target.blocker("half_width", message, _draws_factor(value / limit * settled_t / t))
     if rule.mcse_fraction is not None and not fraction <= rule.mcse_fraction:
         message = (
             f"the MCSE of {target} is {fraction:.3g} {scale}, and must come down to {rule.mcse_fraction:g}"
         )
-        yield target.falls_short("mcse_fraction", message, _squared(fraction / rule.mcse_fraction))
+        yield target.blocker("mcse_fraction", message, _draws_factor(fraction / rule.mcse_fraction))
 
 
 def tolerance(target: Target, rule: Rule, absolute: float | None) -> float | None:
-    """The widest half-width that the criteria allow, in the parameter's own units."""
-    found, limits = target.estimate, [absolute] if absolute else []
-    if rule.magnitude and found.estimate is not None:
-        limits.append(rule.magnitude * abs(found.estimate))
-    if found.mcse and found.half_width and found.ess:
+    """Return the widest half-width that the criteria allow, in the parameter's own units."""
+    estimate = target.estimate
+    limits = [absolute] if absolute else []
+    if rule.magnitude and estimate.estimate is not None:
+        limits.append(rule.magnitude * abs(estimate.estimate))
+    if estimate.mcse and estimate.half_width and estimate.ess:
         fraction = _mcse_fraction(target)
-        for limit, figure in ((rule.relative, found.mcse), (rule.mcse_fraction, found.half_width)):
-            limits += [limit * figure / fraction] if limit else []
+        if rule.relative:
+            limits.append(rule.relative * estimate.mcse / fraction)
+        if rule.mcse_fraction:
+            limits.append(rule.mcse_fraction * estimate.half_width / fraction)
     return min(filter(math.isfinite, limits), default=None)
 
 
-def _unknown(target: Target, confidence: float) -> Blocker:
-    level, ess = target.level, target.estimate.ess
+def _no_interval(target: Target, confidence: float) -> Blocker:
+    """Return the blocker for a target that has too few draws for an interval."""
+    level = target.level
+    ess = target.estimate.ess
     if level is None or not ess:
-        return target.falls_short("too_few_draws", f"there are too few draws for the error of {target}", None)
-    needed = float(t_quantile(_SETTLED_DOF, confidence)) ** 2 * max(level / (1 - level), (1 - level) / level)
+        return target.blocker("too_few_draws", f"there are too few draws for the error of {target}", None)
+    # The interval's levels are q ± t·√(q(1 - q) / ESS), and both must lie between 0 and 1.
+    odds = max(level / (1 - level), (1 - level) / level)
+    needed_ess = float(t_quantile(_SETTLED_DOF, confidence)) ** 2 * odds
     message = f"too few draws lie beyond {target} to give it an interval"
-    return target.falls_short("too_few_draws", message, needed / ess)
+    return target.blocker("too_few_draws", message, needed_ess / ess)
 
 
-def run_shortfalls(summary: Summary, rule: Rule) -> Iterator[Blocker]:
+def run_criteria(summary: Summary, rule: Rule) -> Iterator[Blocker]:
+    """Yield a blocker for each criterion of the whole run that is missed: `tours` and `volume`."""
     count = summary.tours.count if summary.tours else 0
     if rule.tours is not None and count < rule.tours:
         note = Note(code="tours", message=f"{count:,} tours are complete, and the rule needs {rule.tours:,}")

@@ -1,14 +1,17 @@
-"""The answer to "stop now?": the last verdict, brought up to date with live counts."""
+"""The decision, which is the last check's result brought up to date with live counts."""
 
 from halfwidth_core.analysis.diagnostics.chain_warnings import divergence_notes, failure_notes
-from halfwidth_core.models.decision import Decision
+from halfwidth_core.models.decision import Decision, Reason
 from halfwidth_core.models.notes import Note, headline_doubt
 from halfwidth_core.models.spec import Spec
 from halfwidth_core.models.summary import Summary
-from halfwidth_core.rules.check import CheckResult, Counts, all_finished, check_rule
+from halfwidth_core.rules.budgets import all_finished
+from halfwidth_core.rules.check import check_rule
+from halfwidth_core.rules.forecast import draws_per_second as draws_per_second
+from halfwidth_core.rules.forecast import draws_remaining, progress_made, seconds_remaining
 from halfwidth_core.rules.guards import count_guards
-
-_ALMOST = 0.99
+from halfwidth_core.rules.result import CheckResult
+from halfwidth_core.state.counts import Counts
 
 
 def rule_holds(decision: Decision) -> bool:
@@ -29,30 +32,22 @@ def decide_once(spec: Spec, summary: Summary, counts: Counts) -> Decision:
     return decide(spec, check_rule(spec, summary, counts, CheckResult()), counts)
 
 
-def decide(spec: Spec, verdict: CheckResult, counts: Counts) -> Decision:
-    """It doesn't depend on `counts.now`, so it changes only when the run does."""
-    reason = verdict.reason
-    if (
-        reason is None
-        and verdict.summary
-        and verdict.received == counts.received
-        and all_finished(spec, counts)
-    ):
-        reason = "finished"
-    draws = counts.usable - verdict.dropped
-    remaining: int | None = None
-    progress: float | None = None if draws else 0.0
+def decide(spec: Spec, result: CheckResult, counts: Counts) -> Decision:
+    """Return the decision, given the last check's `result` and the present `counts`.
+
+    It doesn't depend on `counts.now`, so it changes only when the run does.
+    """
+    reason = _reason(spec, result, counts)
+    draws = counts.usable - result.dropped
+    remaining: int | None = 0
+    progress: float | None = 1.0
     blockers = []
-    if reason == "tolerance_met":
-        remaining, progress = 0, 1.0
-    else:
-        blockers = [
-            shortfall.note for shortfall in count_guards(spec, draws, counts.started)
-        ] + verdict.blockers
-        if verdict.needed is not None:
-            remaining = max(verdict.needed - draws, 0 if reason else verdict.next_check - counts.received, 0)
-            progress = min(draws / max(draws + remaining, 1), _ALMOST)
-    warnings = _live_warnings(verdict, counts)
+    if reason != "tolerance_met":
+        live_blockers = [blocker.note for blocker in count_guards(spec, draws, counts.started)]
+        blockers = live_blockers + result.blockers
+        remaining = draws_remaining(result, counts, draws, stopped=reason is not None)
+        progress = progress_made(draws, remaining)
+    warnings = _live_warnings(result, counts)
     doubt = headline_doubt([*warnings, *blockers])
     return Decision(
         stop=reason is not None,
@@ -63,42 +58,28 @@ def decide(spec: Spec, verdict: CheckResult, counts: Counts) -> Decision:
         received=counts.received,
         progress=progress,
         draws_remaining=remaining,
-        eta_seconds=0.0 if reason else _seconds_left(spec, verdict, counts, remaining),
+        eta_seconds=0.0 if reason else seconds_remaining(spec.rule, result, counts, remaining),
         blockers=blockers,
         warnings=warnings,
-        next_check=None if verdict.reason else verdict.next_check,
-        summary=verdict.summary if reason else None,
+        next_check=None if result.reason else result.next_check,
+        summary=result.summary if reason else None,
     )
 
 
-def _live_warnings(verdict: CheckResult, counts: Counts) -> list[Note]:
+def _reason(spec: Spec, result: CheckResult, counts: Counts) -> Reason | None:
+    """Return why the run has stopped. `finished` is never stored, because a further push undoes it."""
+    if result.reason is not None:
+        return result.reason
+    checked_every_draw = result.summary is not None and result.received == counts.received
+    return "finished" if checked_every_draw and all_finished(spec, counts) else None
+
+
+def _live_warnings(result: CheckResult, counts: Counts) -> list[Note]:
     """The last check's warnings, with those that need no check brought up to date."""
     live = [
         *failure_notes(counts.failures, counts.failed),
-        *divergence_notes(counts.divergences - verdict.dropped_divergences),
+        *divergence_notes(counts.divergences - result.dropped_divergences),
         *counts.notes,
     ]
     outdated = {"chain_failed", "divergences", *(note.code for note in counts.notes)}
-    return live + [note for note in verdict.warnings if note.code not in outdated]
-
-
-def draws_per_second(verdict: CheckResult, counts: Counts) -> float | None:
-    """Over the last few checks."""
-    if not verdict.marks:
-        return None
-    since, received = verdict.marks[0]
-    if counts.received <= received or counts.last_push <= since:
-        return None
-    return (counts.received - received) / (counts.last_push - since)
-
-
-def _seconds_left(spec: Spec, verdict: CheckResult, counts: Counts, remaining: int | None) -> float | None:
-    rate, rule = draws_per_second(verdict, counts), spec.rule
-    if rate is None or remaining is None:
-        return None
-    if rule.max_draws is not None:
-        remaining = min(remaining, rule.max_draws - counts.received)
-    seconds = remaining / rate
-    if rule.max_seconds is not None:
-        seconds = min(seconds, rule.max_seconds - counts.last_push)
-    return max(seconds, 0.0)
+    return live + [note for note in result.warnings if note.code not in outdated]

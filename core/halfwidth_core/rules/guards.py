@@ -1,4 +1,4 @@
-"""Can the precision be believed? A figure that is unknown fails every test."""
+"""The guards, which ask whether the precision can be believed. An unknown figure fails them all."""
 
 import math
 from collections.abc import Iterator
@@ -12,6 +12,7 @@ from halfwidth_core.models.summary import ParameterSummary, Summary
 from halfwidth_core.rules.targets import Blocker, Target
 
 MIN_TOURS = 30
+"""With fewer tours, the regenerative estimate of the variance is itself too noisy to stop on."""
 YOUNG_STEPS = 100
 """Chains shorter than this are not doubted for their R-hat, or for not having moved."""
 
@@ -19,30 +20,33 @@ _BLOCKING_WARNINGS = {"no_regenerations", "dominant_weights", "repeated_draws"}
 _CONVERGENCE_WARNINGS = {"identical_chains", "stray_walkers", "stuck_walkers", "unmixed_walkers"}
 _CONVERGENCE_SYMPTOMS = {"stuck_chain", "chains_disagree", "transient", "new_region"}
 """These two sets block unless the rule turns `max_rhat` off."""
-_LONG_MEMORY = 1000
-_UNEXPLAINED_MEMORY = 15
+_MAX_IMPLIED_TAU = 1000
+"""An R-hat that implies a longer autocorrelation time than this is always doubtful."""
+_MAX_TAU_RATIO = 15
+"""So is one that implies this many times the measured time. A lower value would doubt healthy runs."""
 
 
 def count_guards(spec: Spec, draws: int, chains: int) -> Iterator[Blocker]:
-    """`chains` counts those with draws past burn-in."""
+    """Yield the blockers that need only counts: the `draws` past burn-in, and the `chains` that have any."""
     if chains < spec.min_chains:
         message = (
             f"{chains} of {spec.min_chains} chains have draws past burn-in: "
             "wait for the rest, or lower the rule's min_chains if they will never come"
         )
         yield Blocker(Note(code="min_chains", message=message), 1)
-    fewest = spec.rule.min_draws or 0
-    if draws < fewest:
-        note = Note(code="min_draws", message=f"there are {draws:,} draws, and the rule needs {fewest:,}")
-        yield Blocker(note, fewest / draws if draws else None)
+    min_draws = spec.rule.min_draws or 0
+    if draws < min_draws:
+        note = Note(code="min_draws", message=f"there are {draws:,} draws, and the rule needs {min_draws:,}")
+        yield Blocker(note, min_draws / draws if draws else None)
 
 
 def run_guards(summary: Summary, rule: Rule) -> Iterator[Blocker]:
+    """Yield the blockers that are about the whole run: its warnings, its weights and its tours."""
     blocking = _BLOCKING_WARNINGS | (_CONVERGENCE_WARNINGS if rule.max_rhat else set())
     yield from (Blocker(note, None) for note in summary.warnings if note.code in blocking)
     if not rule.min_ess:
         return
-    if summary.weights and not (kish := summary.weights.kish_ess or 0) >= rule.min_ess:
+    if summary.weights and (kish := summary.weights.kish_ess or 0) < rule.min_ess:
         message = (
             f"a few weights dominate: Kish's ESS is {kish:,.0f}, and min_ess is {rule.min_ess:g}. "
             "If it doesn't grow, use a proposal nearer the target"
@@ -56,7 +60,7 @@ def run_guards(summary: Summary, rule: Rule) -> Iterator[Blocker]:
 
 
 def parameter_guards(parameter: ParameterSummary, rule: Rule, chains: int) -> Iterator[Blocker]:
-    """Yield what stands against every target of a parameter that has moved."""
+    """Yield the blockers that apply to every target of a parameter that has moved."""
     name = parameter.name
     if parameter.status == "non_finite":
         yield Blocker(non_finite_note(name), None)
@@ -66,6 +70,11 @@ def parameter_guards(parameter: ParameterSummary, rule: Rule, chains: int) -> It
             yield Blocker(symptom_note(name, symptom), None)
         elif symptom.code == "few_visits" and rule.min_ess:
             yield Blocker(symptom_note(name, symptom), MIN_VISITS / symptom.detail["visits"])
+    yield from _rhat_guard(parameter, rule, chains)
+
+
+def _rhat_guard(parameter: ParameterSummary, rule: Rule, chains: int) -> Iterator[Blocker]:
+    name = parameter.name
     rhat = parameter.rhat
     if rule.max_rhat is None or (rhat is not None and rhat <= rule.max_rhat):
         return
@@ -78,6 +87,7 @@ def parameter_guards(parameter: ParameterSummary, rule: Rule, chains: int) -> It
         f"R-hat of {name!r} is {rhat:.3f}, above {rule.max_rhat:g}: {cause}. "
         "If it doesn't fall, drop a burn-in or improve the sampler"
     )
+    # R-hat² - 1 falls as 1 / n.
     factor = (rhat - 1) * (rhat + 1) / ((rule.max_rhat - 1) * (rule.max_rhat + 1))
     yield Blocker(Note(code="rhat", parameter=name, message=message), factor)
 
@@ -89,13 +99,14 @@ def rhat_doubt(parameter: ParameterSummary, summary: Summary, spec: Spec) -> str
     τ, which is doubtful if it is very long, or far longer than the one that the mean's ESS gives.
     """
     steps = mean_steps(summary, spec)
-    rhat, ess = parameter.rhat, parameter.mean.ess
+    rhat = parameter.rhat
+    ess = parameter.mean.ess
     if rhat is None or not ess or steps < YOUNG_STEPS:
         return None
     implied_tau = (rhat - 1) * (rhat + 1) * steps / 2
     measured_tau = max(summary.draws / spec.ensemble / ess, 1)
-    by_chance = _UNEXPLAINED_MEMORY + 2 * math.log(len(spec.watched))
-    if implied_tau > min(_LONG_MEMORY, by_chance * measured_tau):
+    by_chance = _MAX_TAU_RATIO + 2 * math.log(len(spec.watched))
+    if implied_tau > min(_MAX_IMPLIED_TAU, by_chance * measured_tau):
         return f"R-hat of {parameter.name!r} is {rhat:.2f}"
     return None
 
@@ -106,10 +117,11 @@ def mean_steps(summary: Summary, spec: Spec) -> float:
 
 
 def target_guards(target: Target, rule: Rule) -> Iterator[Blocker]:
+    """Yield a blocker if the target's ESS is below `min_ess`."""
     ess = target.estimate.ess
     if target.estimate is target.parameter.controlled and ess:
         # θ is only as good as the plain chain's mixing.
         ess = min(ess, target.parameter.mean.ess or ess)
     if rule.min_ess and ess and ess < rule.min_ess:
         message = f"the ESS of {target} is {ess:,.0f}, and min_ess is {rule.min_ess:g}"
-        yield target.falls_short("min_ess", message, rule.min_ess / ess)
+        yield target.blocker("min_ess", message, rule.min_ess / ess)

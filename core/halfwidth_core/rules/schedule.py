@@ -8,6 +8,8 @@ import math
 
 from halfwidth_core.models.decision import Decision
 from halfwidth_core.models.spec import Spec
+from halfwidth_core.rules.budgets import all_finished, spent_budget, too_many_divergences
+from halfwidth_core.rules.result import CheckResult
 from halfwidth_core.state.counts import Counts
 
 # How much the run grows between two checks, as a fraction of its draws. Larger steps save checks, and
@@ -19,6 +21,29 @@ _MAX_GROWTH = 2
 
 _MIN_CHECKED_STEPS = 50
 """A run with fewer steps than this says too little to be worth a check."""
+
+
+def is_due(spec: Spec, result: CheckResult, counts: Counts) -> bool:
+    """Return whether to check now, given the last check's `result`.
+
+    Only pushes and budgets make a check due, so polling doesn't move the stopping time.
+    """
+    is_scheduled = result.reason is None and counts.received >= result.next_check
+    return is_scheduled or is_urgent(spec, result, counts)
+
+
+def is_urgent(spec: Spec, result: CheckResult, counts: Counts) -> bool:
+    """Return whether something has happened that can't wait for the next scheduled check."""
+    if result.reason is not None:
+        return False
+    last_chain_has_started = result.started < spec.min_chains <= counts.started
+    lacks_final_summary = result.summary is None or result.received != counts.received
+    return (
+        last_chain_has_started
+        or spent_budget(spec, counts) is not None
+        or too_many_divergences(spec, counts.divergences - result.dropped_divergences)
+        or (all_finished(spec, counts) and lacks_final_summary)
+    )
 
 
 def next_check(spec: Spec, counts: Counts, draws: int, needed: int | None) -> int:

@@ -1,4 +1,4 @@
-"""Each target beside what the rule asks of it, worst first."""
+"""A table of every target beside what the rule asks of it, for dashboards and reports."""
 
 import math
 from collections.abc import Iterator
@@ -8,52 +8,56 @@ from halfwidth_core.models.spec import Spec
 from halfwidth_core.models.summary import ParameterSummary, Summary
 from halfwidth_core.models.views import TargetRow
 from halfwidth_core.rules import criteria, guards, unmoved
+from halfwidth_core.rules.blockers import target_blockers
 from halfwidth_core.rules.targets import Blocker, Target, every_target
 
 
 def target_rows(spec: Spec, summary: Summary) -> list[TargetRow]:
-    """`summary` is the rule's own."""
+    """Return a row for each target, worst first. `summary` is the one that an empty `Query` gives."""
     watched = set(spec.watched)
-    least_ess = unmoved.least_ess(summary)
+    min_ess = unmoved.min_ess(summary)
     rows = [
         row
-        for i, each in enumerate(summary.parameters)
-        for row in _rows(spec, summary, each, i in watched, least_ess)
+        for i, parameter in enumerate(summary.parameters)
+        for row in _parameter_rows(spec, summary, parameter, i in watched, min_ess)
     ]
-    return sorted(rows, key=_best_last)
+    return sorted(rows, key=_worst_first)
 
 
-def _best_last(row: TargetRow) -> tuple[bool, bool, float]:
-    unknown = 0 if row.met else math.inf
-    return row.met, not row.watched, -(unknown if row.need is None else row.need)
+def _worst_first(row: TargetRow) -> tuple[bool, bool, float]:
+    """A sort key: unmet before met, watched before unwatched, and then by the draws that are needed."""
+    need = row.need
+    if need is None:
+        need = 0 if row.met else math.inf
+    return row.met, not row.watched, -need
 
 
-def _rows(
-    spec: Spec, summary: Summary, parameter: ParameterSummary, watched: bool, least_ess: float
+def _parameter_rows(
+    spec: Spec, summary: Summary, parameter: ParameterSummary, watched: bool, min_ess: float
 ) -> Iterator[TargetRow]:
-    rule, absolute = spec.rule, spec.tolerances.get(parameter.name)
-    judged = watched and parameter.status != "constant"
-    shared = list(guards.parameter_guards(parameter, rule, len(summary.chains))) if judged else []
+    """Yield a row for each target of one parameter. `min_ess` is that of the run's slowest parameter."""
+    rule = spec.rule
+    is_checked = watched and parameter.status != "constant"
+    shared_blockers = (
+        list(guards.parameter_guards(parameter, rule, len(summary.chains))) if is_checked else []
+    )
     for target in every_target(parameter):
-        counts = watched and target.counts_for(rule)
-        found, tolerance = [], None
-        if judged and counts:
-            found = [*shared, *guards.target_guards(target, rule)]
-            found += criteria.target_shortfalls(target, rule, absolute, summary.interval_confidence)
-            tolerance = criteria.tolerance(target, rule, absolute)
-        elif (
-            counts
-            and target.statistic == "mean"
-            and (unseen := unmoved.unseen_event(parameter, spec, least_ess))
-        ):
-            found = [unseen]
-        worst = max(found, key=lambda shortfall: shortfall.size, default=None)
+        is_awaited = watched and target.counts_for(rule)
+        blockers = []
+        tolerance = None
+        if is_awaited and is_checked:
+            blockers = [*shared_blockers, *target_blockers(spec, summary, target)]
+            tolerance = criteria.tolerance(target, rule, spec.tolerances.get(parameter.name))
+        elif is_awaited and target.statistic == "mean":
+            unseen = unmoved.unseen_event(parameter, spec, min_ess)
+            blockers = [unseen] if unseen else []
+        worst = max(blockers, key=lambda blocker: blocker.severity, default=None)
         yield TargetRow(
             parameter=parameter.name,
             statistic=target.statistic,
             q=target.level,
             status=parameter.status,
-            watched=counts,
+            watched=is_awaited,
             met=worst is None,
             sd=parameter.sd,
             rhat=parameter.rhat,
@@ -65,6 +69,7 @@ def _rows(
 
 
 def _need(target: Target, tolerance: float | None, worst: Blocker | None) -> float | None:
+    """Return the multiple of the present draws at which a target meets the rule. Below 1 it has room."""
     if worst:
         return None if worst.factor is None else max(worst.factor, 1)
     return ((target.estimate.half_width or 0) / tolerance) ** 2 if tolerance else None

@@ -1,4 +1,4 @@
-"""One way in which a summary falls short of the rule."""
+"""Targets, which are the figures that a rule watches, and blockers, which keep it from holding."""
 
 import math
 from typing import NamedTuple
@@ -10,16 +10,21 @@ from halfwidth_core.models.views import Statistic
 
 
 class Blocker(NamedTuple):
+    """One reason why the rule doesn't hold."""
+
     note: Note
     factor: float | None
-    """The multiple of today's draws that would mend it, or `None` if that can't be told."""
+    """The multiple of the present draws that would remove it, or `None` if that can't be told."""
 
     @property
-    def size(self) -> float:
+    def severity(self) -> float:
+        """The factor, for sorting. A blocker that more draws may not remove is the worst."""
         return math.inf if self.factor is None else self.factor
 
 
 class Target(NamedTuple):
+    """One parameter's mean, sd or quantile. As text it reads "the mean of 'mu'"."""
+
     parameter: ParameterSummary
     estimate: Estimate
     statistic: Statistic
@@ -38,12 +43,13 @@ class Target(NamedTuple):
         """Whether the rule waits for this kind of target."""
         return rule.means or self.statistic != "mean"
 
-    def falls_short(self, code: str, message: str, factor: float | None) -> Blocker:
+    def blocker(self, code: str, message: str, factor: float | None) -> Blocker:
+        """Return a blocker that is about this target's parameter."""
         return Blocker(Note(code=code, parameter=self.parameter.name, message=message), factor)
 
 
 def every_target(parameter: ParameterSummary) -> list[Target]:
-    """The mean, the sd if it has an error, and then the quantiles."""
+    """Return a parameter's mean, its sd if that has an error, and then its quantiles."""
     targets = [Target(parameter, parameter.controlled or parameter.mean, "mean")]
     if parameter.sd_error is not None:
         targets.append(Target(parameter, parameter.sd_error, "sd"))
@@ -51,4 +57,5 @@ def every_target(parameter: ParameterSummary) -> list[Target]:
 
 
 def targets_of(parameter: ParameterSummary, rule: Rule) -> list[Target]:
+    """Return those of a parameter's targets that the rule waits for."""
     return [target for target in every_target(parameter) if target.counts_for(rule)]

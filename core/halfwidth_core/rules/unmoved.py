@@ -15,12 +15,12 @@ from halfwidth_core.rules.targets import Blocker
 
 _MIN_VISITS = 3
 """A run in which no column has left its resting value this often counts as stuck."""
-_LONG_WAIT = 10_000
+_MAX_ESS_AT_ZERO = 10_000
 """The ESS from which a column that `magnitude` waits for is more likely fixed at 0 than rare."""
 
 
 def unmoved_guards(summary: Summary, spec: Spec) -> Iterator[Blocker]:
-    """Yield what stands against a run that has barely moved, and against its constant targets."""
+    """Yield the blockers of a run that has barely moved, and those of its constant targets."""
     watched = [summary.parameters[i] for i in spec.watched]
     constant = [parameter for parameter in watched if parameter.status == "constant"]
     stuck = "the sampler is stuck, so look at its acceptance rate"
@@ -29,15 +29,17 @@ def unmoved_guards(summary: Summary, spec: Spec) -> Iterator[Blocker]:
         return
     if (spec.rule.max_rhat or spec.rule.min_ess) and all(map(_has_barely_moved, summary.parameters)):
         yield _stuck(f"no parameter has moved more than once or twice: {stuck}", summary, spec)
-    elif len(constant) == len(watched) and all(_tolerance(each, spec) is None for each in constant):
+    elif len(constant) == len(watched) and all(_tolerance(column, spec) is None for column in constant):
         message = (
             "no target has moved from its first value, though other parameters have: "
             "look at the sampler, or give an event that may never happen an `absolute` tolerance"
         )
         yield _stuck(message, summary, spec)
     if constant:
-        ess = least_ess(summary)
-        yield from (found for each in constant if (found := unseen_event(each, spec, ess)))
+        ess = min_ess(summary)
+        for parameter in constant:
+            if blocker := unseen_event(parameter, spec, ess):
+                yield blocker
 
 
 def _has_barely_moved(parameter: ParameterSummary) -> bool:
@@ -46,18 +48,19 @@ def _has_barely_moved(parameter: ParameterSummary) -> bool:
 
 
 def _stuck(message: str, summary: Summary, spec: Spec) -> Blocker:
+    """Return the blocker for a stuck sampler. It casts doubt once the chains are no longer young."""
     doubt = "the targets don't move" if mean_steps(summary, spec) >= YOUNG_STEPS else None
     return Blocker(Note(code="constant", message=message, doubt=doubt), None)
 
 
-def least_ess(summary: Summary) -> float:
-    """How many independent chances an event has had, going by the slowest parameter. 0 if none has an ESS."""
+def min_ess(summary: Summary) -> float:
+    """Return the ESS of the slowest parameter, or 0 if none has one. An event has had that many chances."""
     known = [parameter.mean.ess for parameter in summary.parameters if parameter.mean.ess]
     return min(summary.draws, min(known, default=0))
 
 
 def unseen_event(parameter: ParameterSummary, spec: Spec, ess: float) -> Blocker | None:
-    """What a constant column lacks before its tolerance is met, if anything.
+    """Return a blocker if a constant column may hide an event that would break its tolerance.
 
     An event that hasn't happened in `ess` independent draws may still have a probability of 3.7 / ess. That
     is the upper end of its exact 95% interval. It is taken to move the column by 1.
@@ -65,11 +68,12 @@ def unseen_event(parameter: ParameterSummary, spec: Spec, ess: float) -> Blocker
     tolerance = _tolerance(parameter, spec)
     if tolerance is None:
         return None
-    name, value = parameter.name, parameter.mean.estimate
+    name = parameter.name
+    value = parameter.mean.estimate
     remedy = "run longer, or leave it out of the rule's targets if it is fixed"
     if not tolerance:
         message = f"{name!r} has never left 0, where `magnitude` can't hold: {remedy}"
-        doubt = f"{name!r} has never left 0" if ess > _LONG_WAIT else None
+        doubt = f"{name!r} has never left 0" if ess > _MAX_ESS_AT_ZERO else None
         return Blocker(Note(code="few_visits", parameter=name, message=message, doubt=doubt), None)
     events = -math.log((1 - spec.rule.confidence) / 2)
     if ess * tolerance >= events:
@@ -87,7 +91,8 @@ def _tolerance(parameter: ParameterSummary, spec: Spec) -> float | None:
 
     A tolerance for all parameters applies only to a column at 0 or 1, which may be an indicator.
     """
-    rule, value = spec.rule, parameter.mean.estimate
+    rule = spec.rule
+    value = parameter.mean.estimate
     may_be_indicator = value in (0, 1)
     limits = []
     if parameter.name in spec.tolerances and (may_be_indicator or isinstance(rule.absolute, dict)):
