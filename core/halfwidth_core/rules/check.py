@@ -1,4 +1,4 @@
-"""One check of the rule: whether it holds, what blocks it, how many draws would do, and when to check again."""
+"""One check of the rule: whether it holds, what blocks it, how many draws would do, and when to recheck."""
 
 from halfwidth_core.analysis.diagnostics.warnings import limit_notes
 from halfwidth_core.formats.packs import FORMAT

@@ -24,7 +24,7 @@ def draws_needed(draws: int, blockers: Sequence[Blocker]) -> int | None:
 
 
 def draws_remaining(result: CheckResult, counts: Counts, draws: int, stopped: bool) -> int | None:
-    """Return how many draws a run needs beyond its `draws`. One that goes on needs those to its next check."""
+    """Return the draws that a run needs beyond `draws`. Unless it has stopped, they reach its next check."""
     if result.needed is None:
         return None
     until_check = 0 if stopped else result.next_check - counts.received

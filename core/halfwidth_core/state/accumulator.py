@@ -21,17 +21,23 @@ class Accumulator:
 
     It has no rule, no clock and no lock. To summarize it, use `Snapshot.of(accumulator, spec)`.
 
+    Args:
+        spec: The run's spec. Its rule is ignored.
+        defer_folding: True keeps the pushes as they are until `chains` is called. Memory is then unbounded,
+            but a caller that keeps its draws anyway, and may never need a summary, saves the time.
+
     Attributes:
         layout: How the draws are arranged in each chain's state.
         counts: The run's totals. Their `now` is always 0.
         weighted: Whether the draws have importance weights.
     """
 
-    def __init__(self, spec: Spec) -> None:
+    def __init__(self, spec: Spec, *, defer_folding: bool = False) -> None:
         self.layout = Layout(spec)
         self.counts = Counts()
         self.weighted = False
         self._spec = spec
+        self._defer_folding = defer_folding
         self._chains: dict[str, _GrowingChain] = {}
 
     def append(self, name: str, push: Push, *, offset: int | None = None, seconds: float = 0) -> None:
@@ -57,6 +63,8 @@ class Accumulator:
         self._check_weights(push)
         counts = self._counts_after(push, chain, seconds)
         chain.append(push)
+        if not self._defer_folding:
+            chain.fold_if_worthwhile()
         self._chains[name] = chain
         self.counts = counts
         chain.finished = False
@@ -86,6 +94,8 @@ class Accumulator:
 
     def chains(self) -> list[Chain]:
         """Fold what is waiting, and return the chains. Later pushes don't change the result."""
+        for chain in self._chains.values():
+            chain.fold_if_worthwhile()
         return [chain.fold() for chain in self._chains.values()]
 
     def _check_weights(self, push: Push) -> None:
@@ -138,19 +148,31 @@ class _GrowingChain:
         """The offset and digest of each, by which a repeat is recognized."""
         self._layout = layout
         self._state = ChainState()
+        self._pushes: deque[Push] = deque()
+        """Pushes that are counted, but not yet in the tail."""
         self._tail: list[Rows] = []
+        self._tail_end = 0
+        """The draws in the state and the tail together."""
 
     def append(self, push: Push) -> None:
-        for piece in push.pieces():
-            self._tail.append(piece)
-            self.received += len(piece)
-            folded = self._state.folded
-            waiting_values = (self.received - folded) * self._layout.width
-            if waiting_values >= _VALUES_BEFORE_FOLDING and self._layout.worth_folding(folded, self.received):
-                self.fold()
+        self._pushes.append(push)
         self.rows += len(push)
+        self.received += push.received
+
+    def fold_if_worthwhile(self) -> None:
+        """Move the pushes into the tail a piece at a time, and fold whenever enough has gathered."""
+        layout = self._layout
+        while self._pushes:
+            for piece in self._pushes.popleft().pieces():
+                self._tail.append(piece)
+                self._tail_end += len(piece)
+                folded = self._state.folded
+                waiting_values = (self._tail_end - folded) * layout.width
+                if waiting_values >= _VALUES_BEFORE_FOLDING and layout.worth_folding(folded, self._tail_end):
+                    self.fold()
 
     def fold(self) -> Chain:
+        """Fold as much of the tail as belongs in the state, and return the chain."""
         tail = join_rows(self._tail, self._layout.width)
         chain = fold(self._layout, Chain(self.name, self._state, tail, self.error))
         self._state = chain.state

@@ -1,4 +1,4 @@
-"""A small sample of a chain's stretches, by which one that comes again is known.
+"""A small sample of a chain's stretches, by which a stretch that is sent twice is recognized.
 
 A move is a row that differs from its walker's previous row. Each window of 64 consecutive moves has a
 hash, and the anchors are the windows with the smallest hashes: a bottom-k sample (Broder 1997). The
@@ -14,8 +14,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from halfwidth_core.arrays import Array
 
 WINDOW = 64
-"""Moves. A hash shifts by one bit for each, so it forgets a move after as many as it has bits."""
+"""The moves in a window. The hash shifts by one bit at each move, so it forgets a move after 64."""
 MAX_ANCHORS = 128
+"""More anchors would find shorter repeats, and take more room in each chain's state."""
 ANCHOR = np.dtype([("hash", "<u8"), ("count", "<i8"), ("first", "<i8"), ("last", "<i8"), ("varied", "<i8")])
 """`first` and `last` are the draws past burn-in at which the window's first and latest occurrences end."""
 MIN_JUMPS = 32
@@ -25,9 +26,11 @@ A chain with few states, or one that counts up or sweeps a grid, repeats windows
 varied, so they are no evidence that anything was sent twice.
 """
 LARGEST_HASH = np.uint64(2**62)
-"""So that a chain with few different windows doesn't have to count one at every move."""
+"""Windows with larger hashes are skipped, so a chain with few different windows isn't slow to scan."""
 MIXER = np.uint64(0x9E3779B97F4A7C15)
+"""2^64 over the golden ratio. Multiplying by it spreads a key's bits."""
 HALF = np.uint64(32)
+"""Half the bits of a key."""
 _NO_ROW = MIXER
 """Stands for the key of a walker's previous row before it has one."""
 
@@ -36,15 +39,17 @@ class Anchors(NamedTuple):
     """The sample of a folded chain, and what it needs to go on. A key is a hash of one row."""
 
     table: Array
-    """Of `ANCHOR`, in the order of their hashes."""
+    """The anchors, as records of `ANCHOR` in the order of their hashes."""
     last_step: Array
     """The key of each walker's latest row."""
     last_moves: Array
     """The keys of the latest window's moves, with that of move number i at i % `WINDOW`."""
     moves: int
+    """How many moves the chain has made."""
 
     @classmethod
     def empty(cls, ensemble: int) -> "Anchors":
+        """Return the anchors of a chain that has no draws yet."""
         return cls(np.empty(0, ANCHOR), np.full(ensemble, _NO_ROW), np.zeros(WINDOW, np.uint64), 0)
 
 
@@ -84,7 +89,8 @@ def raw_anchors(values: Array, ensemble: int) -> Array:
     table["first"] = moved[first + WINDOW - 1]
     table["last"] = moved[by_hash[ends - 1] + WINDOW - 1]
     jumps = np.sort(np.diff(sliding_window_view(moves, WINDOW)[first]))
-    table["varied"] = 1 + (jumps[:, 1:] != jumps[:, :-1]).sum(-1) >= MIN_JUMPS
+    different_jumps = 1 + (jumps[:, 1:] != jumps[:, :-1]).sum(-1)
+    table["varied"] = different_jumps >= MIN_JUMPS
     return table
 
 

@@ -20,27 +20,35 @@ from halfwidth_core.state.segments import Segments, join_segments, merge_pairs, 
 from halfwidth_core.state.walkers import WalkerMeans, extend_means
 
 _VALUES_AT_ONCE = 2**19
+"""How many values are summarized in one call. More would take more memory, and fewer more time."""
 
 
 @dataclass(frozen=True)
 class GroupState:
+    """The segments of one group of columns."""
+
     sizes: Array
     """The sketch size of each parameter."""
     closed: tuple[Segments, ...] = ()
-    """A fold that doesn't rewrite them works without the earlier ones."""
+    """The whole segments. A fold that doesn't merge them can do without the earlier ones."""
     open: tuple[Segments, ...] = ()
     """The parts of the segment under way, longest first."""
 
 
 @dataclass(frozen=True)
 class ChainState:
+    """All that is kept of the draws that a chain has folded."""
+
     folded: int = 0
     """Draws that have left the tail, burn-in included."""
     groups: Sequence[GroupState] = ()
+    """The segments of each of the layout's groups. Empty until draws past burn-in are folded."""
     last_pg: Array | None = None
+    """The PG columns of the last folded step, which the next step's control variates need."""
     divergences: Array | None = None
     """The tally that `state/divergences.py` describes, or `None` if it is all zeros."""
     anchors: Anchors | None = None
+    """The sample by which a stretch that is sent twice is recognized."""
     walkers: WalkerMeans | None = None
     """Only for an ensemble. Like `anchors`, it is `None` until this format has folded some draws."""
 
@@ -57,6 +65,7 @@ class Chain:
 
     @property
     def received(self) -> int:
+        """How many draws the chain has had, burn-in included."""
         return self.state.folded + len(self.tail)
 
     def raw_steps(self, layout: Layout) -> Array:
@@ -66,7 +75,10 @@ class Chain:
         return self.tail.values[first : first + steps * layout.ensemble]
 
     def divergences(self, layout: Layout, dropped: int = 0) -> Divergences:
-        """Count those past the fixed burn-in and `dropped` more steps: whole segments, if it is folded."""
+        """Count the divergences past the fixed burn-in and `dropped` more steps.
+
+        If the chain is folded, `dropped` must be a whole number of segments.
+        """
         tally = self.state.divergences
         if tally is not None:
             tally = tally[dropped // layout.segment(layout.position(self.state.folded)) :]
@@ -77,7 +89,8 @@ class Chain:
 @np.errstate(all="ignore")
 def fold(layout: Layout, chain: Chain) -> Chain:
     """Move every draw that belongs in the state out of the tail."""
-    state, target = chain.state, layout.foldable(chain.received)
+    state = chain.state
+    target = layout.foldable(chain.received)
     if target == state.folded:
         return chain
     rows = chain.tail[max(0, layout.burn_in - state.folded) : target - state.folded]
@@ -117,31 +130,47 @@ def _first_state(group: Group) -> GroupState:
 
 
 def _fold_group(layout: Layout, group: Group, state: GroupState, position: int, rows: Rows) -> GroupState:
-    sizes, closed, parts = state.sizes, list(state.closed), list(state.open)
+    """Add `rows`, which are whole blocks that begin at step `position`, to one group's segments."""
+    sizes = state.sizes
+    closed = list(state.closed)
+    open_parts = list(state.open)
     while len(rows):
-        length, block = layout.segment(position), layout.block(position)
-        blocks = max(1, _VALUES_AT_ONCE // (block * layout.ensemble * group.width))
-        steps = min(len(rows) // layout.ensemble, MAX_SEGMENTS * length - position, blocks * block)
-        taken, rows = rows[: steps * layout.ensemble], rows[steps * layout.ensemble :]
-        new = summarise_rows(taken, position, block, layout.ensemble, sizes, group.joint)
+        segment_steps = layout.segment(position)
+        block_steps = layout.block(position)
+        max_blocks = max(1, _VALUES_AT_ONCE // (block_steps * layout.ensemble * group.width))
+        full_at = MAX_SEGMENTS * segment_steps
+        steps = min(len(rows) // layout.ensemble, full_at - position, max_blocks * block_steps)
+        draws = steps * layout.ensemble
+        blocks = summarise_rows(rows[:draws], position, block_steps, layout.ensemble, sizes, group.joint)
+        rows = rows[draws:]
         position += steps
 
-        unpaired: list[Segments] = []
-        while len(new) and new.steps < length:
-            if parts and parts[-1].steps == new.steps:
-                new = join_segments([parts.pop(), new])
-            if len(new) % 2:
-                unpaired.insert(0, new[-1:])
-                new = new[:-1]
-            if len(new):
-                new = merge_pairs(new, sizes)
-        parts += unpaired
-        if len(new):
-            closed.append(new)
-
-        if position == MAX_SEGMENTS * length:
+        completed = _merge_blocks(blocks, open_parts, segment_steps, sizes)
+        if len(completed):
+            closed.append(completed)
+        if position == full_at:
             full = join_segments(closed)
             if group.columns is not None:
                 sizes = sketch.raised_sizes(full.sketch, full.sizes)
             closed = [merge_pairs(full, sizes)]
-    return GroupState(sizes, tuple(closed), tuple(parts))
+    return GroupState(sizes, tuple(closed), tuple(open_parts))
+
+
+def _merge_blocks(blocks: Segments, open_parts: list[Segments], segment_steps: int, sizes: Array) -> Segments:
+    """Merge new blocks in pairs until they are whole segments, and return those.
+
+    `open_parts` is updated in place: its parts join in when they find a neighbour of their length, and any
+    part that is left without one is added to it.
+    """
+    merging = blocks
+    unpaired: list[Segments] = []
+    while len(merging) and merging.steps < segment_steps:
+        if open_parts and open_parts[-1].steps == merging.steps:
+            merging = join_segments([open_parts.pop(), merging])
+        if len(merging) % 2:
+            unpaired.insert(0, merging[-1:])
+            merging = merging[:-1]
+        if len(merging):
+            merging = merge_pairs(merging, sizes)
+    open_parts.extend(unpaired)
+    return merging

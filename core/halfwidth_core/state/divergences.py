@@ -21,6 +21,7 @@ class Divergences(NamedTuple):
     """The divergences in some stretch of a chain."""
 
     known: int
+    """How many draws are known to have diverged."""
     complete: bool
     """False if the stretch has draws that format 1 stored. Any of those may have diverged too."""
 

@@ -14,11 +14,14 @@ _SMALLEST = np.finfo(np.float64).smallest_normal
 
 
 class Frame(NamedTuple):
+    """The centre and unit in which each parameter's draws are measured."""
+
     centre: Array
     unit: Array
 
     @classmethod
     def spanning(cls, low: Array, high: Array) -> "Frame":
+        """Return the frame for draws that lie between `low` and `high`."""
         _, exponent = np.frexp(np.maximum(high / 2 - low / 2, _SMALLEST))
         return cls(low / 2 + high / 2, np.ldexp(0.5, exponent))
 

@@ -10,8 +10,11 @@ from halfwidth_core.state.rows import Rows
 
 MIN_SEGMENTS = 64
 MAX_SEGMENTS = 128
+"""At this many, a chain's segments merge in pairs. More would resolve shorter batches, in more memory."""
 _FIRST_SEGMENT = 128
+"""The draws in a segment at the first fold. A chain stays raw, and exact, until it has 64 such segments."""
 _LARGEST_BLOCK = 2048
+"""The most draws that are summarized as one block. Larger blocks need fewer merges, but a longer raw tail."""
 
 
 def segment_grid(steps: int) -> int:
@@ -30,33 +33,40 @@ class Group:
 
 
 class Layout:
-    """A step is one row, or one row for each walker of an ensemble. Positions count steps past burn-in."""
+    """Where a run's chains are cut: into segments and blocks in time, and into groups by columns.
+
+    A step is one row, or one row for each walker of an ensemble. Positions count steps past burn-in.
+    """
 
     def __init__(self, spec: Spec, group_width: int = JOINT_PARAMETERS) -> None:
         self.width = len(spec.parameters)
         self.ensemble = spec.ensemble
         self.burn_in = spec.fixed_burn_in * spec.ensemble
-        self._first = max(1, _FIRST_SEGMENT >> (spec.ensemble - 1).bit_length())
-        self.first_fold = MIN_SEGMENTS * self._first
+        """The fixed burn-in, in draws."""
+        # An ensemble's steps have many draws, so its segments and blocks have fewer steps.
+        halvings = (spec.ensemble - 1).bit_length()
+        self._first_segment = max(1, _FIRST_SEGMENT >> halvings)
+        self.first_fold = MIN_SEGMENTS * self._first_segment
         """The steps past burn-in at which a chain stops being raw."""
-        self._largest = max(1, _LARGEST_BLOCK >> (spec.ensemble - 1).bit_length())
+        self._largest_block = max(1, _LARGEST_BLOCK >> halvings)
         spans = [range(i, min(i + group_width, self.width)) for i in range(0, self.width, group_width)]
-        self.groups = [Group(span, len(span), span.start == 0) for span in spans]
+        self.groups = [Group(span, len(span), joint=span.start == 0) for span in spans]
         self._controls: list[list[int]] = [[], [], []]
+        """The columns of F, of G and of PG."""
         if controls := spec.controls:
             self._controls = [
                 [spec.parameters.index(name) for name in names]
                 for names in (controls.f, controls.g, controls.pg)
             ]
-            self.groups.append(Group(None, len(controls.f) + 3 * len(controls.g), True))
+            self.groups.append(Group(None, len(controls.f) + 3 * len(controls.g), joint=True))
 
     def segment(self, position: int) -> int:
         """The length of a closed segment, when the chain has `position` steps."""
-        return max(self._first, segment_grid(position))
+        return max(self._first_segment, segment_grid(position))
 
     def block(self, position: int) -> int:
         """How many steps are summarised at once, from `position` on."""
-        return min(self.segment(position), self._largest)
+        return min(self.segment(position), self._largest_block)
 
     def position(self, draws: int) -> int:
         """The whole steps past burn-in among a chain's first `draws` draws."""
@@ -70,15 +80,15 @@ class Layout:
         return self.burn_in + (steps - steps % self.block(steps)) * self.ensemble
 
     def worth_folding(self, folded: int, received: int) -> bool:
-        """Whether a full block awaits. When a chain is folded has no effect on the result."""
-        return self.foldable(received) - folded >= self._largest * self.ensemble
+        """Whether a full block is waiting. When a chain is folded has no effect on the result."""
+        return self.foldable(received) - folded >= self._largest_block * self.ensemble
 
     def rewrites(self, folded: int, received: int) -> bool:
         """Whether folding up to `received` merges the closed segments, and so needs them."""
         return self.segment(self.position(folded)) != self.segment(self.position(self.foldable(received)))
 
     def last_pg(self, rows: Rows) -> Array:
-        """What the next rows need of these, for the control variates' lagged term."""
+        """Return the PG columns of the last step of `rows`, which the next step's control variates need."""
         return rows.values[-self.ensemble :, self._controls[2]]
 
     def rows_of(self, group: Group, rows: Rows, last_pg: Array | None) -> Rows:
@@ -87,5 +97,6 @@ class Layout:
             values = rows.values[:, group.columns.start : group.columns.stop]
             return Rows(values, rows.regenerations, rows.log_weights)
         f, g, pg = (rows.values[:, columns] for columns in self._controls)
-        before = np.concatenate([g[: self.ensemble] if last_pg is None else last_pg, pg])[: len(rows)]
-        return Rows(np.hstack([f, g + pg, g - pg, g - before]))
+        first_step = g[: self.ensemble] if last_pg is None else last_pg
+        previous_pg = np.concatenate([first_step, pg])[: len(rows)]
+        return Rows(np.hstack([f, g + pg, g - pg, g - previous_pg]))

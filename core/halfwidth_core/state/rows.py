@@ -18,11 +18,14 @@ UNKNOWN = -1
 
 @dataclass(frozen=True, slots=True)
 class Rows:
-    """Consecutive draws of one chain, `(draws, parameters)`, with a flag where a tour begins."""
+    """Consecutive draws of one chain. Unlike a `Push`, it has one row for each draw."""
 
     values: Array
+    """The draws, `(draws, parameters)`."""
     regenerations: Array | None = None
+    """For each draw, whether it begins a tour."""
     log_weights: Array | None = None
+    """For each draw, its log importance weight."""
     divergences: Array | None = None
     """An int8 for each draw: `DIVERGED`, `UNKNOWN` or 0. `None` stands for all 0."""
 
@@ -40,21 +43,21 @@ class Rows:
     def by_parameter(self) -> tuple[Array, Array]:
         """The values as `(parameters, draws)` with 0 for any that isn't finite, and where those were."""
         values = np.ascontiguousarray(self.values.T)
-        broken = ~np.isfinite(values)
-        return (np.where(broken, 0.0, values) if broken.any() else values), broken
+        non_finite = ~np.isfinite(values)
+        return (np.where(non_finite, 0.0, values) if non_finite.any() else values), non_finite
 
 
 def join_rows(parts: Sequence[Rows], width: int) -> Rows:
-    """The parts end to end."""
+    """Join consecutive rows of one chain, which has `width` parameters."""
     parts = [part for part in parts if len(part)]
     if len(parts) < 2:
         return parts[0] if parts else Rows(np.empty((0, width)))
     lengths = [len(part) for part in parts]
-    logs = [part.log_weights for part in parts if part.log_weights is not None]
+    log_weights = [part.log_weights for part in parts if part.log_weights is not None]
     return Rows(
         np.concatenate([part.values for part in parts]),
         join_optional([part.regenerations for part in parts], lengths, False),
-        np.concatenate(logs) if logs else None,
+        np.concatenate(log_weights) if log_weights else None,
         join_optional([part.divergences for part in parts], lengths, np.int8(0)),
     )
 

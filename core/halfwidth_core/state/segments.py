@@ -14,15 +14,19 @@ from halfwidth_core.state.rows import NO_WEIGHT, Rows
 from halfwidth_core.state.tours import Tours
 
 BATCHES_PER_SEGMENT = 8
-"""Batch sums in each segment."""
+"""The batch sums that a segment keeps. More would resolve shorter batches, in more memory."""
 
 
 class Moments(NamedTuple):
-    """Axis 0 runs over segments. Sums are of z, in the frame that spans the segment's `low` and `high`."""
+    """The moments of consecutive segments. Axis 0 of each array runs over the segments.
+
+    w is a draw's weight, and z is its value in the `Frame` that spans the segment's `low` and `high`.
+    """
 
     low: Array
-    """`(segments, parameters)`."""
+    """The smallest draw, `(segments, parameters)`."""
     high: Array
+    """The largest draw."""
     broken: Array
     """How many draws weren't finite."""
     log_scale: Array
@@ -30,6 +34,7 @@ class Moments(NamedTuple):
     weight: Array
     """Σw of each batch, `(segments, batches)`."""
     weight_squares: Array
+    """Σw²."""
     sums: Array
     """Σwz of each batch, `(segments, parameters, batches)`."""
     squares: Array
@@ -65,6 +70,7 @@ def parameter_pairs(width: int) -> tuple[Array, Array]:
 
 
 def pair_products(values: Array) -> Array:
+    """Multiply the values of each pair of parameters, in the order of `Moments.cross`."""
     first, second = parameter_pairs(values.shape[-1])
     products: Array = values[..., first] * values[..., second]
     return products
@@ -79,8 +85,11 @@ class Segments:
     draws: int
     moments: Moments
     sizes: Array
+    """The size of each parameter's sketch."""
     sketch: Array
+    """The quantile sketches, `(segments, parameters, k)`."""
     tours: Tours | None
+    """`None` stands for segments that have no regeneration."""
 
     def __len__(self) -> int:
         return len(self.sketch)
@@ -97,19 +106,27 @@ class Segments:
         )
 
     def columns(self, which: slice) -> "Segments":
-        """Some of the parameters, without their cross-moments."""
-        sizes, own = self.sizes[which], self.moments
+        """Return these segments for some of the parameters, without their cross-moments."""
+        sizes = self.sizes[which]
         points = np.s_[..., which, : sizes.max()]
-        fields = {name: getattr(own, name)[:, which] for name in ("low", "high", "broken", "sums", "squares")}
-        found = self.tours and self.tours._replace(
-            sketch=self.tours.sketch[points],
-            **{name: getattr(self.tours, name)[..., which] for name in ("sums", "squares", "products")},
+        moments = self.moments._replace(
+            low=self.moments.low[:, which],
+            high=self.moments.high[:, which],
+            broken=self.moments.broken[:, which],
+            sums=self.moments.sums[:, which],
+            squares=self.moments.squares[:, which],
+            cross=self.moments.cross[:, :0],
         )
-        moments = own._replace(cross=own.cross[:, :0], **fields)
-        return replace(self, moments=moments, sizes=sizes, sketch=self.sketch[points], tours=found)
+        selected_tours = self.tours and self.tours._replace(
+            sketch=self.tours.sketch[points],
+            sums=self.tours.sums[..., which],
+            squares=self.tours.squares[..., which],
+            products=self.tours.products[..., which],
+        )
+        return replace(self, moments=moments, sizes=sizes, sketch=self.sketch[points], tours=selected_tours)
 
     def all_tours(self) -> Tours:
-        """`tours`, made up for segments that have no regeneration."""
+        """Return `tours`, written out even if no segment has a regeneration."""
         if self.tours is not None:
             return self.tours
         moments = self.moments
@@ -119,7 +136,7 @@ class Segments:
 
 
 def join_segments(parts: Sequence[Segments]) -> Segments:
-    """Consecutive stacks of like segments as one stack."""
+    """Join consecutive `Segments` that have the same length and sketch sizes."""
     if len(parts) == 1:
         return parts[0]
     joined = None
@@ -134,93 +151,140 @@ def join_segments(parts: Sequence[Segments]) -> Segments:
 
 
 def summarise_rows(rows: Rows, start: int, steps: int, ensemble: int, sizes: Array, joint: bool) -> Segments:
-    """Cut `rows`, which hold a whole number of segments, into segments. `joint` keeps cross-moments."""
+    """Summarize raw draws as segments.
+
+    Args:
+        rows: The draws of a whole number of segments.
+        start: The step at which they begin.
+        steps: The length of a segment.
+        ensemble: The draws in a step.
+        sizes: The largest size of each parameter's sketch.
+        joint: Whether to keep cross-moments.
+    """
     from halfwidth_core.kernels.moments import summarise_segments
 
     draws = steps * ensemble
-    count, width = len(rows) // draws, rows.values.shape[1]
-    log_scale, weights = np.zeros(count), np.ones((count, draws))
-    if rows.log_weights is not None:
-        logs = rows.log_weights.reshape(count, draws)
-        log_scale = np.maximum(logs.max(-1), NO_WEIGHT)
-        weights = np.exp(logs - log_scale[:, None])
-    mass = None if rows.log_weights is None else weights
-
-    batches, sizes = min(BATCHES_PER_SEGMENT, steps), sketch.sizes_within(sizes, draws)
-    offset, cut = sketch.offsets(start, steps, count), rows.values.reshape(count, draws, width)
+    count = len(rows) // draws
+    width = rows.values.shape[1]
+    log_scale, weights = _scaled_weights(rows, count, draws)
+    batches = min(BATCHES_PER_SEGMENT, steps)
+    sketch_sizes = sketch.sizes_within(sizes, draws)
+    offset = sketch.offsets(start, steps, count)
     (low, high, broken, squares), sums, cross, points = summarise_segments(
-        cut, weights, batches, joint, *sketch.strata(sizes), offset
+        rows.values.reshape(count, draws, width),
+        weights,
+        batches,
+        joint,
+        *sketch.strata(sketch_sizes),
+        offset,
     )
-    weight = weights.reshape(count, batches, -1).sum(-1)
-    moments = Moments(low, high, broken, log_scale, weight, (weights**2).sum(-1), sums, squares, cross)
-    segments = Segments(start, steps, draws, moments, sizes, points, None)
-    if mass is None and rows.regenerations is None:
+    batch_weights = weights.reshape(count, batches, -1).sum(-1)
+    weight_squares = (weights**2).sum(-1)
+    moments = Moments(low, high, broken, log_scale, batch_weights, weight_squares, sums, squares, cross)
+    segments = Segments(start, steps, draws, moments, sketch_sizes, points, None)
+    is_weighted = rows.log_weights is not None
+    if not is_weighted and rows.regenerations is None:
         return segments
 
-    values = np.ascontiguousarray(rows.by_parameter()[0].reshape(width, count, draws).swapaxes(0, 1))
-    if mass is not None:
-        segments = replace(segments, sketch=sketch.sample(values, mass, sizes, offset))
+    finite_values, _ = rows.by_parameter()
+    values = np.ascontiguousarray(finite_values.reshape(width, count, draws).swapaxes(0, 1))
+    if is_weighted:
+        # The kernel's sketch ignores the weights.
+        segments = replace(segments, sketch=sketch.sample(values, weights, sketch_sizes, offset))
     if rows.regenerations is None or not rows.regenerations.any():
         return segments
-    found, weighted_z = segments.all_tours(), moments.frame.of(values) * weights[:, None]
     flags = rows.regenerations.reshape(count, draws)
+    return replace(segments, tours=_find_tours(segments, values, flags, weights, is_weighted))
+
+
+def _scaled_weights(rows: Rows, count: int, draws: int) -> tuple[Array, Array]:
+    """Return each segment's largest log weight, and its `(segments, draws)` weights relative to that."""
+    if rows.log_weights is None:
+        return np.zeros(count), np.ones((count, draws))
+    log_weights = rows.log_weights.reshape(count, draws)
+    log_scale = np.maximum(log_weights.max(-1), NO_WEIGHT)
+    return log_scale, np.exp(log_weights - log_scale[:, None])
+
+
+def _find_tours(segments: Segments, values: Array, flags: Array, weights: Array, is_weighted: bool) -> Tours:
+    """Return the tours of new segments, from their `(segments, parameters, draws)` values."""
+    new_tours = segments.all_tours()
+    weighted_z = segments.moments.frame.of(values) * weights[:, None]
+    offset = sketch.offsets(segments.start, segments.steps, len(segments))
     for i in np.flatnonzero(flags.any(-1)).tolist():
-        edges = tours.mark(found, i, flags[i], weighted_z[i], weights[i])
+        edges = tours.fill_segment(new_tours, i, flags[i], weighted_z[i], weights[i])
+        segment = slice(i, i + 1)
         for piece in np.flatnonzero(np.diff(edges)):
-            part = np.s_[i : i + 1, :, edges[piece] : edges[piece + 1]]
-            found.sketch[i, piece] = sketch.sample(
-                values[part], None if mass is None else mass[part[0], part[2]], sizes, offset[i : i + 1]
-            )[0]
-    return replace(segments, tours=found)
+            draws = slice(edges[piece], edges[piece + 1])
+            piece_weights = weights[segment, draws] if is_weighted else None
+            points = sketch.sample(values[segment, :, draws], piece_weights, segments.sizes, offset[segment])
+            new_tours.sketch[i, piece] = points[0]
+    return new_tours
 
 
 def merge_pairs(segments: Segments, sizes: Array) -> Segments:
     """Merge each segment with its neighbour, into half as many of twice the length."""
-    count, old = len(segments) // 2, segments.moments
-    low, high = np.minimum(old.low[0::2], old.low[1::2]), np.maximum(old.high[0::2], old.high[1::2])
+    count = len(segments) // 2
+    old = segments.moments
+
+    # Put the two segments of each pair into one frame, and their weights on one scale.
+    low = np.minimum(old.low[0::2], old.low[1::2])
+    high = np.maximum(old.high[0::2], old.high[1::2])
     log_scale = np.maximum(old.log_scale[0::2], old.log_scale[1::2])
     scale, shift = old.frame.into(Frame.spanning(low.repeat(2, 0), high.repeat(2, 0)))
     factor = np.exp(old.log_scale - log_scale.repeat(2))
-    both = old.reframed(scale, shift, factor)
-    left, right = (Moments(*(field[side::2] for field in both)) for side in (0, 1))
+    aligned = old.reframed(scale, shift, factor)
 
-    def batches(first: Array, second: Array) -> Array:
-        joined = np.concatenate([first, second], axis=-1)
-        return joined[..., 0::2] + joined[..., 1::2] if joined.shape[-1] > BATCHES_PER_SEGMENT else joined
-
-    totals = both.weight.sum(-1).reshape(count, 2)
-    means = both.mean
-    gap = (means[0::2] - means[1::2]) * np.sqrt(ratio_or_zero(totals.prod(-1), totals.sum(-1)))[:, None]
-    moments = Moments(
-        low,
-        high,
-        left.broken + right.broken,
-        log_scale,
-        batches(left.weight, right.weight),
-        left.weight_squares + right.weight_squares,
-        batches(left.sums, right.sums),
-        left.squares + right.squares + gap**2,
-        left.cross + right.cross + pair_products(gap) if both.cross.size else left.cross,
-    )
-    sizes = sketch.sizes_within(sizes, 2 * segments.draws)
+    pair_weights = aligned.weight.sum(-1).reshape(count, 2)
+    new_sizes = sketch.sizes_within(sizes, 2 * segments.draws)
     offset = sketch.offsets(segments.start, 2 * segments.steps, count)
-    halves = segments.sketch.reshape(count, 2, *segments.sketch.shape[1:])
+    pair_sketches = segments.sketch.reshape(count, 2, *segments.sketch.shape[1:])
     merged = Segments(
-        segments.start,
-        2 * segments.steps,
-        2 * segments.draws,
-        moments,
-        sizes,
-        sketch.merge(halves, totals, segments.sizes, sizes, offset),
-        None,
+        start=segments.start,
+        steps=2 * segments.steps,
+        draws=2 * segments.draws,
+        moments=_merge_moments(aligned, pair_weights, low, high, log_scale),
+        sizes=new_sizes,
+        sketch=sketch.merge(pair_sketches, pair_weights, segments.sizes, new_sizes, offset),
+        tours=None,
     )
     if segments.tours is None or not segments.tours.starts.any():
         return merged
-    joined = tours.merge_pairs(
-        tours.reframed(segments.tours, scale, shift, factor), segments.sizes, sizes, offset
+    aligned_tours = tours.reframed(segments.tours, scale, shift, factor)
+    merged_tours = tours.merge_pairs(aligned_tours, segments.sizes, new_sizes, offset)
+    # A segment without a regeneration must come out the same whether or not the others have one.
+    all_head = merged_tours.starts == 0
+    for field, all_head_field in zip(merged_tours, merged.all_tours(), strict=True):
+        field[all_head] = all_head_field[all_head]
+    return replace(merged, tours=merged_tours)
+
+
+def _merge_moments(
+    aligned: Moments, pair_weights: Array, low: Array, high: Array, log_scale: Array
+) -> Moments:
+    """Add up the moments of neighbours that share a frame and a scale of weights.
+
+    The squares about the merged mean are the two parts' own, plus (m₁ - m₂)² · w₁w₂ / (w₁ + w₂).
+    """
+    left = Moments(*(field[0::2] for field in aligned))
+    right = Moments(*(field[1::2] for field in aligned))
+    means = aligned.mean
+    gap_weight = ratio_or_zero(pair_weights.prod(-1), pair_weights.sum(-1))
+    gap = (means[0::2] - means[1::2]) * np.sqrt(gap_weight)[:, None]
+    return Moments(
+        low=low,
+        high=high,
+        broken=left.broken + right.broken,
+        log_scale=log_scale,
+        weight=_merge_batches(left.weight, right.weight),
+        weight_squares=left.weight_squares + right.weight_squares,
+        sums=_merge_batches(left.sums, right.sums),
+        squares=left.squares + right.squares + gap**2,
+        cross=left.cross + right.cross + pair_products(gap) if aligned.cross.size else left.cross,
     )
-    # A segment without a regeneration must come out the same whether or not its fellows have one.
-    plain = joined.starts == 0
-    for field, whole in zip(joined, merged.all_tours(), strict=True):
-        field[plain] = whole[plain]
-    return replace(merged, tours=joined)
+
+
+def _merge_batches(left: Array, right: Array) -> Array:
+    """Put two segments' batch totals end to end, and add them in pairs if that makes too many."""
+    joined = np.concatenate([left, right], axis=-1)
+    return joined[..., 0::2] + joined[..., 1::2] if joined.shape[-1] > BATCHES_PER_SEGMENT else joined

@@ -14,10 +14,18 @@ import numpy as np
 from halfwidth_core.arrays import Array
 
 FIRST_SIZE = 128
+"""The points in a sketch at the first fold. `raised_sizes` adds more as a chain gets more precise."""
 _NOISE = 3.3
 """Sketch noise over Monte Carlo variance is this × (a segment's ESS) / k²: π²/6 for each of two levels."""
 _NOISE_SHARE = 1 / 24
-_LEVELS = (0.1, 0.5, 0.9)
+"""The noise that is allowed, as a share of the Monte Carlo variance. Less would need larger sketches."""
+_PROBED_LEVELS = (0.1, 0.5, 0.9)
+"""The quantiles at which a segment's ESS is measured."""
+_SIZE_STEP = 32
+"""Sizes are rounded up to a multiple of this."""
+_GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)
+_ROOT_TWO = 0x6A09E667F3BCC909
+"""These two are the fractional parts of those numbers, in units of 2^-64."""
 
 
 @lru_cache(maxsize=32)
@@ -44,26 +52,39 @@ def offsets(start: int, steps: int, count: int) -> Array:
     so that much of their noise cancels when segments are pooled.
     """
     index = np.arange(count, dtype=np.uint64) + np.uint64(start // steps + 1)
-    turn = index * np.uint64(0x9E3779B97F4A7C15) + np.uint64(steps.bit_length() * 0x6A09E667F3BCC909 % 2**64)
-    return turn / 2.0**64
+    shift_for_length = np.uint64(steps.bit_length() * _ROOT_TWO % 2**64)
+    return (index * _GOLDEN_RATIO + shift_for_length) / 2.0**64
 
 
 def sample(values: Array, weights: Array | None, sizes: Array, offset: Array) -> Array:
-    """From `(segments, parameters, n)` values and `(segments, n)` weights to `(segments, parameters, k)`."""
+    """Sketch raw draws.
+
+    Args:
+        values: The draws, `(segments, parameters, n)`.
+        weights: Their weights, `(segments, n)`, or `None` if they are equal.
+        sizes: The size of each parameter's sketch.
+        offset: Each segment's offset into the strata, from `offsets`.
+
+    Returns:
+        The sketches, `(segments, parameters, k)`.
+    """
     from halfwidth_core.kernels.order import order_statistics
 
     starts, spans = strata(sizes)
-    levels, n = starts + offset[:, None, None] * spans, values.shape[-1]
+    levels = starts + offset[:, None, None] * spans
+    n = values.shape[-1]
     rows = values.reshape(-1, n)
     if weights is None:
         ranks = np.minimum((levels * n).astype(np.int64), n - 1).reshape(len(rows), -1)
         return order_statistics(rows.copy(), ranks).reshape(levels.shape)
     order = np.argsort(rows)
-    ordered, picked = np.take_along_axis(rows, order, -1), np.empty((len(rows), levels.shape[-1]))
+    ordered = np.take_along_axis(rows, order, -1)
+    picked = np.empty((len(rows), levels.shape[-1]))
     for i, wanted in enumerate(levels.reshape(picked.shape)):
-        running = weights[i // values.shape[1]].take(order[i]).cumsum()
-        last = running.searchsorted(running[-1])
-        picked[i] = ordered[i, np.minimum(running.searchsorted(wanted * running[-1], "right"), last)]
+        cumulative = weights[i // values.shape[1]].take(order[i]).cumsum()
+        last_with_weight = cumulative.searchsorted(cumulative[-1])
+        positions = cumulative.searchsorted(wanted * cumulative[-1], "right")
+        picked[i] = ordered[i, np.minimum(positions, last_with_weight)]
     return picked.reshape(levels.shape)
 
 
@@ -72,17 +93,19 @@ def merge(sketches: Array, weights: Array, sizes: Array, new_sizes: Array, offse
     from halfwidth_core.kernels.order import merge_sorted
 
     starts, spans = strata(new_sizes)
-    merged, points = np.empty((len(offset), *spans.shape)), np.ascontiguousarray(sketches)
+    merged = np.empty((len(offset), *spans.shape))
+    points = np.ascontiguousarray(sketches)
     merge_sorted(points, np.ascontiguousarray(weights), widths(sizes), starts, spans, offset, merged)
     return merged
 
 
 def thinned(sketches: Array, sizes: Array, offset: Array) -> tuple[Array, Array]:
     """The same `(segments, parameters, k)` sketches at no more than the first size, and their sizes."""
-    fewer = np.minimum(sizes, FIRST_SIZE)
+    new_sizes = np.minimum(sizes, FIRST_SIZE)
+    stratum = np.minimum(np.arange(new_sizes.max()), new_sizes[:, None] - 1)
     # Strata are equal in this angle, so a level's stratum needs no search.
-    angle = (np.minimum(np.arange(fewer.max()), fewer[:, None] - 1) + offset[:, None, None]) / fewer[:, None]
-    return np.take_along_axis(sketches, (angle * sizes[:, None]).astype(int), -1), fewer
+    angle = (stratum + offset[:, None, None]) / new_sizes[:, None]
+    return np.take_along_axis(sketches, (angle * sizes[:, None]).astype(int), -1), new_sizes
 
 
 def sizes_within(sizes: Array, draws: int) -> Array:
@@ -99,11 +122,13 @@ def raised_sizes(sketches: Array, sizes: Array) -> Array:
     later = sketches[len(sketches) // 2 :]
     mass = widths(sizes)
     ess = np.zeros(len(sizes))
-    for level in _LEVELS:
-        own = later[:, np.arange(len(sizes)), (mass.cumsum(-1) < level).sum(-1)]
-        cdf = np.einsum("spk,pk->sp", later <= np.sort(own, axis=0)[len(own) // 2, :, None], mass)
-        spread = cdf.mean(0) * (1 - cdf.mean(0))
-        noise = np.maximum((np.diff(cdf, axis=0) ** 2).mean(0) / 2, 1e-18)
-        ess = np.maximum(ess, np.where(spread > 1e-9, spread / noise, 0))
-    wanted = 32 * np.ceil(np.sqrt(_NOISE * 2 * ess / _NOISE_SHARE) / 32)
+    for level in _PROBED_LEVELS:
+        stratum = (mass.cumsum(-1) < level).sum(-1)
+        quantiles = later[:, np.arange(len(sizes)), stratum]
+        median_quantile = np.sort(quantiles, axis=0)[len(quantiles) // 2]
+        cdf = np.einsum("spk,pk->sp", later <= median_quantile[:, None], mass)
+        draw_variance = cdf.mean(0) * (1 - cdf.mean(0))
+        segment_variance = np.maximum((np.diff(cdf, axis=0) ** 2).mean(0) / 2, 1e-18)
+        ess = np.maximum(ess, np.where(draw_variance > 1e-9, draw_variance / segment_variance, 0))
+    wanted = _SIZE_STEP * np.ceil(np.sqrt(_NOISE * 2 * ess / _NOISE_SHARE) / _SIZE_STEP)
     return np.asarray(np.clip(wanted, sizes, 2 * sizes), dtype=np.int64)

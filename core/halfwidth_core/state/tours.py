@@ -14,19 +14,28 @@ from halfwidth_core.state import sketch
 
 HEAD, BODY, TAIL = range(3)
 
+# Two neighbours have six pieces. These are the two that meet, and join when the neighbours merge.
+_LEFT_TAIL = 2
+_RIGHT_HEAD = 3
+_SEAM = slice(_LEFT_TAIL, _RIGHT_HEAD + 1)
+
 
 class Tours(NamedTuple):
-    """Axis 0 runs over segments. A tour has a length N, a weight W and a sum S; m is the body's ΣS/ΣW."""
+    """The tours of consecutive segments. Axis 0 of each array runs over the segments.
+
+    A tour has a length N, a weight W and a weighted sum S. The mean of a body is m = ΣS / ΣW.
+    """
 
     starts: Array
     """Regenerations in the segment."""
     length: Array
-    """Of each piece, `(segments, 3)`."""
+    """The draws in each piece, `(segments, 3)`."""
     weight: Array
+    """The weight of each piece, `(segments, 3)`."""
     sums: Array
-    """`(segments, 3, parameters)`."""
+    """The weighted sum of each piece, `(segments, 3, parameters)`."""
     sketch: Array
-    """`(segments, 3, parameters, k)`."""
+    """The sketch of each piece, `(segments, 3, parameters, k)`."""
     length_squares: Array
     """ΣN² over the body's tours."""
     weight_squares: Array
@@ -38,24 +47,32 @@ class Tours(NamedTuple):
 
 
 def without_regenerations(draws: int, weight: Array, sums: Array, sketches: Array) -> Tours:
-    """The tours of segments that are all head."""
+    """Return the tours of segments that have no regeneration, and so are all head."""
     head = np.array([1.0, 0, 0])
-    zero = np.zeros(len(weight))
+    count = len(weight)
     return Tours(
-        zero,
-        (zero + draws)[:, None] * head,
-        weight[:, None] * head,
-        sums[:, None] * head[:, None],
-        np.repeat(sketches[:, None], 3, axis=1),
-        zero.copy(),
-        zero.copy(),
-        np.zeros_like(sums),
-        np.zeros_like(sums),
+        starts=np.zeros(count),
+        length=np.full((count, 1), draws) * head,
+        weight=weight[:, None] * head,
+        sums=sums[:, None] * head[:, None],
+        sketch=np.repeat(sketches[:, None], 3, axis=1),
+        length_squares=np.zeros(count),
+        weight_squares=np.zeros(count),
+        squares=np.zeros_like(sums),
+        products=np.zeros_like(sums),
     )
 
 
-def mark(tours: Tours, i: int, flags: Array, weighted_z: Array, weights: Array) -> Array:
-    """Fill in segment `i` from its `(parameters, draws)` rows, and return the edges of its pieces."""
+def fill_segment(tours: Tours, i: int, flags: Array, weighted_z: Array, weights: Array) -> Array:
+    """Fill in all but the sketches of segment `i`, in place, and return the four edges of its pieces.
+
+    Args:
+        tours: The tours of all the segments.
+        i: The number of a segment that has a regeneration.
+        flags: For each of its draws, whether it begins a tour.
+        weighted_z: Its draws, in its frame and times their weights, `(parameters, draws)`.
+        weights: The weight of each of its draws.
+    """
     starts = np.flatnonzero(flags)
     edges = np.array([0, starts[0], starts[-1], len(flags)])
     tours.starts[i] = len(starts)
@@ -97,14 +114,16 @@ def merge_pairs(tours: Tours, sizes: Array, new_sizes: Array, offset: Array) -> 
     """Merge neighbours, which must already share a frame."""
     count = len(tours.starts) // 2
 
-    def paired(field: Array) -> Array:
+    def pair_sums(field: Array) -> Array:
         total: Array = field[0::2] + field[1::2]
         return total
 
-    left, right = tours.starts[0::2] > 0, tours.starts[1::2] > 0
+    # Find the piece of the merged segment to which each of the six pieces goes.
+    left_regenerates = tours.starts[0::2] > 0
+    right_regenerates = tours.starts[1::2] > 0
     goes_to = np.tile([HEAD, BODY, TAIL], (count, 2))
-    goes_to[:, 2] = np.where(right, BODY, TAIL)
-    goes_to[:, 3] = np.where(left, goes_to[:, 2], HEAD)
+    goes_to[:, _LEFT_TAIL] = np.where(right_regenerates, BODY, TAIL)
+    goes_to[:, _RIGHT_HEAD] = np.where(left_regenerates, goes_to[:, _LEFT_TAIL], HEAD)
     member = goes_to[:, None] == np.arange(3)[:, None]
     length = member * tours.length.reshape(count, 1, 6)
     weight = member * tours.weight.reshape(count, 1, 6)
@@ -113,16 +132,21 @@ def merge_pairs(tours: Tours, sizes: Array, new_sizes: Array, offset: Array) -> 
 
     mean = ratio_or_zero(sums[:, BODY].sum(1), weight[:, BODY].sum(1)[:, None])
     squares, products = recentred_moments(tours, np.repeat(mean, 2, axis=0))
-    joint_weight = weight[:, BODY, 2:4].sum(1)
-    joint = sums[:, BODY, 2:4].sum(1) - mean * joint_weight[:, None]
+    # If both neighbours regenerate, the pieces at the seam make one more complete tour.
+    seam_length = length[:, BODY, _SEAM].sum(1)
+    seam_weight = weight[:, BODY, _SEAM].sum(1)
+    seam_residual = sums[:, BODY, _SEAM].sum(1) - mean * seam_weight[:, None]
+    merged_sketches = [
+        sketch.merge(sketches, weight[:, piece], sizes, new_sizes, offset) for piece in (HEAD, BODY, TAIL)
+    ]
     return Tours(
-        paired(tours.starts),
-        length.sum(2),
-        weight.sum(2),
-        sums.sum(2),
-        np.stack([sketch.merge(sketches, weight[:, i], sizes, new_sizes, offset) for i in range(3)], axis=1),
-        paired(tours.length_squares) + length[:, BODY, 2:4].sum(1) ** 2,
-        paired(tours.weight_squares) + joint_weight**2,
-        paired(squares) + joint**2,
-        paired(products) + joint * joint_weight[:, None],
+        starts=pair_sums(tours.starts),
+        length=length.sum(2),
+        weight=weight.sum(2),
+        sums=sums.sum(2),
+        sketch=np.stack(merged_sketches, axis=1),
+        length_squares=pair_sums(tours.length_squares) + seam_length**2,
+        weight_squares=pair_sums(tours.weight_squares) + seam_weight**2,
+        squares=pair_sums(squares) + seam_residual**2,
+        products=pair_sums(products) + seam_residual * seam_weight[:, None],
     )

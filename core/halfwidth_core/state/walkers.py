@@ -21,7 +21,7 @@ def period_length(steps: int) -> int:
 
 @dataclass(frozen=True)
 class WalkerMeans:
-    """Each array is `(walkers, parameters)`."""
+    """Each walker's mean in each period. Every array is `(walkers, parameters)`."""
 
     since: int
     """The first step that was recorded. It is 0 unless format 1 folded the start of the chain."""
@@ -32,6 +32,7 @@ class WalkerMeans:
 
     @classmethod
     def starting_at(cls, layout: Layout, position: int) -> "WalkerMeans":
+        """Return an empty record that begins at step `position`."""
         return cls(position, {}, np.zeros((layout.ensemble, layout.width)))
 
 
@@ -44,22 +45,22 @@ def recorded_periods(since: int, position: int) -> range:
 def extend_means(layout: Layout, means: WalkerMeans, position: int, values: Array) -> WalkerMeans:
     """Add the whole blocks of draws in `values`, which begin at step `position`."""
     closed = dict(means.closed)
-    partial = means.open
+    open_sum = means.open
     steps = values.reshape(-1, layout.ensemble, layout.width)
     # The first fold brings enough steps for 16 periods, each four segments long.
     length = period_length(max(position, layout.first_fold))
     while len(steps):
         block = layout.block(position)
         # Dividing first keeps the sum finite, and is exact.
-        partial = partial + (steps[:block] / length).sum(0)
+        open_sum = open_sum + (steps[:block] / length).sum(0)
         steps = steps[block:]
         position += block
         if position % length == 0:
             if position - length >= means.since:
-                closed[position // length - 1] = partial
-            partial = np.zeros_like(partial)
+                closed[position // length - 1] = open_sum
+            open_sum = np.zeros_like(open_sum)
         if position == 2 * MIN_PERIODS * length:
             numbers = recorded_periods(means.since, position)
             closed = {i: closed[2 * i] / 2 + closed[2 * i + 1] / 2 for i in numbers}
             length *= 2
-    return WalkerMeans(means.since, closed, partial)
+    return WalkerMeans(means.since, closed, open_sum)

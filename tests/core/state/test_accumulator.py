@@ -44,3 +44,15 @@ def test_a_push_reopens_a_failed_chain():
     assert accumulator.counts == Counts(chains=1, finished=1, failed=1, failures=(("a", "out of memory"),))
     accumulator.append("a", check_push(SPEC, DRAWS))
     assert accumulator.counts == Counts(received=100, usable=90, chains=1, started=1)
+
+
+def test_deferred_folding_gives_the_same_summary():
+    rng = np.random.default_rng(2)
+    eager = Accumulator(SPEC)
+    deferred = Accumulator(SPEC, defer_folding=True)
+    for _ in range(6):
+        push = check_push(SPEC, rng.normal(size=1000), repeats=rng.integers(1, 200, 1000))
+        eager.append("a", push)
+        deferred.append("a", push)
+    assert deferred.counts == eager.counts
+    assert Snapshot.of(deferred, SPEC).summary(Query()) == Snapshot.of(eager, SPEC).summary(Query())
