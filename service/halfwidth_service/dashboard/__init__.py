@@ -1,9 +1,12 @@
 """Serves the dashboard at `/`. It is made of static files, which call the public API by relative URLs."""
 
+import json
 from pathlib import Path
+from typing import get_args
 
 from fastapi import FastAPI, HTTPException, Request, Response
 
+from halfwidth_core.models.rule import Estimator
 from halfwidth_service.http.exchange import TaggedBody
 
 _FOLDER = Path(__file__).with_name("static")
@@ -21,6 +24,9 @@ def install(app: FastAPI) -> None:
         if path.suffix in _MEDIA_TYPES
     }
     index = files.pop("index.html")
+    # This module is written from the core's list, so that a new estimator appears by itself.
+    estimator_names = f"export const ESTIMATORS = {json.dumps(get_args(Estimator))};\n"
+    files["estimator-names.js"] = TaggedBody.of(estimator_names, _MEDIA_TYPES[".js"])
 
     @app.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
     async def dashboard(request: Request) -> Response:

@@ -5,11 +5,9 @@ import { count, targetKey, toError } from "../format.js";
 import { figure } from "../parts/figures.js";
 import { LOADING_TEXT } from "../parts/section.js";
 import { table } from "../parts/table.js";
+// The service writes this module: see dashboard/__init__.py.
+import { ESTIMATORS } from "../estimator-names.js";
 
-const ESTIMATORS = [
-  "auto", "batch_means", "overlapping_batch_means", "lugsail", "bartlett", "tukey", "ar_batch_means",
-  "ar_batch_means_aic", "initial_sequence", "regenerative", "subsampling",
-];
 /** In a run with more parameters, the estimators are compared only on request. */
 const MAX_PARAMETERS_UNASKED = 200;
 /** The comparison is renewed this many times less often than the page's other figures. */
