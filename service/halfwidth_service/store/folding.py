@@ -1,5 +1,6 @@
-"""Decides when to fold a chain, and runs the fold in the background. Until then its draws are safe in the
-tail.
+"""Decides when to fold a chain, and runs the fold in the background.
+
+Until they are folded, a chain's draws are safe in its tail.
 """
 
 import asyncio

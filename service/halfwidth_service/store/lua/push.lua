@@ -26,8 +26,7 @@ local trail = ARGV[19]
 if not is_run(uid) then
   return {'stale'}
 end
-local run_weighted, burn_in, ensemble, run_pushes, run_usable, run_received = unpack(
-  redis.call('HMGET', RUN, 'weighted', 'burn_in', 'ensemble', 'pushes', 'usable', 'received'))
+local run = read_run('weighted', 'burn_in', 'ensemble', 'pushes', 'usable', 'received')
 local chain = read_chain(name)
 local refused = refusal(chain, writer, after, max_chains)
 if refused then
@@ -36,14 +35,14 @@ end
 
 -- The chain's draws past the fixed burn-in, in whole steps of its ensemble.
 local function usable()
-  return math.max(0, math.floor(chain.received / ensemble) - burn_in) * ensemble
+  return math.max(0, math.floor(chain.received / run.ensemble) - run.burn_in) * run.ensemble
 end
 
 -- How many of the push's divergences count. `divergent_draws` lists, in order, the positions of those that
 -- may lie in the burn-in.
 local function divergences_past_burn_in()
   local count = divergences
-  local first_kept = burn_in * ensemble - chain.received
+  local first_kept = run.burn_in * run.ensemble - chain.received
   for position in string.gmatch(divergent_draws, '%d+') do
     if tonumber(position) >= first_kept then
       break
@@ -70,7 +69,7 @@ if offset and offset ~= chain.rows then
     return {'wrong_offset', chain.rows}
   end
 elseif rows > 0 then
-  if run_weighted and run_weighted ~= weighted then
+  if run.weighted and run.weighted ~= weighted then
     return {'mixed_weights'}
   end
   -- A full Redis refuses a script's first write, and lets it finish after that.
@@ -89,7 +88,7 @@ elseif rows > 0 then
   if trail ~= '' then
     redis.call('SETRANGE', TRAIL, trail_position, trail)
   end
-  if not run_weighted then
+  if not run.weighted then
     redis.call('HSET', RUN, 'weighted', weighted, 'first_push', whole(now))
   end
   if chain.finished == 1 then
@@ -125,8 +124,8 @@ elseif rows > 0 then
   if usable_before == 0 and usable() > 0 then
     redis.call('HINCRBY', RUN, 'started', 1)
   end
-  redis.call('HSET', RUN, 'pushes', whole(run_pushes + 1), 'usable', whole(run_usable + usable() - usable_before),
-    'received', whole(run_received + draws), 'last_push', whole(now))
+  redis.call('HSET', RUN, 'pushes', whole(run.pushes + 1), 'usable', whole(run.usable + usable() - usable_before),
+    'received', whole(run.received + draws), 'last_push', whole(now))
 end
 note_differing_replay(name, chain, differs)
 return {'ok', chain.rows, chain.received, chain.folded, live(true)}

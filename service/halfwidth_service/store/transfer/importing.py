@@ -54,6 +54,7 @@ async def import_run(
         settings, "run", check_name("run", manifest.name if name is None else name)
     )
     spec = limits.check_spec(settings, await asyncio.to_thread(Spec.parse, manifest.spec.encode()))
+    # The first spec is stored as it came, and is parsed only to check it.
     await asyncio.to_thread(Spec.parse, manifest.first_spec.encode())
     if manifest.chains > settings.max_chains:
         raise limits.limit_error(
