@@ -15,7 +15,7 @@ TEMPERATURE = 12
 
 
 def log_target(x):
-    """Of points along the last axis."""
+    """The standard normal's log density, up to a constant, for points along the last axis."""
     return -(x * x).sum(-1) / 2
 
 
@@ -30,18 +30,18 @@ class Tempered:
         return self.chain.start(rng, chain)
 
     def sample(self, state, n, rng):
-        found, state = self.chain.sample(state, n, rng)
-        weights = (1 - 1 / TEMPERATURE) * log_target(np.asarray(found.draws))
-        return hw.Draws(found.draws, regenerations=found.regenerations, log_weights=weights), state
+        output, next_state = self.chain.sample(state, n, rng)
+        # The weight is the target over the tempered density.
+        log_weights = (1 - 1 / TEMPERATURE) * log_target(np.asarray(output.draws))
+        return hw.Draws(output.draws, regenerations=output.regenerations, log_weights=log_weights), next_state
 
 
 if __name__ == "__main__":
     result = hw.run_until(
         Tempered(), quantiles=[LEVEL], means=False, absolute=0.02, estimator="regenerative", seed=1, workers=1
     )
-    found = result.summary.parameters[0].quantiles[0]
-    print(f"{found.estimate:.3f}, between {found.lower:.3f} and {found.upper:.3f}")
+    quantile = result.summary.parameters[0].quantiles[0]
+    print(f"{quantile.estimate:.3f}, between {quantile.lower:.3f} and {quantile.upper:.3f}")
     print(f"The exact quantile is {special.ndtri(LEVEL):.3f}.")
-    print(
-        f"{result.summary.draws:,} draws did the work of {found.ess:,.0f} independent ones from the target."
-    )
+    draws = result.summary.draws
+    print(f"{draws:,} draws did the work of {quantile.ess:,.0f} independent ones from the target.")

@@ -19,5 +19,5 @@ except HalfwidthError as error:
 print("  beta  variance   tours      gain      MCSE")
 for step in fit.iterations:
     print(f"{step.beta:6.3f}  {step.variance:8.3f}  {step.tours:6,}  {step.gain:8.5f}  {step.mcse:8.5f}")
-for name, found in (("beta", fit.beta), ("variance", fit.variance)):
-    print(f"{name} = {found.estimate:.3f} ± {found.half_width:.3f}")
+for name, parameter in (("beta", fit.beta), ("variance", fit.variance)):
+    print(f"{name} = {parameter.estimate:.3f} ± {parameter.half_width:.3f}")

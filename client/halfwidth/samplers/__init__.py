@@ -1,4 +1,12 @@
-"""Reference samplers for `run_until`, and the blocks they are built from. `__all__` lists what is public."""
+"""Reference samplers for `run_until`. `__all__` lists what is public.
+
+For your own log density: `RandomWalk`, `Independence` and `ControlVariates`.
+With known answers: `AR1`, `VAR1`, `Mixture`, `normal_walk`, `poisson_walk` and `student_walk`.
+For data: `NormalGibbs`, `LinearModel`, `Logistic`, `Probit`, `Heart`, `LogitNormal` and `monte_carlo_em`.
+
+Samplers and chain states are pickled for executors, and old pickles must still load. A pickle refers by name
+to modules, classes, instance attributes (private ones too) and compiled log densities, so don't rename those.
+"""
 
 from halfwidth.samplers.autoregressive import AR1, VAR1
 from halfwidth.samplers.controls import ControlVariates

@@ -1,4 +1,4 @@
-"""How the inner loops are compiled."""
+"""The decorator that compiles the samplers' inner loops with numba."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -9,5 +9,5 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def compiled(function: Function) -> Function:
-    """By numba, at the first call, and kept on disk. Division follows numpy's rules."""
+    """Compile `function` at its first call, and cache it on disk. Division follows numpy's rules."""
     return cast(Function, numba.njit(cache=True, error_model="numpy")(function))

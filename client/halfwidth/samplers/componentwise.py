@@ -1,7 +1,10 @@
-"""What the component-wise independence samplers (CWIS) share: tours, and adaptation between them.
+"""The base of the component-wise independence samplers (CWIS): their tours, and adaptation between tours.
 
-Gilks, Roberts and Sahu (1998): at a regeneration the proposals may change in the light of the whole past,
-if the point that began the tour is drawn again from the new sampler's ν.
+A sweep updates each component in turn, by an independence sampler with a normal proposal. `minorization.py`
+defines ν and c.
+
+Adaptation follows Gilks, Roberts and Sahu (1998). At a regeneration the proposals may change in the light of
+all earlier draws, provided that the point which began the tour is drawn again from the new sampler's ν.
 """
 
 from abc import ABC, abstractmethod
@@ -10,18 +13,22 @@ from typing import NamedTuple
 import numpy as np
 
 from halfwidth.runner.protocol import Draws
-from halfwidth.samplers.minorization import tour_starts
+from halfwidth.samplers.minorization import pick_rows
 from halfwidth_core.arrays import Array
 
-_WIDER = 1.1
+_SD_FACTOR = 1.1
+"""An adapted proposal's sd over that of the draws. Wider covers the tails better, and is accepted less."""
 _LOOK_AHEAD = 1000
-"""Sweeps at a time, once a change is due. Those after the regeneration are thrown away."""
+"""Sweeps made at a time while an adaptation is due. Those after the regeneration are wasted."""
 _GROWTH = 1.25
-"""The proposals change at the first regeneration after the draws have grown by this factor."""
+"""The proposals adapt at the first regeneration after the number of draws has grown by this factor."""
+
+Sweeps = tuple[Array, Array]
+"""The draw after each sweep, and its log chance of being a regeneration."""
 
 
 class Proposals(NamedTuple):
-    """Normal, for each component."""
+    """The normal proposal of each component."""
 
     mean: Array
     sd: Array
@@ -30,66 +37,86 @@ class Proposals(NamedTuple):
 
 
 class Moments(NamedTuple):
+    """The number of draws so far, and each component's sum and sum of squares."""
+
     draws: int
     sums: Array
     squares: Array
 
     def plus(self, rows: Array) -> "Moments":
+        """Return these moments with the draws `rows` added."""
         return Moments(self.draws + len(rows), self.sums + rows.sum(0), self.squares + (rows * rows).sum(0))
 
 
 class State(NamedTuple):
+    """All that a chain needs to go on."""
+
     point: Array
     proposals: Proposals
     seen: Moments | None = None
-    """Of the draws so far, if it adapts."""
+    """The moments of the draws so far, or `None` if the sampler doesn't adapt."""
     due: int = 0
+    """The number of draws from which the next regeneration adapts the proposals."""
 
 
 class ComponentWise(ABC):
+    """A component-wise independence sampler. A subclass gives the target and its minorization."""
+
     _adaptive: bool
     _first: Proposals
+    """The proposals before any adaptation."""
     _warm_up: int
+    """The number of discarded sweeps to which the first adaptation is fitted."""
 
     @abstractmethod
     def _proposals(self, mean: Array, sd: Array) -> Proposals:
-        """Near these, but safe to use whatever they are."""
+        """Return proposals with this mean and sd, widened if they would be too narrow to be safe."""
 
     @abstractmethod
-    def _sweeps(
-        self, point: Array, using: Proposals, n: int, rng: np.random.Generator
-    ) -> tuple[Array, Array]:
-        """The next `n` rows, and the log of each one's chance of beginning a tour."""
+    def _sweeps(self, point: Array, proposals: Proposals, n: int, rng: np.random.Generator) -> Sweeps:
+        """Make `n` sweeps from `point`."""
 
     @abstractmethod
-    def _fresh(self, using: Proposals, rng: np.random.Generator) -> Array:
-        """A draw from ν."""
+    def _draw_tour_start(self, proposals: Proposals, rng: np.random.Generator) -> Array:
+        """Draw a point from ν."""
 
     def start(self, rng: np.random.Generator, chain: int) -> State:
-        point = self._fresh(self._first, rng)
+        """Return a first state for `chain`, drawn with `rng` as the start of a tour is."""
+        point = self._draw_tour_start(self._first, rng)
         if not self._adaptive:
             return State(point, self._first)
         # Under the first proposals a regeneration may be far off, so a discarded run makes the first change.
-        rows = self._sweeps(point, self._first, self._warm_up, rng)[0]
-        return self._adapted(Moments(0, 0 * point, 0 * point).plus(rows), rng)
+        rows, _ = self._sweeps(point, self._first, self._warm_up, rng)
+        return self._adapt(Moments(0, np.zeros_like(point), np.zeros_like(point)).plus(rows), rng)
 
     def sample(self, state: State, n: int, rng: np.random.Generator) -> tuple[Draws, State]:
-        blocks, starts, done = [], [], 0
+        """Return the `n` draws that follow `state`, with their regenerations, and the state after them.
+
+        All randomness comes from `rng`.
+        """
+        blocks = []
+        tour_starts = []
+        done = 0
         while done < n:
             seen = state.seen
             size = n - done if seen is None else min(n - done, max(state.due - seen.draws, 0) + _LOOK_AHEAD)
-            rows, chances = self._sweeps(state.point, state.proposals, size, rng)
-            begun = tour_starts(chances, rng)
-            if seen is not None and len(late := begun[seen.draws + begun >= state.due]):
-                state = self._adapted(seen.plus(rows[: late[0]]), rng)
-                rows, begun = np.vstack([rows[: late[0]], state.point]), begun[begun <= late[0]]
-            state = state._replace(point=rows[-1].copy(), seen=seen and seen.plus(rows))
+            rows, log_chances = self._sweeps(state.point, state.proposals, size, rng)
+            starts = pick_rows(log_chances, rng)
+            if seen is not None and len(due_starts := starts[seen.draws + starts >= state.due]):
+                # Adapt at the first of these. Its point is drawn again, and the rows after it are dropped.
+                cut = due_starts[0]
+                state = self._adapt(seen.plus(rows[:cut]), rng)
+                rows = np.vstack([rows[:cut], state.point])
+                starts = starts[starts <= cut]
+            state = state._replace(point=rows[-1].copy(), seen=None if seen is None else seen.plus(rows))
             blocks.append(rows)
-            starts.append(done + begun)
+            tour_starts.append(done + starts)
             done += len(rows)
-        return Draws(np.concatenate(blocks), regenerations=np.concatenate(starts)), state
+        return Draws(np.concatenate(blocks), regenerations=np.concatenate(tour_starts)), state
 
-    def _adapted(self, seen: Moments, rng: np.random.Generator) -> State:
+    def _adapt(self, seen: Moments, rng: np.random.Generator) -> State:
+        """Fit the proposals to the draws so far, and return the state that begins a tour under them."""
         mean = seen.sums / seen.draws
-        using = self._proposals(mean, _WIDER * np.sqrt(np.maximum(seen.squares / seen.draws - mean**2, 0)))
-        return State(self._fresh(using, rng), using, seen, int(_GROWTH * seen.draws))
+        sd = np.sqrt(np.maximum(seen.squares / seen.draws - mean**2, 0))
+        proposals = self._proposals(mean, _SD_FACTOR * sd)
+        return State(self._draw_tour_start(proposals, rng), proposals, seen, int(_GROWTH * seen.draws))

@@ -79,7 +79,7 @@ def test_bad_usage(arguments, cause, capsys):
 def test_the_extreme_quantile_example():
     example = runpy.run_path(str(EXAMPLES / "extreme_quantile.py"), run_name="__main__")
     assert example["result"].decision.reason == "tolerance_met"
-    assert abs(example["found"].estimate - stats.norm.ppf(example["LEVEL"])) < 4 * example["found"].mcse
+    assert abs(example["quantile"].estimate - stats.norm.ppf(example["LEVEL"])) < 4 * example["quantile"].mcse
 
 
 def test_the_em_example(monkeypatch, capsys):
