@@ -51,10 +51,13 @@ def _mode(patients: Array, bounds: Array) -> Array:
     """Return the posterior mode of φ. Refuse data whose posterior is still high at one of the bounds."""
     from scipy.optimize import minimize
 
+    def cost(phi: Array) -> float:
+        return -_log_density(phi, patients, bounds)
+
     def maximise(within: Array) -> tuple[Array, float]:
         # Start from τ = p = 1, and λ = the mean time.
         start = np.clip([0, bounds[0, 1] - _BOUNDS[0, 1], 0], *within)
-        result = minimize(lambda phi: -_log_density(phi, patients, bounds), start, bounds=within.T.tolist())
+        result = minimize(cost, start, bounds=within.T.tolist())
         return result.x, -result.fun
 
     mode, peak = maximise(bounds)
