@@ -1,4 +1,4 @@
-"""The service's runs, from Python."""
+"""`Client` and `Run`: create, read and manage the runs on a service from Python."""
 
 import logging
 import time
@@ -12,7 +12,8 @@ from halfwidth.display.phrases import REASONS
 from halfwidth.system.whole_files import written_whole
 from halfwidth.transport import Model, Transport, path_of
 from halfwidth.writer import unsent
-from halfwidth.writer.chain_writer import BUFFER_BYTES, ChainWriter, Resume, close_all
+from halfwidth.writer.chain_writer import ChainWriter, Resume, close_all
+from halfwidth.writer.send_buffer import BUFFER_BYTES
 from halfwidth_core.errors import HalfwidthError, InputError
 from halfwidth_core.models.decision import Decision
 from halfwidth_core.models.listings import RunEntry, RunInfo, RunPage
@@ -26,19 +27,33 @@ from halfwidth_core.names import chain_name, check_name
 log = logging.getLogger("halfwidth")
 
 
-@contextmanager
-def _file_errors(verb: str, path: str | PathLike[str]) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError("bad_file", f"can't {verb} {path}: {error.strerror}") from None
-
-
 class Client:
     """A connection to a service. It may be shared between threads.
 
-    `url` and `token` default to `HALFWIDTH_URL` and `HALFWIDTH_TOKEN`. `timeout` bounds one request, and a
-    call that finds the service away tries again for `patience` seconds.
+    Use it in a `with` block, or call `close`, so that every open chain sends its last draws. A method that
+    calls the service raises `ServiceError` if the service can't be reached, fails or refuses the token.
+
+    Args:
+        url: The service's address. By default `HALFWIDTH_URL`, or else `http://127.0.0.1:8000`.
+        token: The access token, if the service needs one. By default `HALFWIDTH_TOKEN`.
+        timeout: The seconds to wait for the service during one request.
+        patience: The seconds for which a call tries again while the service is unreachable or busy. It
+            doesn't limit a chain's pushes, which are kept through an outage of any length.
+
+    Raises:
+        InputError: The URL or the token is malformed.
+
+    Example:
+        >>> import numpy as np
+        >>> import halfwidth as hw
+        >>> draws = np.random.default_rng(1).normal(size=(1000, 2))
+        >>> with hw.Client(url) as client:
+        ...     run = client.run("client-example", ["mu", "tau"])
+        ...     with run.chain("0") as chain:
+        ...         chain.push(draws)
+        ...     print(run.summary().draws)
+        ...     run.delete()
+        1000
     """
 
     def __init__(
@@ -48,48 +63,75 @@ class Client:
 
     @property
     def url(self) -> str:
+        """The service's address, without any user name or password."""
         return self._transport.url
 
     def run(self, name: str, parameters: Sequence[str] | None = None, **spec: Any) -> "Run":
-        """Create a run from the fields of a spec, or join it if it has that spec. With no fields, open it.
+        """Create a run, or join it if it exists with the same spec. Given only a name, open an existing run.
 
-        Give a `fingerprint`, any text that stands for the model and its data, so that a changed model can't
-        join an old run. Joining a run that has already stopped logs a warning.
+        Joining a run that has already stopped logs a warning.
+
+        Args:
+            name: The run's name on the service.
+            parameters: The name of each column of the draws.
+            **spec: The other fields of a `Spec`, such as `rule`, `chains` and `burn_in`. Give a
+                `fingerprint`, any text that stands for the model and its data, so that a changed model can't
+                join an old run.
+
+        Returns:
+            The run.
 
         Raises:
-            InputError: The spec is invalid, or the run has another spec or fingerprint (`spec_conflict`).
+            InputError: The name or the spec is invalid, the run has another spec or fingerprint
+                (`spec_conflict`), or there is no such run to open (`unknown_run`).
         """
         path = path_of(check_name("run", name))
         if parameters is None and not spec:
-            return Run(self._transport, self._transport.parse(RunInfo, self._transport.send("GET", path)))
-        given = Spec.parse({"parameters": parameters, **spec})
-        content = self._transport.send("PUT", path, body=given.model_dump_json())
-        info = self._transport.parse(RunInfo, content)
+            return Run(self._transport, self._transport.request(RunInfo, "GET", path))
+        checked_spec = Spec.parse({"parameters": parameters, **spec})
+        info = self._transport.request(RunInfo, "PUT", path, body=checked_spec.model_dump_json())
         run = Run(self._transport, info)
         run._warn_if_stopped(info)
         return run
 
     def runs(self) -> Iterator[RunEntry]:
-        """Every run with its decision, in the order of their names."""
+        """List the service's runs.
+
+        Yields:
+            Each run with its decision, in the order of their names.
+        """
         query: dict[str, str] = {}
         while True:
-            page = self._transport.parse(RunPage, self._transport.send("GET", "/v1/runs", query))
+            page = self._transport.request(RunPage, "GET", "/v1/runs", query)
             yield from page.runs
             if page.next_cursor is None:
                 return
             query = {"cursor": page.next_cursor}
 
     def import_file(self, path: str | PathLike[str], name: str | None = None) -> "Run":
-        """Create a run from `Run.export`'s file, as `name` if given, or send a file of unsent draws."""
+        """Create a run from an exported file, or send a file of unsent draws to its run.
+
+        Args:
+            path: A file from `Run.export`, or one that a chain left when it closed during an outage. A file
+                of unsent draws is removed once the service has them.
+            name: A new name for an exported run. By default it keeps its old name.
+
+        Returns:
+            The run that was created, or that took the draws.
+
+        Raises:
+            InputError: The file is unreadable or damaged, the name is taken, or the draws no longer fit
+                their run.
+        """
         with _file_errors("read", path), open(path, "rb") as file:
-            if not file.peek(len(unsent.KIND)).startswith(unsent.KIND):
+            if not file.peek(len(unsent.MAGIC)).startswith(unsent.MAGIC):
                 query = {} if name is None else {"run": name}
                 content = self._transport.once("POST", "/v1/import", query, file, "application/octet-stream")
                 return Run(self._transport, self._transport.parse(RunInfo, content))
         if name is not None:
             raise InputError("invalid_argument", "unsent draws can go only to their own run: give no name")
         with _file_errors("send", path):
-            return self.run(unsent.deliver(self._transport, Path(path)))
+            return self.run(unsent.send_file(self._transport, Path(path)))
 
     def close(self) -> None:
         """Close the chains that are still open, and then the connections."""
@@ -109,15 +151,43 @@ class Client:
 
 
 class Run:
-    """One run on a service, from `Client.run`."""
+    """One run on a service: its chains, its stopping rule and its results. Get one from `Client.run`.
+
+    A method that calls the service raises `ServiceError` if the service can't be reached, and `InputError`
+    if the run has been deleted.
+
+    Args:
+        transport: The client's connections.
+        info: The service's description of the run.
+
+    Attributes:
+        name: The run's name.
+
+    Example:
+        >>> import numpy as np
+        >>> import halfwidth as hw
+        >>> client = hw.Client(url)
+        >>> run = client.run("run-example", ["mu"], chains=2)
+        >>> for seed in (0, 1):
+        ...     with run.chain(seed) as chain:
+        ...         chain.push(np.random.default_rng(seed).normal(5, 1, size=(2000, 1)))
+        >>> summary = run.summary()
+        >>> summary.draws, round(summary.parameters[0].mean.estimate, 1)
+        (4000, 5.0)
+        >>> run.delete()
+        >>> client.close()
+    """
 
     def __init__(self, transport: Transport, info: RunInfo) -> None:
         self.name = info.name
-        self._transport, self._path, self._info = transport, path_of(info.name), info
+        self._transport = transport
+        self._path = path_of(info.name)
+        self._info = info
         self._warned_of_stop = False
 
     @property
     def parameters(self) -> list[str]:
+        """The name of each column of the draws."""
         return list(self._info.spec.parameters)
 
     def chain(
@@ -129,17 +199,25 @@ class Run:
         max_outage: float | None = None,
         buffer_bytes: int = BUFFER_BYTES,
     ) -> ChainWriter:
-        """A writer for one chain. If the chain has draws already, `resume` must say how to go on.
+        """Open one chain, to push draws to it.
 
         Args:
-            resume: With `"append"` the sampler continues from a checkpoint, and with `"replay"` it starts
-                again. Either way, rows that the service has are skipped.
-            offset: With `"append"`, the rows before the checkpoint. Without it, old rows are known by their
-                values.
-            max_outage: Seconds of outage after which `push`, `flush` and `close` raise `ServiceError`. By
-                default they never do.
-            buffer_bytes: Of unsent rows in memory, past which they go to disk. As many bytes of sent rows
-                are kept, in case Redis loses them.
+            name: The chain's name or number.
+            resume: How to go on with a chain that has draws already. With `"append"` the sampler continues
+                from a checkpoint, and with `"replay"` it starts again with the same seed. Either way, rows
+                that the service has are skipped.
+            offset: With `"append"`, the number of rows before the checkpoint. Without it, old rows are
+                recognized by their values.
+            max_outage: The seconds of outage after which `push`, `flush` and `close` raise `ServiceError`.
+                By default they never do.
+            buffer_bytes: How many bytes of unsent rows stay in memory before they go to disk. As many bytes
+                of sent rows are kept too, in case Redis loses them.
+
+        Returns:
+            The chain's writer. Close it, or use it in a `with` block.
+
+        Raises:
+            InputError: An argument is invalid, or the chain has draws and `resume` isn't given.
         """
         writer = ChainWriter(
             self._transport, self._info, chain_name(name), resume, offset, max_outage, buffer_bytes
@@ -150,54 +228,127 @@ class Run:
         return writer
 
     def info(self) -> RunInfo:
-        """The spec, the chains and the decision."""
-        return self._transport.parse(RunInfo, self._transport.send("GET", self._path))
+        """Fetch the run's description.
+
+        Returns:
+            Its spec, its chains and its decision.
+        """
+        return self._transport.request(RunInfo, "GET", self._path)
 
     def decision(self) -> Decision:
-        """Stop now? This is the last check of the rule, with live counts."""
-        return self._decision("GET", "decision")
+        """Ask whether the samplers should stop.
+
+        Returns:
+            The result of the latest check of the rule, with the present counts of draws.
+        """
+        return self._get(Decision, "decision")
 
     def summary(self, *, max_age: float = 0, **query: Any) -> Summary:
-        """Of every draw that the service has. It takes the same query as `Monitor.summary`."""
-        asked = Query.parse(query).model_dump(exclude_none=True)
-        if "quantiles" in asked:
-            asked["quantiles"] = ",".join(map(repr, asked["quantiles"]))
-        return self._view(Summary, "summary", {**asked, "max_age": max_age})
+        """Summarize every draw that the service has.
+
+        Args:
+            max_age: Accept a cached answer that is up to this many seconds old.
+            **query: Any of `estimator`, `batch_size`, `quantiles`, `parameters` and `multivariate`, as for
+                `Monitor.summary`. What is left out comes from the rule.
+
+        Returns:
+            The estimates, their Monte Carlo errors and the diagnostics.
+
+        Raises:
+            InputError: The query is invalid.
+        """
+        params = Query.parse(query).model_dump(exclude_none=True)
+        if "quantiles" in params:
+            params["quantiles"] = ",".join(map(repr, params["quantiles"]))
+        return self._get(Summary, "summary", **params, max_age=max_age)
 
     def targets(
         self, *, limit: int = 100, offset: int = 0, search: str = "", max_age: float = 0
     ) -> TargetPage:
-        """Each mean and quantile beside its tolerance, worst first."""
-        query = {"limit": limit, "offset": offset, "search": search, "max_age": max_age}
-        return self._view(TargetPage, "targets", query)
+        """List the estimates that the rule checks, each beside its tolerance.
+
+        Args:
+            limit: The most targets to return.
+            offset: How many targets to skip first.
+            search: Keep only the targets whose parameter has this text in its name, in any case.
+            max_age: Accept a cached answer that is up to this many seconds old.
+
+        Returns:
+            One page of targets, beginning with the one that is furthest from its tolerance.
+        """
+        return self._get(TargetPage, "targets", limit=limit, offset=offset, search=search, max_age=max_age)
 
     def history(self, parameters: Sequence[str] | str = ()) -> History:
-        """Past checks of the rule, with the figures of these parameters, or of the first few."""
-        return self._view(History, "history", {"parameters": parameters})
+        """Fetch the past checks of the rule.
+
+        Args:
+            parameters: The parameters whose figures to include. By default, the first few.
+
+        Returns:
+            The checks, oldest first.
+        """
+        return self._get(History, "history", parameters=parameters)
 
     def trace(self, parameters: Sequence[str] | str = (), *, max_age: float = 0) -> Trace:
-        """Each chain's quantile bands and density, for these parameters or the first few."""
-        return self._view(Trace, "trace", {"parameters": parameters, "max_age": max_age})
+        """Fetch the data for trace plots and density plots.
+
+        Args:
+            parameters: The parameters to include. By default, the first few.
+            max_age: Accept a cached answer that is up to this many seconds old.
+
+        Returns:
+            Each chain's quantile bands and density.
+        """
+        return self._get(Trace, "trace", parameters=parameters, max_age=max_age)
 
     def set_rule(self, rule: Rule | Mapping[str, Any] | None = None, **fields: Any) -> Decision:
-        """Replace the whole rule and check again, so that a stopped run can go on."""
-        return self._decision("PUT", "rule", Rule.given(rule, fields).model_dump_json())
+        """Replace the whole stopping rule and check it at once. A stopped run can then go on.
+
+        Args:
+            rule: The new rule, or a mapping of its fields.
+            **fields: Fields of the new rule, as keywords.
+
+        Returns:
+            The decision under the new rule.
+
+        Raises:
+            InputError: The rule is invalid, or doesn't fit the run.
+        """
+        body = Rule.given(rule, fields).model_dump_json()
+        return self._transport.request(Decision, "PUT", f"{self._path}/rule", body=body)
 
     def stop(self) -> Decision:
-        """Stop the run by hand."""
-        return self._decision("POST", "stop")
+        """Stop the run by hand, whether or not its rule holds.
+
+        Returns:
+            The decision, which says to stop.
+        """
+        return self._transport.request(Decision, "POST", f"{self._path}/stop")
 
     def mark_replay_differs(self, chain: str | int, row: int) -> Decision:
-        """Make the run doubtful for good, because a rerun of `chain` had other draws at or before `row`.
+        """Mark the run as doubtful for good, because a rerun of a chain gave other draws than before.
 
-        A writer with `resume="replay"` does this itself. This is for a caller that compares the draws.
+        A writer with `resume="replay"` does this itself. Call it only if you compare the draws yourself.
+
+        Args:
+            chain: The chain's name or number.
+            row: A row at or before which the draws differed.
+
+        Returns:
+            The run's decision.
         """
         path = f"{path_of(self.name, chain_name(chain))}/draws"
-        content = self._transport.send("POST", path, {"differs": row}, '{"draws": []}')
-        return self._transport.parse(Decision, content)
+        return self._transport.request(Decision, "POST", path, {"differs": row}, '{"draws": []}')
 
     def export(self, path: str | PathLike[str]) -> None:
-        """Save the run to a file for `Client.import_file`. The file appears whole or not at all."""
+        """Save the run to a file that `Client.import_file` can read.
+
+        Args:
+            path: Where to write. The file appears whole or not at all.
+
+        Raises:
+            InputError: The file can't be written.
+        """
         with _file_errors("write", path), written_whole(Path(path)) as file:
             self._transport.download(f"{self._path}/export", file)
 
@@ -205,26 +356,38 @@ class Run:
         """Remove the run and all that the service keeps of it."""
         self._transport.once("DELETE", self._path)
 
+    def _check_now(self) -> Decision:
+        """Have the service check the rule at once, whether or not a check is due."""
+        try:
+            return self._transport.request(Decision, "POST", f"{self._path}/check")
+        except HalfwidthError as error:
+            if error.code not in ("not_found", "method_not_allowed"):
+                raise
+        # An older service lacks that route, but it checks a rule whenever one is set.
+        return self.set_rule(self.info().spec.rule)
+
+    def _get(self, model: type[Model], route: str, **params: Any) -> Model:
+        return self._transport.request(model, "GET", f"{self._path}/{route}", params)
+
     def _warn_if_stopped(self, info: RunInfo) -> None:
-        """A script that is run again under an old name would otherwise get the old answer without a word."""
+        """Warn, so that a script that is run again under an old name doesn't silently get the old answer."""
         reason = info.decision.reason
         if reason is None or reason == "finished":
             return
         self._warned_of_stop = True
         stopped_at = info.stopped_at or info.last_push_at or info.created_at
+        local_time = time.strftime("%Y-%m-%d %H:%M:%S %Z", time.localtime(stopped_at))
         log.warning(
-            "run %r already stopped at %s (%s), so its answer comes from the %s draws that it had. For a "
-            "changed model or data use a new run name, and to go on with this run replace its rule",
-            self.name,
-            time.strftime("%Y-%m-%d %H:%M:%S %Z", time.localtime(stopped_at)),
-            REASONS[reason],
-            f"{info.decision.draws:,}",
+            f"run {self.name!r} already stopped at {local_time} ({REASONS[reason]}), so its answer comes "
+            f"from the {info.decision.draws:,} draws that it had. For a changed model or data use a new run "
+            "name, and to go on with this run replace its rule"
         )
 
-    def _view(self, model: type[Model], route: str, query: Mapping[str, Any]) -> Model:
-        return self._transport.parse(model, self._transport.send("GET", f"{self._path}/{route}", query))
 
-    def _decision(self, method: str, route: str, body: str | None = None) -> Decision:
-        return self._transport.parse(
-            Decision, self._transport.send(method, f"{self._path}/{route}", body=body)
-        )
+@contextmanager
+def _file_errors(verb: str, path: str | PathLike[str]) -> Iterator[None]:
+    """Turn an `OSError` inside the block into an `InputError` that names the file."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError("bad_file", f"can't {verb} {path}: {error.strerror}") from None

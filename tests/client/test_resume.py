@@ -119,7 +119,7 @@ def sifted(stored, resumed, seed):
     for part in cuts(seed, len(stored), 20):
         marks += [f"{part.start + row}:{mark}" for row, mark in marker.marks(stored[part], part.start)]
     overlap = Overlap("0", len(stored), marks, None, 10**6)
-    passed = [new for part in cuts(seed + 1, len(resumed), 30) for new in overlap.sift(Push(resumed[part]))]
+    passed = [new for part in cuts(seed + 1, len(resumed), 30) for new in overlap.take(Push(resumed[part]))]
     return np.vstack([resumed[:0], *(push.draws for push in passed + overlap.release())])
 
 

@@ -1,1 +1,1 @@
-"""From other libraries' containers to named columns of draws."""
+"""Converts the containers of pandas, xarray, ArviZ and the samplers into named columns of draws."""

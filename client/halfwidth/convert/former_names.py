@@ -1,7 +1,8 @@
 """Accepts the names that columns with date coordinates had in earlier releases.
 
-They are named as ArviZ names them, `y[2020-01-02T00:00:00.000000]`, and used to be `y[2020-01-02 00:00:00]`.
-In both functions `former` has each column's former name, in the order of `names`.
+Such a column is now named as ArviZ names it, `y[2020-01-02T00:00:00.000000]`. It used to be
+`y[2020-01-02 00:00:00]`, and users' rules may still say so. In both public functions, `names` has each
+column's present name, and `former` has its former name, in the same order.
 """
 
 from collections.abc import Mapping, Sequence
@@ -13,20 +14,20 @@ from halfwidth_core.names import select
 
 
 def present_patterns(patterns: Sequence[str], former: Sequence[str], names: Sequence[str]) -> list[str]:
-    """Names or patterns that select every column that `patterns` select under either name."""
+    """Rewrite `patterns` so that they select, by present name, each column that matches by either name."""
     present = []
     for pattern in patterns:
-        now = _selected(pattern, names)
-        before = _selected(pattern, former)
-        if before <= now:
+        by_present_name = _matching_columns(pattern, names)
+        by_former_name = _matching_columns(pattern, former)
+        if by_former_name <= by_present_name:
             present.append(pattern)
         else:
-            present += [names[i] for i in sorted(before | now)]
+            present += [names[i] for i in sorted(by_former_name | by_present_name)]
     return present
 
 
 def present_fields(fields: Mapping[str, Any], former: Sequence[str], names: Sequence[str]) -> dict[str, Any]:
-    """A spec's or a rule's fields with present names. What is malformed is left for the spec to refuse."""
+    """Rewrite the names in a spec's or a rule's fields. A malformed field is left for the spec to refuse."""
     present = dict(fields)
     rule = fields.get("rule")
     if isinstance(rule, Rule):
@@ -51,7 +52,8 @@ def present_fields(fields: Mapping[str, Any], former: Sequence[str], names: Sequ
     return present
 
 
-def _selected(pattern: object, names: Sequence[str]) -> set[int]:
+def _matching_columns(pattern: object, names: Sequence[str]) -> set[int]:
+    """Return the positions of the names that match. An invalid pattern matches none."""
     try:
         return set(select([pattern], names)) if isinstance(pattern, str) else set()
     except InputError:

@@ -1,4 +1,7 @@
-"""Draws that come with names: pandas frames, and ArviZ's and xarray's objects. None of those is imported."""
+"""Reads draws whose columns have names: pandas frames, and the objects of ArviZ and xarray.
+
+Those libraries are optional, so their objects are recognized without importing them.
+"""
 
 import sys
 from collections.abc import Sequence
@@ -14,11 +17,14 @@ from halfwidth_core.errors import InputError
 from halfwidth_core.models.notes import Note
 from halfwidth_core.names import select
 
-_CHAIN = ("chain", ".chain", "chain__")
-_COUNTERS = ("draw", ".draw", "draw__", "iteration", ".iteration", "iter", "iter__")
+_CHAIN_COLUMNS = ("chain", ".chain", "chain__")
+_COUNTER_COLUMNS = ("draw", ".draw", "draw__", "iteration", ".iteration", "iter", "iter__")
+"""The names that common tools give the columns that say which chain and which draw a row is."""
 
 
 class Labelled(NamedTuple):
+    """Draws as plain arrays, with the names and other facts that came with them."""
+
     parameters: list[str]
     draws: Array | list[Array]
     """One chain, or a list of them."""
@@ -26,22 +32,30 @@ class Labelled(NamedTuple):
     """The rows that diverged, for one chain or for each, like `draws`."""
     warnings: list[Note]
     walkers: int | None = None
+    """The size of the ensemble, if the draws are an ensemble's."""
 
 
 def read_labelled(data: Any, wanted: Sequence[str] | None, keep_order: bool) -> Labelled | None:
-    """The columns that match `wanted`, or `None` if `data` has no names.
+    """Convert draws that have names to arrays, or return `None` if `data` has no names.
 
-    `keep_order` says that other arrays go by the position of the rows, which therefore can't be sorted.
+    Args:
+        data: Anything that `summarize` takes.
+        wanted: The names or patterns of the columns to keep. By default, all of the model's.
+        keep_order: Whether other arrays refer to the rows by position, so that a frame must not be sorted.
+
+    Raises:
+        InputError: The data can't be read as chains of real numbers, or `wanted` matches nothing.
     """
-    if _has_names(data):
+    wanted = [wanted] if isinstance(wanted, str) else wanted
+    if _is_named_frame(data):
         return _from_frame(data, wanted, keep_order)
-    if isinstance(data, list | tuple) and any(map(_has_names, data)):
+    if isinstance(data, list | tuple) and any(map(_is_named_frame, data)):
         return _from_frames(data, wanted, keep_order)
-    if _is(data, "xarray", "DataArray"):
+    if _is_instance(data, "xarray", "DataArray"):
         data = data.to_dataset(name=data.name or "x")
-    if _is(data, "xarray", "Dataset"):
+    if _is_instance(data, "xarray", "Dataset"):
         return _from_posterior(data, wanted, None)
-    if not (_is(data, "xarray", "DataTree") or _is(data, "arviz", "InferenceData")):
+    if not (_is_instance(data, "xarray", "DataTree") or _is_instance(data, "arviz", "InferenceData")):
         return None
     posterior = data if getattr(data, "data_vars", None) else getattr(data, "posterior", None)
     if posterior is None:
@@ -50,44 +64,42 @@ def read_labelled(data: Any, wanted: Sequence[str] | None, keep_order: bool) -> 
     return _from_posterior(posterior, wanted, None if stats is None else stats.get("diverging"))
 
 
-def _is(data: object, library: str, kind: str) -> bool:
-    # By the name, because ArviZ 1 warns when asked for the class that it dropped.
-    return library in sys.modules and any(
-        base.__name__ == kind and base.__module__.partition(".")[0] == library for base in type(data).__mro__
-    )
+def _is_instance(data: object, library: str, class_name: str) -> bool:
+    """Like `isinstance`, but by the class's name, since ArviZ 1 warns when asked for `InferenceData`."""
+    classes = [(base.__module__.partition(".")[0], base.__name__) for base in type(data).__mro__]
+    return library in sys.modules and (library, class_name) in classes
 
 
-def _has_names(data: Any) -> bool:
-    """A frame whose columns are only numbered is an array."""
-    return _is(data, "pandas", "DataFrame") and list(data.columns) != list(range(data.shape[1]))
-
-
-def _chosen(wanted: Sequence[str] | None, names: list[str]) -> list[int]:
-    if wanted is None:
-        return list(range(len(names)))
-    return select([wanted] if isinstance(wanted, str) else wanted, names)
+def _is_named_frame(data: Any) -> bool:
+    """Return whether `data` is a pandas frame. One whose columns are only numbered counts as an array."""
+    return _is_instance(data, "pandas", "DataFrame") and list(data.columns) != list(range(data.shape[1]))
 
 
 def _from_posterior(posterior: Any, wanted: Sequence[str] | None, diverging: Any) -> Labelled:
+    """Read an xarray posterior. `diverging` is ArviZ's flag for each draw, or `None`."""
     names, draws = from_dataset(posterior.data_vars)
     if wanted is not None:
-        patterns = [wanted] if isinstance(wanted, str) else wanted
-        columns = _chosen(present_patterns(patterns, former_names(posterior.data_vars), names), names)
-        names, draws = [names[i] for i in columns], draws[..., columns]
+        columns = select(present_patterns(wanted, former_names(posterior.data_vars), names), names)
+        names = [names[i] for i in columns]
+        draws = draws[..., columns]
     if posterior.attrs.get("inference_library") == "emcee":
-        # ArviZ files the walkers as chains, but they aren't independent.
+        # ArviZ stores walkers as chains. They aren't independent, so they become one chain, step by step.
         return Labelled(names, draws.swapaxes(0, 1).reshape(-1, len(names)), None, [], len(draws))
     if diverging is None:
         return Labelled(names, list(draws), None, [])
-    flags = _flags_of_draws(diverging, posterior)
+    flags = _align_flags(diverging, posterior)
     if flags is None or flags.shape != draws.shape[:2]:
-        # They can't be placed in the chains, but they must not go unsaid.
-        return Labelled(names, list(draws), None, divergence_notes(len(_flagged(diverging))))
-    return Labelled(names, list(draws), [_flagged(chain) for chain in flags], [])
+        # The divergences can't be matched to rows, so warn of their number instead.
+        return Labelled(names, list(draws), None, divergence_notes(len(_set_positions(diverging))))
+    return Labelled(names, list(draws), [_set_positions(chain) for chain in flags], [])
 
 
-def _flags_of_draws(diverging: Any, posterior: Any) -> Array | None:
-    """Line ArviZ's flags up with the posterior, which may have been cut or thinned: `(chains, draws)`."""
+def _align_flags(diverging: Any, posterior: Any) -> Array | None:
+    """Match ArviZ's divergence flags to the posterior, which may have been cut or thinned.
+
+    Returns:
+        The flags with the shape `(chains, draws)`, or `None` if some draws have none.
+    """
     try:
         labels = {dim: posterior[dim].values for dim in ("chain", "draw") if dim in diverging.dims}
         if not all(np.array_equal(diverging[dim].values, wanted) for dim, wanted in labels.items()):
@@ -101,22 +113,23 @@ def _flags_of_draws(diverging: Any, posterior: Any) -> Array | None:
     return np.asarray((flags > 0).any(axis=tuple(range(2, flags.ndim))))
 
 
-def _flagged(flags: Any) -> Array:
-    """The positions of the flags that are set. A missing flag isn't."""
+def _set_positions(flags: Any) -> Array:
+    """Return the positions of the flags that are set. A missing flag counts as not set."""
     return np.flatnonzero(np.asarray(flags, float) > 0)
 
 
 def _from_frames(frames: Sequence[Any], wanted: Sequence[str] | None, keep_order: bool) -> Labelled:
-    if not all(map(_has_names, frames)):
+    """Read a list of frames as chains, with their columns in the order of the first frame's."""
+    if not all(map(_is_named_frame, frames)):
         raise InputError("invalid_push", "some chains are frames with named columns and some aren't")
     parts = [_from_frame(frame, wanted, keep_order) for frame in frames]
     names = parts[0].parameters
     chains: list[Array] = []
     divergences: list[Array] = []
     for i, part in enumerate(parts):
-        if odd := set(names) ^ set(part.parameters):
-            raise InputError("invalid_push", f"only one of the frames 0 and {i} has a column {min(odd)!r}")
-        position = {name: at for at, name in enumerate(part.parameters)}
+        if extra := set(names) ^ set(part.parameters):
+            raise InputError("invalid_push", f"only one of the frames 0 and {i} has a column {min(extra)!r}")
+        position = {name: column for column, name in enumerate(part.parameters)}
         order = [position[name] for name in names]
         chains += [draws[:, order] for draws in _as_list(part.draws)]
         divergences += _as_list(part.divergences)
@@ -128,18 +141,25 @@ def _as_list(chains: Any) -> list[Array]:
 
 
 def _from_frame(frame: Any, wanted: Sequence[str] | None, keep_order: bool) -> Labelled:
-    levels = [name for name in frame.index.names if name in (*_CHAIN, *_COUNTERS) and name not in frame]
+    """Read one frame. If a column says which chain each row is from, the frame is split into those chains."""
+    levels = [
+        name
+        for name in frame.index.names
+        if name in (*_CHAIN_COLUMNS, *_COUNTER_COLUMNS) and name not in frame
+    ]
     frame = frame.reset_index(levels) if levels else frame
     frame = frame.set_axis([str(name) for name in frame.columns], axis=1).reset_index(drop=True)
     if frame.columns.has_duplicates:
-        twice = frame.columns[frame.columns.duplicated()][0]
-        raise InputError("invalid_push", f"the frame has more than one column named {twice!r}")
-    chain = next((name for name in _CHAIN if name in frame and _is_label(frame[name])), None)
-    counters = [name for name in _COUNTERS if name in frame and _is_label(frame[name])]
+        repeated = frame.columns[frame.columns.duplicated()][0]
+        raise InputError("invalid_push", f"the frame has more than one column named {repeated!r}")
+    chain = next((name for name in _CHAIN_COLUMNS if name in frame and _can_label_rows(frame[name])), None)
+    counters = [name for name in _COUNTER_COLUMNS if name in frame and _can_label_rows(frame[name])]
     names = [name for name in frame.columns if name not in (chain, *counters)]
     if wanted is None:
+        # Stan's own columns end in two underscores. Of those, only the log density is summarized.
         names = [name for name in names if name == "lp__" or not name.endswith("__")]
-    names = [names[i] for i in _chosen(wanted, names)]
+    else:
+        names = [names[i] for i in select(wanted, names)]
     if not names:
         raise InputError("invalid_push", "the frame has no columns of parameters")
     for name in names:
@@ -154,7 +174,7 @@ def _from_frame(frame: Any, wanted: Sequence[str] | None, keep_order: bool) -> L
         raise InputError("invalid_push", f"the column {chain!r} has gaps: give every row its chain")
     parts = [frame] if chain is None else [part for _, part in frame.groupby(chain, observed=True)]
     if counters:
-        parts = [_in_order(part, counters[0], keep_order) for part in parts]
+        parts = [_sort_rows(part, counters[0], keep_order) for part in parts]
     draws = [np.asarray(part[names].to_numpy(float, na_value=np.nan)) for part in parts]
     divergences = [_divergent_rows(part) for part in parts]
     if chain is None:
@@ -163,22 +183,24 @@ def _from_frame(frame: Any, wanted: Sequence[str] | None, keep_order: bool) -> L
 
 
 def _divergent_rows(chain: Any) -> Array:
+    """Return the rows of one chain's frame that Stan's `divergent__` column flags."""
     if "divergent__" not in chain:
         return np.empty(0, int)
     flags = chain["divergent__"]
     try:
-        return _flagged(flags.to_numpy(float, na_value=np.nan))
+        return _set_positions(flags.to_numpy(float, na_value=np.nan))
     except (TypeError, ValueError):
         message = f"the column 'divergent__' holds {flags.dtype}: make it 0 or 1, or drop it"
         raise InputError("invalid_push", message) from None
 
 
-def _is_label(column: Any) -> bool:
-    """A column of fractions is a parameter, even if it is called `draw`."""
+def _can_label_rows(column: Any) -> bool:
+    """Return False for a column with fractions, which is a parameter even if it is called `draw`."""
     return column.dtype.kind != "f" or bool((column.dropna() % 1 == 0).all())
 
 
-def _in_order(chain: Any, counter: str, keep_order: bool) -> Any:
+def _sort_rows(chain: Any, counter: str, keep_order: bool) -> Any:
+    """Return one chain's frame in the order of its `counter` column, or raise if that can't be done."""
     if not chain[counter].is_unique:
         raise InputError(
             "invalid_push",

@@ -1,4 +1,4 @@
-"""Named arrays, as samplers keep them, laid out as columns."""
+"""Flattens a model's variables, each an array of any shape, into columns with names like `theta[0,1]`."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,7 +14,15 @@ from halfwidth_core.errors import InputError
 def column_names(
     name: str, shape: Sequence[int], labels: Sequence[Iterable[object] | None] = (), separator: str = ","
 ) -> list[str]:
-    """`theta[0,1]` and so on, in C order. An axis goes by its `labels` if they tell its positions apart."""
+    """Return a name for each element of a variable, such as `theta[0,1]`, in C order.
+
+    Args:
+        name: The variable's name.
+        shape: The shape of one draw of it.
+        labels: For each axis, the labels of its positions. They replace the numbers if they are distinct
+            and printable.
+        separator: What goes between two indices.
+    """
     if not shape:
         return [name]
     axes = []
@@ -27,7 +35,7 @@ def column_names(
 
 
 def as_columns(arrays: Iterable[Any], leading: int) -> Array:
-    """Side by side, with all but the `leading` axes of each flattened."""
+    """Keep the first `leading` axes of each array, flatten the rest, and join the results side by side."""
     flat = [
         np.reshape(x, (*x.shape[:leading], math.prod(x.shape[leading:]))) for x in map(np.asarray, arrays)
     ]
@@ -35,36 +43,33 @@ def as_columns(arrays: Iterable[Any], leading: int) -> Array:
 
 
 def arviz_labels(index: Any) -> Any:
-    """The labels that ArviZ gives a pandas index. It spells dates and durations as numpy does."""
+    """Return the labels that ArviZ gives a pandas index. It spells dates and durations as numpy does."""
     dtype = getattr(index, "dtype", None)
     return index.to_numpy() if isinstance(dtype, np.dtype) and dtype.kind in "mM" else index
 
 
 def former_names(dataset: Mapping[Any, Any]) -> list[str]:
-    """The names that earlier releases gave the columns of `from_dataset`, with dates spelt as by pandas."""
+    """Return the names that earlier releases gave the columns of `from_dataset`, with pandas' date format."""
     names = []
-    for name, variable in dataset.items():
-        if _is_the_samplers(name):
-            continue
+    for name, variable in _model_variables(dataset).items():
         dims = [dim for dim in variable.dims if dim not in ("chain", "draw")]
         shape = [variable.sizes[dim] for dim in dims]
         names += column_names(str(name), shape, [variable.indexes.get(dim) for dim in dims], ", ")
     return names
 
 
-def _is_the_samplers(name: object) -> bool:
-    return str(name).endswith("__")
-
-
 def from_dataset(dataset: Mapping[Any, Any]) -> tuple[list[str], Array]:
-    """An xarray Dataset's names as ArviZ writes them, and its `(chains, draws, parameters)`.
+    """Flatten the model's variables in an xarray Dataset.
 
-    Names that end in two underscores are the sampler's own, such as `sigma_log__`, and are left out.
+    Returns:
+        The columns' names as ArviZ writes them, and the draws with the shape `(chains, draws, parameters)`.
+
+    Raises:
+        InputError: The variables aren't real-valued draws with the same chains.
     """
-    names, arrays = [], []
-    for name, variable in dataset.items():
-        if _is_the_samplers(name):
-            continue
+    names = []
+    arrays = []
+    for name, variable in _model_variables(dataset).items():
         if "draw" not in variable.dims:
             raise InputError(
                 "invalid_push",
@@ -73,13 +78,18 @@ def from_dataset(dataset: Mapping[Any, Any]) -> tuple[list[str], Array]:
             )
         if variable.dtype.kind not in "fiub":
             raise InputError("invalid_push", f"{name!r} holds {variable.dtype}, not real numbers: drop it")
-        whole = variable if "chain" in variable.dims else variable.expand_dims("chain")
-        whole = whole.transpose("chain", "draw", ...)
-        labels = [arviz_labels(whole.indexes.get(dim)) for dim in whole.dims[2:]]
-        names += column_names(str(name), whole.shape[2:], labels, ", ")
-        arrays.append(whole.values)
+        with_chains = variable if "chain" in variable.dims else variable.expand_dims("chain")
+        ordered = with_chains.transpose("chain", "draw", ...)
+        labels = [arviz_labels(ordered.indexes.get(dim)) for dim in ordered.dims[2:]]
+        names += column_names(str(name), ordered.shape[2:], labels, ", ")
+        arrays.append(ordered.values)
     if not names:
         raise InputError("invalid_push", "the posterior has no variables")
     if len({array.shape[:2] for array in arrays}) > 1:
         raise InputError("invalid_push", "some variables have a 'chain' dimension and some have none")
     return names, as_columns(arrays, 2)
+
+
+def _model_variables(dataset: Mapping[Any, Any]) -> dict[Any, Any]:
+    """Leave out the sampler's own variables, such as `sigma_log__`, whose names end in two underscores."""
+    return {name: variable for name, variable in dataset.items() if not str(name).endswith("__")}

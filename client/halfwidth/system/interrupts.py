@@ -1,4 +1,4 @@
-"""Keeping Ctrl-C out of steps that must be done whole."""
+"""Delays Ctrl-C during steps that would lose draws if they were left half done."""
 
 import signal
 import threading
@@ -8,16 +8,19 @@ from contextlib import contextmanager
 
 @contextmanager
 def uninterrupted() -> Iterator[None]:
-    """A SIGINT that comes inside the block takes effect after it."""
+    """Delay any Ctrl-C (SIGINT) that arrives inside the block until the block ends.
+
+    Python handles signals only in the main thread, so in any other this does nothing.
+    """
     handler = signal.getsignal(signal.SIGINT)
     if threading.current_thread() is not threading.main_thread() or not callable(handler):
         yield
         return
-    came: list[int] = []
-    signal.signal(signal.SIGINT, lambda number, _: came.append(number))
+    received: list[int] = []
+    signal.signal(signal.SIGINT, lambda number, _: received.append(number))
     try:
         yield
     finally:
         signal.signal(signal.SIGINT, handler)
-        if came:
+        if received:
             handler(signal.SIGINT, None)

@@ -1,98 +1,63 @@
-"""Pushes as bytes: for the service, and in files. A record is a length, a checksum and a push's body."""
+"""Keeps pushes on disk while they don't fit in a writer's memory."""
 
-import io
 import os
-import struct
 import tempfile
-import zipfile
 from pathlib import Path
 from typing import IO
 
-import numpy as np
-import xxhash
-
-from halfwidth_core.models.push import Push, check_push
+from halfwidth.writer.records import encode_record, read_record
+from halfwidth_core.models.push import Push
 from halfwidth_core.models.spec import Spec
 
-_HEAD = struct.Struct("<QQ")
 
+def spool_folder(*, create: bool = False) -> Path:
+    """Return the folder for spools and files of unsent draws. With `create`, make it if it is missing.
 
-def spool_folder() -> Path:
-    """Not the temporary folder, which may be memory, and may be emptied when a job ends."""
-    if given := os.environ.get("HALFWIDTH_SPOOL_DIR"):
-        return Path(given)
-    return Path(os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")) / "halfwidth"
-
-
-def encode(push: Push) -> tuple[bytes, str]:
-    """A push's body, and its media type."""
-    fields, body = push.fields(), io.BytesIO()
-    if len(fields) == 1:
-        np.save(body, push.draws)
-        return body.getvalue(), "application/x-npy"
-    np.savez(body, **fields)  # type: ignore[arg-type]
-    return body.getvalue(), "application/x-npz"
-
-
-def record(push: Push | None) -> bytes:
-    """`None` gives the empty record that ends a file."""
-    body = b"" if push is None else encode(push)[0]
-    return _HEAD.pack(len(body), xxhash.xxh3_64_intdigest(body)) + body
-
-
-def read_record(file: IO[bytes], spec: Spec) -> Push | None:
-    """Raises `ValueError` if it is cut short or damaged."""
-    head = file.read(_HEAD.size)
-    if (
-        len(head) < _HEAD.size
-        or (found := _HEAD.unpack(head))[0] > os.fstat(file.fileno()).st_size - file.tell()
-    ):
-        raise ValueError("it is cut short")
-    body = file.read(found[0])
-    if xxhash.xxh3_64_intdigest(body) != found[1]:
-        raise ValueError("a part of it fails its checksum")
-    if not body:
-        return None
-    try:
-        loaded = np.load(io.BytesIO(body), allow_pickle=False)
-        return check_push(spec, loaded) if isinstance(loaded, np.ndarray) else check_push(spec, **loaded)
-    except (zipfile.BadZipFile, TypeError, EOFError, MemoryError):
-        raise ValueError("a part of it isn't a push") from None
+    It isn't the temporary folder, because that may be held in memory, and may be emptied when a job ends.
+    """
+    state_home = Path(os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state"))
+    folder = Path(os.environ.get("HALFWIDTH_SPOOL_DIR") or state_home / "halfwidth")
+    if create:
+        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+    return folder
 
 
 class Spool:
-    """A queue of pushes in a file with no name, which goes when the process does."""
+    """A first-in, first-out queue of pushes in a nameless file, which disappears when the process ends."""
 
     def __init__(self, spec: Spec) -> None:
         self._spec = spec
         self._file: IO[bytes] | None = None
-        self._first = self._end = 0
+        self._read_at = self._write_at = 0
 
     def __bool__(self) -> bool:
-        return self._first < self._end
+        return self._read_at < self._write_at
 
     def put(self, push: Push) -> None:
-        """After an `OSError` the queue is as it was."""
+        """Add a push at the end. If this raises `OSError`, the queue is unchanged."""
         if self._file is None:
-            (folder := spool_folder()).mkdir(parents=True, exist_ok=True, mode=0o700)
-            self._file = tempfile.TemporaryFile(buffering=0, dir=folder)  # noqa: SIM115
-        self._file.seek(self._end)
-        left = memoryview(record(push))
-        while left:
-            left = left[self._file.write(left) :]
-        self._end = self._file.tell()
+            self._file = tempfile.TemporaryFile(buffering=0, dir=spool_folder(create=True))  # noqa: SIM115
+        self._file.seek(self._write_at)
+        # An unbuffered file may take only a part of each write.
+        unwritten = memoryview(encode_record(push))
+        while unwritten:
+            unwritten = unwritten[self._file.write(unwritten) :]
+        self._write_at = self._file.tell()
 
     def take(self) -> Push:
+        """Remove and return the oldest push. The queue must not be empty."""
         assert self._file is not None
-        self._file.seek(self._first)
+        self._file.seek(self._read_at)
         push = read_record(self._file, self._spec)
         assert push is not None
-        self._first = self._file.tell()
+        self._read_at = self._file.tell()
         if not self:
             self.close()
         return push
 
     def close(self) -> None:
+        """Empty the queue, and free its disk space. It can still be used afterwards."""
         if self._file is not None:
             self._file.close()
-        self._file, self._first, self._end = None, 0, 0
+        self._file = None
+        self._read_at = self._write_at = 0
