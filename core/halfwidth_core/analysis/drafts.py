@@ -1,6 +1,6 @@
 """Estimates that wait for their errors, because the parameters of a run inform each other about those.
 
-Parameters are analysed a few at a time, to bound memory. Each few leave a `Draft`, and the drafts are
+Parameters are analysed a few at a time, to bound memory. Each such chunk leaves a `Draft`, and the drafts are
 finished once all their peers have one. A parameter's peers are the block of 64 columns that it lies in. The
 last block also takes the columns that are left over. So no figure depends on which parameters a query
 selects.
@@ -13,20 +13,23 @@ import numpy as np
 
 from halfwidth_core.arrays import Array
 from halfwidth_core.estimators.auto.peers import Peers
-from halfwidth_core.estimators.methods import Measurement, settle
+from halfwidth_core.estimators.methods import Measurement, to_variances
 from halfwidth_core.estimators.series import Variance
 
 Fields: TypeAlias = list[dict[str, Any]]
 """The fields of an `Estimate`, for each parameter."""
 
 PEER_BLOCK = 64
+"""Larger blocks would share more evidence, but a query for one parameter must analyse its whole block."""
 
 
 class Draft(NamedTuple):
-    """One statistic of a few parameters."""
+    """One statistic of a few parameters, whose errors are not final yet."""
 
     measurement: Measurement
+    """What their own draws say about σ²."""
     finish: Callable[[Variance], Fields]
+    """Makes their estimates from the final σ²."""
 
 
 def peer_block(column: int, width: int) -> range:
@@ -38,7 +41,7 @@ def peer_block(column: int, width: int) -> range:
 
 def finish_drafts(drafts: Sequence[Draft], peers: list[Peers]) -> list[Fields]:
     """Finish drafts of one statistic. The members of `peers` are numbered from the first draft on."""
-    variances = settle([draft.measurement for draft in drafts], peers)
+    variances = to_variances([draft.measurement for draft in drafts], peers)
     return [draft.finish(variance) for draft, variance in zip(drafts, variances, strict=True)]
 
 

@@ -15,26 +15,29 @@ from halfwidth_core.models.rule import BatchSize, Estimator
 
 @dataclass(frozen=True)
 class Method:
+    """How a summary estimates its errors."""
+
     estimator: Estimator
     batch_size: BatchSize
     confidence: float
-    """Of one interval."""
+    """The confidence of one interval, after any correction for simultaneous intervals."""
 
 
 def t_quantile(dof: ArrayLike, confidence: float) -> Array:
-    """Student's t for a two-sided interval."""
+    """Return Student's t with `dof` degrees of freedom, for a two-sided interval of this `confidence`."""
     return np.asarray(-special.stdtrit(np.asarray(dof, float), (1 - confidence) / 2))
 
 
 def finite_or_none(values: Any) -> list[Any]:
-    """A list of floats, with `None` for any that isn't finite."""
+    """Return `values` as a flat list of floats, with `None` for any that isn't finite."""
     return [x if math.isfinite(x) else None for x in np.ravel(values).tolist()]
 
 
 def estimate_fields(
-    estimate: Array, lower: Array, upper: Array, half_width: Array, t: Array, ess: Array, found: Variance
+    estimate: Array, lower: Array, upper: Array, half_width: Array, t: Array, ess: Array, variance: Variance
 ) -> list[dict[str, Any]]:
-    """The fields of an `Estimate` for each parameter."""
+    """Turn arrays over parameters into the fields of each parameter's `Estimate`. The MCSE is half_width /
+    t."""
     columns = {
         "estimate": estimate,
         "mcse": half_width / t,
@@ -42,19 +45,30 @@ def estimate_fields(
         "upper": upper,
         "half_width": half_width,
         "ess": ess,
-        "dof": found.dof,
-        "batch_size": np.where(np.asarray(found.batch_size) > 0, found.batch_size, np.nan),
-        "lag1": found.lag1,
+        "dof": variance.dof,
+        "batch_size": np.where(np.asarray(variance.batch_size) > 0, variance.batch_size, np.nan),
+        "lag1": variance.lag1,
     }
     table = [finite_or_none(column) for column in np.broadcast_arrays(*columns.values())]
     return [dict(zip(columns, row, strict=True)) for row in zip(*table, strict=True)]
 
 
 def symmetric_fields(
-    estimate: Array, unit: Array, spread: Array, found: Variance, steps: int, confidence: float
+    estimate: Array, unit: Array, draw_variance: Array, variance: Variance, steps: int, confidence: float
 ) -> list[dict[str, Any]]:
-    """For a mean. `spread` and `found` are variances in multiples of `unit`."""
-    t = t_quantile(found.dof, confidence)
-    half_width = t * np.sqrt(found.value / steps) * unit
-    ess = spread * steps / found.value
-    return estimate_fields(estimate, estimate - half_width, estimate + half_width, half_width, t, ess, found)
+    """Return the fields of each `Estimate` whose interval is estimate ± t·√(σ² / steps).
+
+    Args:
+        estimate: The estimates, on their own scale.
+        unit: The unit of z, in which both variances are given.
+        draw_variance: The variance of one draw.
+        variance: σ², with its degrees of freedom.
+        steps: The steps in all chains.
+        confidence: That of each interval.
+    """
+    t = t_quantile(variance.dof, confidence)
+    half_width = t * np.sqrt(variance.value / steps) * unit
+    ess = draw_variance * steps / variance.value
+    return estimate_fields(
+        estimate, estimate - half_width, estimate + half_width, half_width, t, ess, variance
+    )

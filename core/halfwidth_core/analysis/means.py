@@ -4,28 +4,32 @@ import numpy as np
 
 from halfwidth_core.analysis.drafts import Draft, Fields
 from halfwidth_core.analysis.intervals import Method, symmetric_fields
-from halfwidth_core.analysis.pool import Pool
+from halfwidth_core.analysis.pool import PooledChains
 from halfwidth_core.analysis.regeneration import PooledTours
 from halfwidth_core.arrays import Array
 from halfwidth_core.estimators.methods import measure
 from halfwidth_core.estimators.series import Series, Variance
 
 _MIN_MOVES = 6
+"""A target that has changed fewer times gets no MCSE. More would keep rare events waiting longer."""
 _MIN_CELLS = 32
+"""A series with fewer cells is too short for its moves to be counted."""
 
 
-def draft_mean(pool: Pool, tours: PooledTours | None, method: Method) -> Draft:
+def draft_mean(pool: PooledChains, tours: PooledTours | None, method: Method) -> Draft:
     """Begin the `mean` of each parameter. `tours` is for the regenerative estimator."""
-    estimate = pool.located((tours or pool).mean)
-    unit, spread, steps = pool.frame.unit, pool.variance, pool.steps
+    estimate = pool.unscale((tours or pool).mean)
+    unit = pool.frame.unit
+    draw_variance = pool.variance
+    steps = pool.steps
     barely_moved = _barely_moved(pool.series)
 
-    def finish(found: Variance) -> Fields:
-        found = found._replace(value=np.where(barely_moved, np.nan, found.value))
-        return symmetric_fields(estimate, unit, spread, found, steps, method.confidence)
+    def finish(variance: Variance) -> Fields:
+        trusted = variance._replace(value=np.where(barely_moved, np.nan, variance.value))
+        return symmetric_fields(estimate, unit, draw_variance, trusted, steps, method.confidence)
 
     if tours is not None:
-        return Draft(tours.variance(spread), finish)
+        return Draft(tours.variance(draw_variance), finish)
     return Draft(measure(pool.series, method.estimator, method.batch_size), finish)
 
 
@@ -35,9 +39,9 @@ def _barely_moved(series: Series) -> Array:
     To any estimator, one excursion in a flat chain looks like white noise, and so gives an ESS as large as
     the run.
     """
-    few = np.zeros(len(series.spread), bool)
+    barely_moved = np.zeros(len(series.draw_variance), bool)
     if sum(cells.shape[1] for cells in series.cells) < _MIN_CELLS:
-        return few
+        return barely_moved
     rounding = 1e-12 * series.resolution
     longest = max(series.cells, key=lambda cells: cells.shape[1])
     # Nearly every target is cleared by the start of one chain.
@@ -47,5 +51,5 @@ def _barely_moved(series: Series) -> Array:
             [(np.abs(np.diff(cells[suspects])) > rounding).sum(-1) for cells in series.cells], axis=0
         )
         # Equal cells of several steps may hide a periodic chain, which moves all the time.
-        few[suspects] = (moves < _MIN_MOVES) & ((moves > 0) | (series.resolution == 1))
-    return few
+        barely_moved[suspects] = (moves < _MIN_MOVES) & ((moves > 0) | (series.resolution == 1))
+    return barely_moved

@@ -11,7 +11,7 @@ from halfwidth_core.analysis.diagnostics.tails import Tails, measure_tails, pare
 from halfwidth_core.analysis.drafts import Draft, Fields, finish_drafts, peer_block, peer_sets
 from halfwidth_core.analysis.intervals import Method, finite_or_none
 from halfwidth_core.analysis.means import draft_mean
-from halfwidth_core.analysis.pool import Pool
+from halfwidth_core.analysis.pool import PooledChains
 from halfwidth_core.analysis.quantiles import draft_quantile
 from halfwidth_core.analysis.regeneration import PooledTours
 from halfwidth_core.analysis.run_chains import RunChains
@@ -24,7 +24,9 @@ class Statistics(NamedTuple):
     """What a summary gives for each parameter, beside its mean."""
 
     levels: Sequence[float]
+    """The probabilities of the quantiles."""
     sds: bool
+    """Whether to give the error of the sd."""
 
 
 class _Diagnosed(NamedTuple):
@@ -34,7 +36,7 @@ class _Diagnosed(NamedTuple):
     tails: Tails
 
 
-class _Part(NamedTuple):
+class _Chunk(NamedTuple):
     """A few neighbouring parameters, which wait for their peers."""
 
     columns: range
@@ -47,8 +49,16 @@ class _Part(NamedTuple):
 
 
 class ParameterAnalysis:
-    """Summarises some columns of a run. Give `add` the pool of each group that has `needed` columns, in
-    order."""
+    """Summarises some columns of a run.
+
+    Call `add` with the pool of each group that has `needed` columns, in order, and then call `summaries`.
+
+    Args:
+        run: The chains.
+        columns: The columns that are wanted.
+        statistics: What to give beside the mean.
+        method: How to estimate the errors.
+    """
 
     def __init__(
         self, run: RunChains, columns: Sequence[int], statistics: Statistics, method: Method
@@ -58,7 +68,7 @@ class ParameterAnalysis:
         self._method = method
         self._has_peers = method.estimator == "auto"
         self._wanted = set(columns)
-        self._waiting: list[_Part] = []
+        self._waiting: list[_Chunk] = []
         self._finished: dict[int, ParameterSummary] = {}
 
         self.needed = set(columns)
@@ -66,16 +76,21 @@ class ParameterAnalysis:
         if self._has_peers:
             self.needed.update(*{peer_block(column, run.layout.width) for column in columns})
 
-    def add(self, pool: Pool, columns: range) -> None:
+    def add(self, pool: PooledChains, columns: range) -> None:
         """Analyse the needed ones among a pool's `columns`."""
-        for which, narrow in pool.narrowed():
-            some = columns[which]
-            if self.needed.isdisjoint(some):
+        for which, chunk in pool.column_chunks():
+            chunk_columns = columns[which]
+            if self.needed.isdisjoint(chunk_columns):
                 continue
-            diagnosed = None if self._wanted.isdisjoint(some) else self._diagnose(narrow, some)
-            moving = ~(narrow.constant | narrow.broken)
-            self._waiting.append(_Part(some, moving, self._draft(narrow), diagnosed))
-            if not self._has_peers or some.stop == peer_block(some[-1], self._run.layout.width).stop:
+            diagnosed = (
+                None if self._wanted.isdisjoint(chunk_columns) else self._diagnose(chunk, chunk_columns)
+            )
+            moving = ~(chunk.constant | chunk.non_finite)
+            self._waiting.append(_Chunk(chunk_columns, moving, self._draft(chunk), diagnosed))
+            if (
+                not self._has_peers
+                or chunk_columns.stop == peer_block(chunk_columns[-1], self._run.layout.width).stop
+            ):
                 self._finish_waiting()
 
     def summaries(self) -> list[ParameterSummary]:
@@ -98,16 +113,17 @@ class ParameterAnalysis:
             quantiles=[QuantileEstimate(q=level, estimate=value) for level in self._statistics.levels],
         )
 
-    def _diagnose(self, pool: Pool, columns: range) -> _Diagnosed:
+    def _diagnose(self, pool: PooledChains, columns: range) -> _Diagnosed:
+        """Begin each parameter's summary with its status, sd, R-hats and symptoms."""
         names = [self._run.spec.parameters[column] for column in columns]
         sd = finite_or_none(np.sqrt(pool.variance) * pool.frame.unit)
-        split = finite_or_none(rhat(pool))
-        classic = finite_or_none(gelman_rubin(pool))
-        interval = finite_or_none(brooks_gelman(pool))
+        rhats = finite_or_none(rhat(pool))
+        gelman_rubins = finite_or_none(gelman_rubin(pool))
+        brooks_gelmans = finite_or_none(brooks_gelman(pool))
         symptoms = self._run.symptoms(pool, names)
 
         def begin(i: int, name: str) -> ParameterSummary:
-            if pool.broken[i]:
+            if pool.non_finite[i]:
                 return self._without_errors(name, "non_finite")
             if pool.constant[i]:
                 status: Status = "constant" if pool.draws > 1 else "too_few_draws"
@@ -116,16 +132,17 @@ class ParameterAnalysis:
                 name=name,
                 status="ok",
                 sd=sd[i],
-                rhat=split[i],
-                gelman_rubin=classic[i],
-                brooks_gelman=interval[i],
+                rhat=rhats[i],
+                gelman_rubin=gelman_rubins[i],
+                brooks_gelman=brooks_gelmans[i],
                 symptoms=symptoms[i],
             )
 
         parameters = [begin(i, name) for i, name in enumerate(names)]
         return _Diagnosed(parameters, measure_tails(pool.rough_distribution, pool.draws))
 
-    def _draft(self, pool: Pool) -> list[Draft]:
+    def _draft(self, pool: PooledChains) -> list[Draft]:
+        """Begin the mean, each quantile, and the sd if it is wanted, in that order."""
         method = self._method
         tours = PooledTours(pool) if method.estimator == "regenerative" else None
         drafts = [draft_mean(pool, tours, method)]
@@ -135,30 +152,34 @@ class ParameterAnalysis:
         return drafts
 
     def _finish_waiting(self) -> None:
-        parts = self._waiting
+        """Finish the chunks that wait, now that all their peers have drafts."""
+        chunks = self._waiting
         self._waiting = []
         peers = []
         if self._has_peers:
-            columns = [column for part in parts for column in part.columns]
-            moving = np.concatenate([part.moving for part in parts])
+            columns = [column for chunk in chunks for column in chunk.columns]
+            moving = np.concatenate([chunk.moving for chunk in chunks])
             peers = peer_sets(columns, moving, self._run.layout.width)
 
-        drafts_by_statistic = zip(*(part.drafts for part in parts), strict=True)
+        drafts_by_statistic = zip(*(chunk.drafts for chunk in chunks), strict=True)
         fields_by_statistic = [finish_drafts(drafts, peers) for drafts in drafts_by_statistic]
-        for part, *fields in zip(parts, *fields_by_statistic, strict=True):
-            if part.diagnosed is not None:
-                self._add_estimates(part.diagnosed, part.moving, fields)
-                self._finished.update(zip(part.columns, part.diagnosed.parameters, strict=True))
+        for chunk, *fields in zip(chunks, *fields_by_statistic, strict=True):
+            if chunk.diagnosed is not None:
+                self._add_estimates(chunk.diagnosed, chunk.moving, fields)
+                self._finished.update(zip(chunk.columns, chunk.diagnosed.parameters, strict=True))
 
     def _add_estimates(self, diagnosed: _Diagnosed, moving: Array, fields: list[Fields]) -> None:
+        """Put each statistic's `fields`, in the order of `_draft`, into the moving parameters' summaries."""
         means = fields[0]
         quantiles = fields[1 : 1 + len(self._statistics.levels)]
-        shapes = finite_or_none(pareto_k(diagnosed.tails, np.array([mean["ess"] for mean in means], float)))
+        pareto_ks = finite_or_none(
+            pareto_k(diagnosed.tails, np.array([mean["ess"] for mean in means], float))
+        )
         for i in np.flatnonzero(moving).tolist():
             parameter = diagnosed.parameters[i]
             parameter.mean = Estimate(**means[i])
             parameter.quantiles = [QuantileEstimate(**rows[i]) for rows in quantiles]
-            parameter.pareto_k = shapes[i]
+            parameter.pareto_k = pareto_ks[i]
             if self._statistics.sds:
                 parameter.sd_error = Estimate(**fields[-1][i])
             if parameter.mean.mcse is None:

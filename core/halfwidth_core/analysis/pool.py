@@ -1,4 +1,4 @@
-"""All chains of one group of parameters, taken together."""
+"""All chains of a run taken together, in one group of columns. The package's docstring defines the terms."""
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -6,119 +6,167 @@ from functools import cached_property
 import numpy as np
 
 from halfwidth_core.analysis.diagnostics.rounding import is_rounding_error, may_be_rounding_error
+from halfwidth_core.analysis.kept_draws import KeptDraws
 from halfwidth_core.analysis.points import Distribution, Window, join_points
-from halfwidth_core.analysis.track import Stretch, Timeline, Track
+from halfwidth_core.analysis.scaled_chain import Partition, ScaledChain
 from halfwidth_core.arrays import Array
 from halfwidth_core.estimators.series import Series
 from halfwidth_core.state.frame import Frame
 
-_POINTS_AT_ONCE, _POINTS_OF_A_CHAIN = 2**18, 2**14
-_WINDOW = 0.06
-"""Sketches grow only once the ESS is about 10,000, and an interval is then a third of this in rank."""
+_CHUNK_POINTS = 2**18
+_CHUNK_POINTS_PER_CHAIN = 2**14
+"""A chunk of columns holds the greater of these two. More would take more memory, and fewer more calls."""
+_LEVEL_MARGIN = 0.06
+"""How far `distribution_near` reaches from a level q, in multiples of √(q(1 - q)).
+
+Sketches grow only once the ESS is about 10,000, and a quantile's interval then reaches a third as far.
+"""
 
 
-class Pool:
-    """Every draw counts the same, so a chain counts by its length. Figures are in the frame's z."""
+class PooledChains:
+    """The draws of all chains as one sample, in which a chain counts by its length or its weight.
 
-    def __init__(self, stretches: Sequence[Stretch]) -> None:
-        """Each of `stretches` must have at least one step."""
-        self._stretches = stretches
-        low = np.min([stretch.low for stretch in stretches], axis=0)
-        high = np.max([stretch.high for stretch in stretches], axis=0)
-        value = _constant_values(stretches, low, high)
-        self.constant = ~np.isnan(value)
-        self.broken = np.sum([stretch.broken for stretch in stretches], axis=0) > 0
+    Moments and series are of z, and `unscale` turns a z back into an x. Distributions are of x.
+
+    Args:
+        kept: Each chain's draws. Each must have at least one step.
+
+    Attributes:
+        chains: Each chain, on the shared scale.
+        frame: The centre and unit of each parameter's z.
+        constant: Whether each parameter has one value, up to rounding. That value is its frame's centre.
+        non_finite: Whether each parameter has had a NaN or an infinite draw.
+        weight: Σw.
+        kish_ess: (Σw)² / Σw², which without weights is the number of draws.
+        mean: Σwz / Σw for each parameter.
+        variance: The posterior variance of each parameter's z, with Bessel's correction.
+    """
+
+    def __init__(self, kept: Sequence[KeptDraws]) -> None:
+        self._kept = kept
+        low = np.min([draws.low for draws in kept], axis=0)
+        high = np.max([draws.high for draws in kept], axis=0)
+        constant_value = _constant_values(kept, low, high)
+        self.constant = ~np.isnan(constant_value)
+        self.non_finite = np.sum([draws.non_finite for draws in kept], axis=0) > 0
         centre, unit = Frame.spanning(low, high)
         self.frame = Frame(
-            np.where(self.constant, value, centre), np.where(self.constant, np.abs(value) + unit, unit)
+            np.where(self.constant, constant_value, centre),
+            np.where(self.constant, np.abs(constant_value) + unit, unit),
         )
-        log_scale = max(stretch.log_scale for stretch in stretches)
-        self.tracks = [Track(stretch, self.frame, log_scale) for stretch in stretches]
+        log_scale = max(draws.log_scale for draws in kept)
+        self.chains = [ScaledChain(draws, self.frame, log_scale) for draws in kept]
 
-        self.steps = sum(track.steps for track in self.tracks)
-        self.draws = self.steps * stretches[0].ensemble
-        self.weight = np.float64(sum(track.weight for track in self.tracks))
-        self.kish_ess = self.weight**2 / sum(track.weight_squares for track in self.tracks)
-        self.mean: Array = np.sum([t.mean * t.weight for t in self.tracks], axis=0) / self.weight
-        self._divisor = self.weight * (1 - 1 / self.kish_ess)
-        squares = [track.squares + track.weight * (track.mean - self.mean) ** 2 for track in self.tracks]
+        self.steps = sum(chain.steps for chain in self.chains)
+        self.draws = self.steps * kept[0].ensemble
+        self.weight = np.float64(sum(chain.weight for chain in self.chains))
+        self.kish_ess = self.weight**2 / sum(chain.weight_squares for chain in self.chains)
+        self.mean: Array = np.sum([chain.mean * chain.weight for chain in self.chains], axis=0) / self.weight
+        self._divisor = self.weight * (1 - 1 / self.kish_ess)  # Without weights, this is n - 1.
+        squares = [chain.squares + chain.weight * (chain.mean - self.mean) ** 2 for chain in self.chains]
         self.variance = np.sum(squares, axis=0) / self._divisor
 
-    def narrowed(self) -> Iterator[tuple[slice, "Pool"]]:
-        """A few parameters at a time, so that the arrays made from their points stay small."""
-        width, points = len(self.mean), sum(stretch.points for stretch in self._stretches)
-        each = max(1, max(_POINTS_AT_ONCE, _POINTS_OF_A_CHAIN * len(self.tracks)) // points)
-        for first in range(0, width, each):
-            which = slice(first, first + each)
-            yield which, self if each >= width else Pool([s.columns(which) for s in self._stretches])
+    def column_chunks(self) -> Iterator[tuple[slice, "PooledChains"]]:
+        """Yield a few columns at a time, with a pool of those alone, so that working arrays stay small."""
+        width = len(self.mean)
+        points_per_column = sum(draws.sorting_cost for draws in self._kept)
+        max_points = max(_CHUNK_POINTS, _CHUNK_POINTS_PER_CHAIN * len(self.chains))
+        chunk_width = max(1, max_points // points_per_column)
+        if chunk_width >= width:
+            yield slice(0, width), self
+            return
+        for first in range(0, width, chunk_width):
+            which = slice(first, first + chunk_width)
+            yield which, PooledChains([draws.columns(which) for draws in self._kept])
 
-    def located(self, z: Array) -> Array:
-        """From z back to the parameters' own scale."""
+    def unscale(self, z: Array) -> Array:
+        """Turn one `z` for each parameter back to the parameter's own scale."""
         values: Array = self.frame.centre + self.frame.unit * z
         return values
 
     @cached_property
     def covariance(self) -> Array:
-        gaps = np.array([(track.mean - self.mean) * np.sqrt(track.weight) for track in self.tracks])
-        matrix: Array = (sum(track.cross for track in self.tracks) + gaps.T @ gaps) / self._divisor
+        """The posterior covariance matrix of z, in a group that keeps cross-moments."""
+        within = sum(chain.cross for chain in self.chains)
+        gaps = np.array([(chain.mean - self.mean) * np.sqrt(chain.weight) for chain in self.chains])
+        matrix: Array = (within + gaps.T @ gaps) / self._divisor
         return matrix
 
     @cached_property
     def distribution(self) -> Distribution:
-        return Distribution(join_points([track.points for track in self.tracks]))
+        """Each parameter's distribution, as exactly as the state has it."""
+        return Distribution(join_points([chain.points for chain in self.chains]))
 
     @cached_property
     def rough_distribution(self) -> Distribution:
-        if not any(track.grown for track in self.tracks):
+        """A distribution that is exact enough for a diagnostic, and whose cost doesn't grow with the run."""
+        if not any(chain.has_grown_sketches for chain in self.chains):
             return self.distribution
-        return Distribution(join_points([track.rough_points for track in self.tracks]))
+        return Distribution(join_points([chain.rough_points for chain in self.chains]))
 
     def distribution_near(self, level: float) -> Distribution:
-        """The same as `distribution`, and quicker for questions about this level."""
-        if not any(track.grown for track in self.tracks):
+        """Return a distribution that equals `distribution`, and is quicker for quantiles near this
+        `level`."""
+        if not any(chain.has_grown_sketches for chain in self.chains):
             return self.distribution
-        margin = _WINDOW * np.sqrt(level * (1 - level))
-        low, high = (self.rough_distribution.quantile(level + side * margin) for side in (-1, 1))
-        low, high = np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
-        points = join_points([track.window(low, high) for track in self.tracks])
+        margin = _LEVEL_MARGIN * np.sqrt(level * (1 - level))
+        lower_quantile = self.rough_distribution.quantile(level - margin)
+        upper_quantile = self.rough_distribution.quantile(level + margin)
+        low = np.where(np.isnan(lower_quantile), -np.inf, lower_quantile)
+        high = np.where(np.isnan(upper_quantile), np.inf, upper_quantile)
+        points = join_points([chain.points_between(low, high) for chain in self.chains])
         return Window(points, low, high, lambda: self.distribution)
 
     @cached_property
     def series(self) -> Series:
-        """Of the means. With weights these are the delta method's residuals, w·(z - mean) / w̄."""
-        return self.series_about([self.mean] * len(self.tracks))
+        """The series of z - mean. With weights it has the delta method's residuals, w·(z - mean) / w̄."""
+        return self.series_about([self.mean] * len(self.chains))
 
     def series_about(self, centres: Sequence[Array]) -> Series:
+        """Return the series of z less `centres`, which has one centre for each chain."""
         residuals = [
-            track.cell_sums - centre[:, None] * track.cell_weights
-            for track, centre in zip(self.tracks, centres, strict=True)
+            chain.cell_sums - centre[:, None] * chain.cell_weights
+            for chain, centre in zip(self.chains, centres, strict=True)
         ]
-        return self._series(residuals, [track.cells for track in self.tracks], self.variance)
+        return self._equal_cells(residuals, [chain.cells for chain in self.chains], self.variance)
 
-    def indicators(self, cut: Array, share: Array) -> Series:
-        """The series of 1{x ≤ cut}, whose mean is `share`."""
-        residuals = [track.residuals(cut, share) for track in self.tracks]
-        return self._series(residuals, [track.nodes for track in self.tracks], share * (1 - share))
+    def indicator_series(self, cut: Array, share: Array) -> Series:
+        """Return the series of 1{x ≤ `cut`} less its mean, which is `share`."""
+        residuals = [chain.indicator_residuals(cut, share) for chain in self.chains]
+        return self.series_from_nodes(residuals, share * (1 - share))
 
-    def _series(self, residuals: list[Array], timelines: list[Timeline], spread: Array) -> Series:
-        resolution, scale = max(line.resolution for line in timelines), self.steps / self.weight
-        parts = [line.regroup(sums, resolution) for line, sums in zip(timelines, residuals, strict=True)]
+    def series_from_nodes(self, residuals: list[Array], draw_variance: Array) -> Series:
+        """Return the series of any function f of the draws.
+
+        Args:
+            residuals: For each chain, Σw(f - the pooled mean of f) in each node, `(parameters, nodes)`.
+            draw_variance: The variance of f in one draw.
+        """
+        return self._equal_cells(residuals, [chain.nodes for chain in self.chains], draw_variance)
+
+    def _equal_cells(self, residuals: list[Array], pieces: list[Partition], draw_variance: Array) -> Series:
+        """Regroup each chain's sums into cells as long as the longest piece, and give a step the weight 1."""
+        resolution = max(partition.resolution for partition in pieces)
+        scale = self.steps / self.weight
+        parts = [
+            partition.regroup(sums, resolution) for partition, sums in zip(pieces, residuals, strict=True)
+        ]
         return Series(
-            [cells if scale == 1 else cells * scale for cells, _ in parts],
-            [rest * scale for _, rest in parts],
-            [track.steps for track in self.tracks],
-            resolution,
-            spread,
+            cells=[cells if scale == 1 else cells * scale for cells, _ in parts],
+            remainders=[remainder * scale for _, remainder in parts],
+            lengths=[chain.steps for chain in self.chains],
+            resolution=resolution,
+            draw_variance=draw_variance,
         )
 
 
-def _constant_values(stretches: Sequence[Stretch], low: Array, high: Array) -> Array:
-    """The value of each column that is constant up to rounding, and NaN for the others."""
+def _constant_values(kept: Sequence[KeptDraws], low: Array, high: Array) -> Array:
+    """Return the value of each column that is constant up to rounding, and NaN for the others."""
     values = np.where(low == high, low, np.nan)
     for i in np.flatnonzero(may_be_rounding_error(low, high)).tolist():
-        raw = [stretch.values[i] for stretch in stretches]
-        sketched = [stack.sketch[:, i, : stack.sizes[i]].ravel() for s in stretches for stack in s.stacks]
-        draws = np.concatenate([*raw, *sketched, [low[i], high[i]]])
-        if is_rounding_error(np.unique(draws)):
-            values[i] = np.quantile(draws, 0.5, method="lower")
+        raw = [draws.values[i] for draws in kept]
+        sketched = [stack.sketch[:, i, : stack.sizes[i]].ravel() for draws in kept for stack in draws.folded]
+        seen = np.concatenate([*raw, *sketched, [low[i], high[i]]])
+        if is_rounding_error(np.unique(seen)):
+            values[i] = np.quantile(seen, 0.5, method="lower")
     return values

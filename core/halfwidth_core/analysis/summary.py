@@ -4,19 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from halfwidth_core.analysis.controls import controlled
+from halfwidth_core.analysis.controls import controlled_means
 from halfwidth_core.analysis.diagnostics import warnings
 from halfwidth_core.analysis.diagnostics.chain_warnings import chain_summaries, chain_warnings
-from halfwidth_core.analysis.diagnostics.symptoms import identical_chains
+from halfwidth_core.analysis.diagnostics.identical import identical_chains
 from halfwidth_core.analysis.diagnostics.tails import heavy_tail_warnings
 from halfwidth_core.analysis.diagnostics.walker_errors import widen_by_walkers
 from halfwidth_core.analysis.intervals import Method, finite_or_none
-from halfwidth_core.analysis.multivariate import multivariate
-from halfwidth_core.analysis.parameters import (
-    ParameterAnalysis,
-    Statistics,
-)
-from halfwidth_core.analysis.pool import Pool
+from halfwidth_core.analysis.multivariate import multivariate_summary
+from halfwidth_core.analysis.parameters import ParameterAnalysis, Statistics
+from halfwidth_core.analysis.pool import PooledChains
 from halfwidth_core.analysis.regeneration import PooledTours, has_tours
 from halfwidth_core.analysis.run_chains import RunChains
 from halfwidth_core.errors import InputError
@@ -40,18 +37,28 @@ from halfwidth_core.state.layout import Layout
 def summarize_run(
     spec: Spec, layout: Layout, chains: Sequence[Chain], query: Query, weighted: bool
 ) -> Summary:
-    """`weighted` says whether the run's pushes have `log_weights`."""
-    rule, run = spec.rule, RunChains(spec, layout, chains)
+    """Estimate what a query asks for, with errors, diagnostics and warnings.
+
+    Args:
+        spec: The run's parameters and rule.
+        layout: How its chains are cut.
+        chains: The chains' states.
+        query: Which parameters to summarise, and any estimator or quantiles to use instead of the rule's.
+        weighted: Whether the run's pushes have `log_weights`.
+
+    Returns:
+        The summary. A figure that the draws can't give yet is `None`.
+
+    Raises:
+        InputError: If the query names an unknown parameter, or one that a multivariate summary can't include.
+    """
+    rule = spec.rule
+    run = RunChains(spec, layout, chains)
     statistics = Statistics(rule.quantiles if query.quantiles is None else query.quantiles, rule.sds)
     columns = select(query.parameters, spec.parameters) if query.parameters else range(layout.width)
     joint = _joint_columns(spec, layout, query, columns)
-    targets = len(spec.watched) * (rule.means + rule.sds + len(rule.quantiles)) if rule.simultaneous else 1
-    method = Method(
-        query.estimator or rule.estimator,
-        query.batch_size or rule.batch_size,
-        rule.confidence if targets == 1 else 1 - (1 - rule.confidence) / targets,
-    )
-    summary = _counts(run, method)
+    method = _choose_method(spec, query)
+    summary = _begin_summary(run, method)
     if joint:
         summary.multivariate = MultivariateSummary(parameters=[spec.parameters[i] for i in joint])
 
@@ -64,22 +71,38 @@ def summarize_run(
         if group == groups[0]:
             _add_run_figures(summary, pool, weighted)
         if group == 0 and summary.multivariate:
-            summary.multivariate = multivariate(pool, joint, summary.multivariate.parameters, method, rule)
+            summary.multivariate = multivariate_summary(
+                pool, joint, summary.multivariate.parameters, method, rule
+            )
     summary.parameters = analysis.summaries()
     _add_controlled(summary, run, method)
     widen_by_walkers(run, summary)
 
     sizes = {parameter.mean.batch_size for parameter in summary.parameters if parameter.status == "ok"}
     summary.batch_size = sizes.pop() if len(sizes) == 1 else None
+    summary.warnings = _all_warnings(run, summary)
+    return summary
+
+
+def _choose_method(spec: Spec, query: Query) -> Method:
+    """Take the query's choices, or else the rule's. Simultaneous intervals get Bonferroni's correction."""
+    rule = spec.rule
+    targets = len(spec.watched) * (rule.means + rule.sds + len(rule.quantiles)) if rule.simultaneous else 1
+    confidence = rule.confidence if targets == 1 else 1 - (1 - rule.confidence) / targets
+    return Method(query.estimator or rule.estimator, query.batch_size or rule.batch_size, confidence)
+
+
+def _all_warnings(run: RunChains, summary: Summary) -> list[Note]:
+    """Return the warnings about the chains, the run and the parameters, with a limit on each kind."""
+    wants_tours = summary.estimator == "regenerative" or bool(run.spec.rule.tours)
     notes = [
         *chain_warnings(run, summary),
         *summary.warnings,
-        *warnings.run_warnings(summary, method.estimator == "regenerative" or bool(rule.tours)),
+        *warnings.run_warnings(summary, wants_tours),
     ]
-    notes += warnings.warnings_of_parameters(summary.parameters, spec)
-    notes += heavy_tail_warnings(spec, summary.parameters, summary.draws)
-    summary.warnings = warnings.limit_notes(notes)
-    return summary
+    notes += warnings.warnings_of_parameters(summary.parameters, run.spec)
+    notes += heavy_tail_warnings(run.spec, summary.parameters, summary.draws)
+    return warnings.limit_notes(notes)
 
 
 def _joint_columns(spec: Spec, layout: Layout, query: Query, columns: Sequence[int]) -> list[int]:
@@ -96,7 +119,8 @@ def _joint_columns(spec: Spec, layout: Layout, query: Query, columns: Sequence[i
     return joint
 
 
-def _counts(run: RunChains, method: Method) -> Summary:
+def _begin_summary(run: RunChains, method: Method) -> Summary:
+    """Return a summary that has the counts of draws, and no estimates yet."""
     chains = chain_summaries(run)
     return Summary(
         draws=sum(chain.draws for chain in chains),
@@ -108,10 +132,12 @@ def _counts(run: RunChains, method: Method) -> Summary:
     )
 
 
-def _add_run_figures(summary: Summary, pool: Pool, weighted: bool) -> None:
+def _add_run_figures(summary: Summary, pool: PooledChains, weighted: bool) -> None:
+    """Add what any one group of columns can tell: the tours, the weights, and whether chains are
+    identical."""
     if has_tours(pool):
         tours = PooledTours(pool)
-        mean_length, cv = finite_or_none(tours.lengths())
+        mean_length, cv = finite_or_none(tours.length_mean_and_cv())
         summary.tours = ToursSummary(count=tours.count, mean_length=mean_length, cv=cv)
         for chain in summary.chains:
             chain.tours = int(tours.by_chain[chain.name].counts.sum()) if chain.draws else 0
@@ -123,19 +149,20 @@ def _add_run_figures(summary: Summary, pool: Pool, weighted: bool) -> None:
 
 
 def _add_controlled(summary: Summary, run: RunChains, method: Method) -> None:
+    """Add the estimates that use control variates, whose columns are the layout's last group."""
     controls = run.spec.controls
     parameters = [parameter for parameter in summary.parameters if controls and parameter.name in controls.f]
     for parameter in parameters:
         parameter.controlled = ControlledEstimate()
     if not controls or not parameters or not run.started:
         return
-    found = controlled(run.pool(len(run.layout.groups) - 1), controls, method)
+    controlled = controlled_means(run.pool(len(run.layout.groups) - 1), controls, method)
     for parameter in parameters:
         if parameter.status not in ("constant", "non_finite"):
-            parameter.controlled = found.estimates[parameter.name]
-            if found.biased:
+            parameter.controlled = controlled.estimates[parameter.name]
+            if controlled.biased:
                 parameter.symptoms.append(Symptom(code="biased_controls"))
-    if found.singular:
+    if controlled.singular:
         message = (
             "the control variates' matrix K is singular, because a g column is constant or a combination of "
             "the others: θ uses the rest, and that column can be dropped"

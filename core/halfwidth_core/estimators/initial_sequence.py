@@ -2,7 +2,7 @@
 
     σ² = -γ(0) + 2 Σ Γ(j),   Γ(j) = γ(2j) + γ(2j + 1)
 
-summed while Γ is positive, with each Γ lowered to the least before it.
+where γ is the autocovariance. The sum runs while Γ is positive, with each Γ lowered to the least before it.
 """
 
 from typing import NamedTuple
@@ -10,37 +10,54 @@ from typing import NamedTuple
 import numpy as np
 
 from halfwidth_core.arrays import Array
-from halfwidth_core.estimators.series import Series, Variance, lagged_products
+from halfwidth_core.estimators.series import Series, Variance, count_terms, lagged_products
 
 MIN_TERMS = 8
+"""A series with fewer cells or batches than this shows too little of its autocorrelation for an estimate."""
 
 
-class Monotone(NamedTuple):
-    """Sums of products, not yet divided by the chains' length."""
+class MonotoneSum(NamedTuple):
+    """Geyer's sum for each target, not yet divided by the number of steps n."""
 
     total: Array
+    """n·σ². It can be negative for an antithetic chain."""
     first_pair: Array
-    share: Array
-    """The share of all pairs of terms that lie inside the window, which centring takes out of `total`."""
+    """n·Γ(0), which is never negative."""
+    window_share: Array
+    """The share of all pairs of terms whose lag is in the sum. Centring makes `total` too low by this
+    share."""
+
+    @property
+    def dof(self) -> Array:
+        """The degrees of freedom: how many such windows the series holds, less one for the mean."""
+        return np.asarray(np.maximum(1 / self.window_share - 1, 1))
 
 
-def monotone(chains: list[Array]) -> Monotone:
-    """The sequence of `(targets, terms)` arrays, one for each chain."""
-    products = lagged_products(chains)
-    products = np.hstack([products, np.zeros((len(products), products.shape[1] % 2))])
-    pairs = np.maximum(np.minimum.accumulate(products[:, 0::2] + products[:, 1::2], axis=-1), 0)
-    used = np.maximum((pairs > 1e-13 * products[:, :1]).sum(-1), 1)
+def monotone_sum(chains: list[Array]) -> MonotoneSum:
+    """Sum the initial monotone sequence of centred `(targets, terms)` arrays, one for each of the
+    `chains`."""
+    gamma = lagged_products(chains)
+    if gamma.shape[1] % 2:
+        gamma = np.hstack([gamma, np.zeros((len(gamma), 1))])
+    pairs = gamma[:, 0::2] + gamma[:, 1::2]
+    monotone_pairs = np.maximum(np.minimum.accumulate(pairs, axis=-1), 0)
+    pairs_used = np.maximum((monotone_pairs > 1e-13 * gamma[:, :1]).sum(-1), 1)
+
     lengths = np.array([chain.shape[1] for chain in chains])
-    reach = np.minimum(2 * used[:, None], lengths)
-    inside = (lengths * (2 * reach - 1) - reach * (reach - 1)).sum(-1)
-    return Monotone(2 * pairs.sum(-1) - products[:, 0], pairs[:, 0], inside / lengths.sum() ** 2)
+    lags = np.minimum(2 * pairs_used[:, None], lengths)
+    products_in_window = (lengths * (2 * lags - 1) - lags * (lags - 1)).sum(-1)
+    return MonotoneSum(
+        total=2 * monotone_pairs.sum(-1) - gamma[:, 0],
+        first_pair=monotone_pairs[:, 0],
+        window_share=products_in_window / lengths.sum() ** 2,
+    )
 
 
 def initial_sequence(series: Series) -> Variance:
-    """It takes no batch size: it works on the finest series that the state has."""
-    cells = series.batches(series.resolution, keep_rest=True)
-    if sum(chain.shape[1] for chain in cells) < MIN_TERMS:
-        return series.unknown(series.resolution)
-    found = monotone(cells)
-    value = np.where(found.total > 0, found.total, found.first_pair)
-    return Variance(value / series.steps, np.maximum(1 / found.share - 1, 1), series.resolution)
+    """Estimate σ² of a `series` from its single cells. Where the sum isn't positive, Γ(0) is used."""
+    cells = series.batch_sums(series.resolution, keep_remainder=True)
+    if count_terms(cells) < MIN_TERMS:
+        return series.unknown_variance(series.resolution)
+    geyer = monotone_sum(cells)
+    total = np.where(geyer.total > 0, geyer.total, geyer.first_pair)
+    return Variance(total / series.steps, geyer.dof, series.resolution)

@@ -2,8 +2,8 @@
 
     σ² = 2·σ²(b) - σ²(b // 3)
 
-from plain batch means. It turns their bias from downward to upward, at three times the variance.
-Where the difference isn't positive, σ²(b) stands in.
+where σ²(b) is plain batch means with batches of b steps. This turns their bias from downward to upward, at
+three times the variance.
 """
 
 import numpy as np
@@ -13,10 +13,12 @@ from halfwidth_core.estimators.series import Series, Variance
 
 
 def lugsail(series: Series, size: int) -> Variance:
-    size = max(size, 3) if series.resolution == 1 else series.rounded(size, 3)
-    long = batch_means(series, size)
+    """Estimate σ² of a `series` with b about `size`. Where the difference isn't positive, σ²(b) is used."""
+    b = max(size, 3) if series.resolution == 1 else series.round_size(size, cells=3)
+    long = batch_means(series, b)
     if np.isnan(long.dof):
         return long
-    value = 2 * long.value - batch_means(series, size // 3).value
-    positive = np.linalg.eigvalsh(value)[0] > 0 if series.joint else value > 0
-    return Variance(np.where(positive, value, long.value), np.maximum(long.dof / 3, 1), size)
+    short = batch_means(series, b // 3)
+    difference = 2 * long.value - short.value
+    value = np.where(series.is_positive(difference), difference, long.value)
+    return Variance(value, dof=np.maximum(long.dof / 3, 1), batch_size=b)

@@ -1,26 +1,28 @@
-"""A rough variance, for choosing batch sizes and for testing convergence.
+"""A rough and quick σ², for choosing batch sizes and for the diagnostics.
 
-It is Geyer's initial monotone sequence on 128 to 255 batches, divided by the share that centring leaves.
+It is Geyer's initial monotone sequence on 128 to 255 batches, corrected for the bias that centring causes.
 """
 
 import numpy as np
 
-from halfwidth_core.estimators.initial_sequence import MIN_TERMS, monotone
-from halfwidth_core.estimators.series import Series, Variance
+from halfwidth_core.estimators.initial_sequence import MIN_TERMS, monotone_sum
+from halfwidth_core.estimators.series import Series, Variance, count_terms
 
 _MIN_BATCHES = 128
+"""More batches would give a steadier estimate, and cost more time at every check."""
 
 
 def pilot_size(series: Series) -> int:
-    """The power of two that cuts all chains together into 128 to 255 batches."""
-    return series.rounded(1 << max(0, (series.steps // _MIN_BATCHES).bit_length() - 1))
+    """Return the power of two that cuts all chains of a `series` together into 128 to 255 batches."""
+    return series.size_for_batches(_MIN_BATCHES)
 
 
-def pilot(series: Series) -> Variance:
+def pilot_variance(series: Series) -> Variance:
+    """Estimate σ² of a `series` roughly."""
     size = pilot_size(series)
-    batches = series.batches(size, keep_rest=True)
-    if sum(sums.shape[1] for sums in batches) < MIN_TERMS:
-        return series.unknown(size)
-    found = monotone(batches)
-    value = np.maximum(found.total, found.first_pair) / (series.steps * (1 - found.share))
-    return Variance(value, np.maximum(1 / found.share - 1, 1), size)
+    batches = series.batch_sums(size, keep_remainder=True)
+    if count_terms(batches) < MIN_TERMS:
+        return series.unknown_variance(size)
+    geyer = monotone_sum(batches)
+    total = np.maximum(geyer.total, geyer.first_pair)
+    return Variance(total / (series.steps * (1 - geyer.window_share)), geyer.dof, size)

@@ -5,25 +5,27 @@ from typing import NamedTuple
 import numpy as np
 
 from halfwidth_core.analysis.diagnostics.pooled_start import pooled_starts
-from halfwidth_core.analysis.pool import Pool
-from halfwidth_core.analysis.track import Track
+from halfwidth_core.analysis.pool import PooledChains
+from halfwidth_core.analysis.scaled_chain import ScaledChain
 from halfwidth_core.arrays import Array
-from halfwidth_core.estimators.pilot import pilot
+from halfwidth_core.estimators.pilot import pilot_variance
 from halfwidth_core.estimators.series import Series
 from halfwidth_core.state.segments import BATCHES_PER_SEGMENT
 
 _MIN_SEGMENTS = 32
+"""With fewer segments, the later half is too short to measure a start against."""
 _BRIEF_SCORE = 6
-"""A mean of few draws is far from normal, so it must stand further out."""
+"""The score that a start within one segment needs. It is high, as a mean of few draws is far from normal."""
 
 
-class Head(NamedTuple):
-    """For each parameter, the start of the chain that MSER would cut, measured against the later half."""
+class ChainStart(NamedTuple):
+    """For each parameter, the start of one chain that MSER would cut, measured against the later half."""
 
     steps: Array
+    """Its length."""
     score: Array
     """Its mean's distance from the rest's, in standard errors."""
-    first: Array
+    first_score: Array
     """The first segment's distance in that direction, in standard deviations of a segment's mean."""
     excess: Array
     """What it adds to the chain's sum."""
@@ -35,85 +37,115 @@ class BurnIn(NamedTuple):
     """The automatic burn-in that one pool's columns ask for."""
 
     steps: list[int]
-    """For each chain, a number of whole segments, and at most half of them."""
+    """For each chain, the steps to cut. They are whole segments, and at most half of the chain."""
     unfinished: Array
     """For each column, whether its start lasts for more than half of most chains."""
 
 
-def find_head(track: Track) -> Head:
-    """MSER (White 1997): cut the d segments, up to half, that leave the least Σ(y - ȳ)² / (a - d)²."""
-    means = track.grid_means
-    width, count = means.shape
-    if count < _MIN_SEGMENTS:
-        return Head(*np.zeros((len(Head._fields), width)))
-    means = means - means[:, count // 2 :].mean(-1, keepdims=True)
-    later = means[:, count // 2 :]
-    left = np.arange(count, 0, -1)
-    sums, squares = (terms[:, ::-1].cumsum(-1)[:, ::-1] for terms in (means, means**2))
-    cut = ((squares - sums**2 / left) / left**2)[:, : count // 2 + 1].argmin(-1)
-    rest = sums[np.arange(width), cut] / (count - cut)
-    excess = sums[:, 0] - count * rest
-    spread = later.var(-1)
-    variance = np.maximum(pilot(Series([later], [0 * spread], [later.shape[1]], 1, spread)).value, spread)
-    score = np.abs(excess) / np.sqrt(variance * cut * count / (count - cut))
-    first = np.sign(excess) * means[:, 0] / np.sqrt(spread)
-    head = Head(
-        cut * track.grid, np.where(cut > 0, score, 0), first, excess * track.grid, variance * track.grid
+def find_chain_start(chain: ScaledChain) -> ChainStart:
+    """Find the start of a `chain` by MSER (White 1997).
+
+    Of a segments with the means y, it cuts the d ≤ a/2 that leave the least Σ(y - ȳ)² / (a - d)².
+    """
+    means = chain.segment_means
+    width, a = means.shape
+    if a < _MIN_SEGMENTS:
+        return ChainStart(*np.zeros((len(ChainStart._fields), width)))
+    y = means - means[:, a // 2 :].mean(-1, keepdims=True)
+    segments_left = np.arange(a, 0, -1)
+    sums_left = _sums_to_end(y)
+    mser = (_sums_to_end(y**2) - sums_left**2 / segments_left) / segments_left**2
+    d = mser[:, : a // 2 + 1].argmin(-1)
+    mean_left = sums_left[np.arange(width), d] / (a - d)
+    excess = sums_left[:, 0] - a * mean_left
+
+    later = y[:, a // 2 :]
+    segment_variance = later.var(-1)
+    later_series = Series([later], [np.zeros(width)], [later.shape[1]], 1, segment_variance)
+    long_run_variance = np.maximum(pilot_variance(later_series).value, segment_variance)
+    score = np.abs(excess) / np.sqrt(long_run_variance * d * a / (a - d))
+    start = ChainStart(
+        steps=d * chain.segment_steps,
+        score=np.where(d > 0, score, 0),
+        first_score=np.sign(excess) * y[:, 0] / np.sqrt(segment_variance),
+        excess=excess * chain.segment_steps,
+        variance=long_run_variance * chain.segment_steps,
     )
-    return _or_brief(track, head) if track.grid >= BATCHES_PER_SEGMENT else head
+    return _prefer_brief_start(chain, start) if chain.segment_steps >= BATCHES_PER_SEGMENT else start
 
 
-def _or_brief(track: Track, head: Head) -> Head:
-    """A start that is far out but short hardly moves a segment's mean, so try the first eighth of one too."""
-    size = _brief_steps(track)
-    gap, spread = _first_gap(track.means_over(size))
-    score = np.abs(gap) / np.sqrt(np.maximum(head.variance / size, spread))
-    steps = np.maximum(head.steps, track.grid)
-    excess = np.where(np.abs(head.excess) > np.abs(gap) * size, head.excess, gap * size)
-    brief = Head(steps, score, np.abs(gap) / np.sqrt(spread), excess, head.variance)
-    return Head(*np.where((score > head.score) & (score > _BRIEF_SCORE), brief, head))
+def _sums_to_end(terms: Array) -> Array:
+    """Return the sum from each term to the last."""
+    return terms[:, ::-1].cumsum(-1)[:, ::-1]
 
 
-def _brief_steps(track: Track) -> int:
-    return max(track.grid // BATCHES_PER_SEGMENT, track.cells.resolution)
+def _prefer_brief_start(chain: ScaledChain, start: ChainStart) -> ChainStart:
+    """Use the first eighth of a segment where that stands out more than `start` does.
+
+    A start that is far out but short hardly moves a whole segment's mean.
+    """
+    size = _brief_steps(chain)
+    gap, batch_variance = _first_gap(chain.means_over(size))
+    brief = ChainStart(
+        steps=np.maximum(start.steps, chain.segment_steps),
+        score=np.abs(gap) / np.sqrt(np.maximum(start.variance / size, batch_variance)),
+        first_score=np.abs(gap) / np.sqrt(batch_variance),
+        excess=np.where(np.abs(start.excess) > np.abs(gap) * size, start.excess, gap * size),
+        variance=start.variance,
+    )
+    stands_out_more = (brief.score > start.score) & (brief.score > _BRIEF_SCORE)
+    return ChainStart(*np.where(stands_out_more, brief, start))
+
+
+def _brief_steps(chain: ScaledChain) -> int:
+    return max(chain.segment_steps // BATCHES_PER_SEGMENT, chain.cells.resolution)
 
 
 def _first_gap(means: Array) -> tuple[Array, Array]:
-    """The first mean less the later half's, and the variance of those."""
+    """Return the first of `means` less the average of their later half, and the variance in that half."""
     later = means[:, means.shape[1] // 2 :]
     return means[:, 0] - later.mean(-1), later.var(-1)
 
 
-def may_start_far(track: Track, limit: float) -> bool:
-    """A quick test that is true wherever `find_head` would give some parameter a `first` above `limit`."""
-    gaps = (_first_gap(means) for means in (track.grid_means, track.means_over(_brief_steps(track))))
-    return any((gap**2 > limit**2 * spread).any() for gap, spread in gaps)
+def may_start_far(chain: ScaledChain, limit: float) -> bool:
+    """Test quickly whether `find_chain_start` could give the `chain` a `first_score` above `limit`."""
+    gaps = (_first_gap(means) for means in (chain.segment_means, chain.means_over(_brief_steps(chain))))
+    return any((gap**2 > limit**2 * variance).any() for gap, variance in gaps)
 
 
-def threshold(tests: int) -> float:
-    """A score that chance rarely gives in any of so many tests."""
+def score_limit(tests: int) -> float:
+    """Return a normal score that chance rarely gives in any of so many `tests`. For one test it is 4."""
     return float(np.sqrt(16 + 2 * np.log(tests)))
 
 
-def choose_burn_in(pool: Pool, watched: Array, parameters: int, tails: bool) -> BurnIn:
+def choose_burn_in(pool: PooledChains, watched: Array, parameters: int, tails: bool) -> BurnIn:
     """Cut from each chain its own start, or the one that the chains share if that is longer.
 
-    `watched` flags the pool's columns that count, and `parameters` is their number in the whole run.
-    `tails` says whether sds or quantiles are targets.
+    Args:
+        pool: The chains, with no automatic burn-in cut yet.
+        watched: Whether each of the pool's columns counts.
+        parameters: How many columns count in the whole run.
+        tails: Whether sds or quantiles are targets.
     """
-    judged = watched & ~pool.broken & ~pool.constant
-    wanted = np.array([_own_start(track, judged, parameters * len(pool.tracks)) for track in pool.tracks])
-    grids = np.array([track.grid for track in pool.tracks])
-    lengths = np.array([track.steps for track in pool.tracks])
-    unfinished = np.zeros_like(judged)
+    tested = watched & ~pool.non_finite & ~pool.constant
+    tests = parameters * len(pool.chains)
+    wanted = np.array([_steps_to_cut(chain, tested, tests) for chain in pool.chains])
+    segment_steps = np.array([chain.segment_steps for chain in pool.chains])
+    lengths = np.array([chain.steps for chain in pool.chains])
+    unfinished = np.zeros_like(tested)
     for start in pooled_starts(pool, parameters, tails):
-        wanted = np.maximum(wanted, (start.steps * (start.shared & judged)).max(-1))
-        unfinished |= judged & (start.steps > np.median(lengths) / 2)
-    segments = np.minimum(-(-wanted // grids), lengths // grids // 2)
-    return BurnIn((segments * grids).tolist(), unfinished)
+        wanted = np.maximum(wanted, (start.steps * (start.shared & tested)).max(-1))
+        unfinished |= tested & (start.steps > np.median(lengths) / 2)
+    segments_wanted = -(-wanted // segment_steps)
+    segments = np.minimum(segments_wanted, lengths // segment_steps // 2)
+    return BurnIn((segments * segment_steps).tolist(), unfinished)
 
 
-def _own_start(track: Track, judged: Array, tests: int) -> int:
-    """MSER always finds something to cut, so a head counts only if it stands out, from its first segment."""
-    head = find_head(track)
-    return int(head.steps[judged & (head.score > threshold(tests)) & (head.first > 0)].max(initial=0))
+def _steps_to_cut(chain: ScaledChain, tested: Array, tests: int) -> int:
+    """Return the chain's longest start among the `tested` columns.
+
+    MSER always finds something to cut, so a start counts only if it stands out, from its first segment on.
+    """
+    start = find_chain_start(chain)
+    is_real = tested & (start.score > score_limit(tests)) & (start.first_score > 0)
+    return int(start.steps[is_real].max(initial=0))

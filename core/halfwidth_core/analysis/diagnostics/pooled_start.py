@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from halfwidth_core.analysis.pool import Pool
+from halfwidth_core.analysis.pool import PooledChains
 from halfwidth_core.arrays import Array
-from halfwidth_core.estimators.pilot import pilot
+from halfwidth_core.estimators.pilot import pilot_variance
 from halfwidth_core.estimators.series import Series
 
 _FALSE_ALARMS = 3e-5
@@ -22,11 +22,15 @@ _FADED_MCSES = 10
 _FADE_RATIO = 8
 """The time that the offset took for its last fall by this factor is allowed once more, for the tail."""
 _TAIL_LEVEL = 0.05
+"""The share of the draws in each tail, for the test of the spread."""
 _CLEAR_SCORE = 4
+"""A chain is spared the cut if it is within this many errors of the level, and the start is twice as far."""
 _MANY_CHAINS = 8
+"""From this many chains on, their offsets are tested for agreement."""
 _AGREEMENT_SCORE = 3
+"""The t score that their mean offset then needs. Less would let one chain's excursion pass for a start."""
 _YOUNG_ESS = 100
-"""Of the later halves."""
+"""While the later halves have a smaller ESS, a start blocks the stop but casts no doubt on the run."""
 
 
 class PooledStart(NamedTuple):
@@ -42,7 +46,7 @@ class PooledStart(NamedTuple):
     """Whether the run is so short that a slow, skewed chain's wandering could pass for a start."""
 
 
-class _Profile(NamedTuple):
+class _RunningTotals(NamedTuple):
     """Running totals over the first halves of all chains, for each length of start."""
 
     excess: Array
@@ -53,7 +57,7 @@ class _Profile(NamedTuple):
     """The pairs of those cells that lie in one chain."""
 
 
-def pooled_starts(pool: Pool, parameters: int, tails: bool) -> Iterator[PooledStart]:
+def pooled_starts(pool: PooledChains, parameters: int, tails: bool) -> Iterator[PooledStart]:
     """Yield the start that shows in the means and, with `tails`, the one that shows in the spread.
 
     Starts on both sides of the posterior cancel in its mean, but add up in its sd and its quantiles.
@@ -61,64 +65,75 @@ def pooled_starts(pool: Pool, parameters: int, tails: bool) -> Iterator[PooledSt
     """
     yield find_pooled_start(pool.series, parameters)
     if tails:
-        yield find_pooled_start(_in_the_tails(pool), parameters)
+        yield find_pooled_start(_tail_series(pool), parameters)
 
 
-def _in_the_tails(pool: Pool) -> Series:
+def _tail_series(pool: PooledChains) -> Series:
     """The series of whether a draw lies outside the central 90%."""
     distribution = pool.rough_distribution
-    cuts = (distribution.quantile(_TAIL_LEVEL), distribution.quantile(1 - _TAIL_LEVEL))
-    below, above = (pool.indicators(cut, distribution.cdf(cut)) for cut in cuts)
-    cells = [low - high for low, high in zip(below.cells, above.cells, strict=True)]
-    rests = [low - high for low, high in zip(below.rests, above.rests, strict=True)]
-    return Series(cells, rests, below.lengths, below.resolution, below.spread + above.spread)
+    low_cut = distribution.quantile(_TAIL_LEVEL)
+    high_cut = distribution.quantile(1 - _TAIL_LEVEL)
+    # Once centred, 1{x ≤ low_cut} - 1{x ≤ high_cut} is the indicator of the two tails.
+    lower = pool.indicator_series(low_cut, distribution.cdf(low_cut))
+    upper = pool.indicator_series(high_cut, distribution.cdf(high_cut))
+    cells = [low - high for low, high in zip(lower.cells, upper.cells, strict=True)]
+    remainders = [low - high for low, high in zip(lower.remainders, upper.remainders, strict=True)]
+    return Series(
+        cells, remainders, lower.lengths, lower.resolution, lower.draw_variance + upper.draw_variance
+    )
 
 
 def find_pooled_start(series: Series, parameters: int) -> PooledStart:
     """Test every length of start, up to half of each chain, and measure the one that stands out most."""
-    width = len(series.spread)
-    none = PooledStart(
-        np.zeros(width, int),
-        np.zeros(width),
-        np.zeros((len(series.cells), width), bool),
-        np.ones(width, bool),
+    width = len(series.draw_variance)
+    no_start = PooledStart(
+        steps=np.zeros(width, int),
+        bias=np.zeros(width),
+        shared=np.zeros((len(series.cells), width), bool),
+        young=np.ones(width, bool),
     )
     halves = [cells.shape[1] // 2 for cells in series.cells]
     if not max(halves):
-        return none
+        return no_start
     level, later = _later_halves(series, halves)
-    heads = [cells[:, :half] - level[:, None] for cells, half in zip(series.cells, halves, strict=True)]
-    profile = _profile(heads)
+    first_halves = [
+        cells[:, :half] - level[:, None] for cells, half in zip(series.cells, halves, strict=True)
+    ]
+    totals = _running_totals(first_halves)
 
-    long_run = pilot(later)
-    variance = np.maximum(long_run.value, later.spread)
+    long_run = pilot_variance(later)
+    variance = np.maximum(long_run.value, later.draw_variance)
     # Over a start much shorter than the chains' memory, the variance of one cell gives the tighter bound.
-    noise = np.minimum(later.spread[:, None] * profile.pairs, variance[:, None] * profile.cells)
-    noise += variance[:, None] * profile.cells**2 / later.steps
-    scores = np.nan_to_num(np.abs(profile.excess) / np.sqrt(noise))
+    noise = np.minimum(later.draw_variance[:, None] * totals.pairs, variance[:, None] * totals.cells)
+    noise += variance[:, None] * totals.cells**2 / later.steps
+    scores = np.nan_to_num(np.abs(totals.excess) / np.sqrt(noise))
     rows = np.arange(width)
     best = scores.argmax(-1)
+    best_score = scores[rows, best]
     limit = -special.stdtrit(long_run.dof, _FALSE_ALARMS / parameters)
-    stands_out = scores[rows, best] > limit
-    young = (later.steps * later.spread / variance < _YOUNG_ESS) & ~(scores[rows, best] > 4 * limit)
+    stands_out = best_score > limit
+    young = (later.steps * later.draw_variance / variance < _YOUNG_ESS) & ~(best_score > 4 * limit)
     if not stands_out.any():
-        return none._replace(young=young)
+        return no_start._replace(young=young)
 
-    own = _own_offsets(heads, best + 1)
+    chain_offsets = _chain_offsets(first_halves, best + 1)
     # With a skewed posterior, one chain's visit to the tail can just reach the limit.
-    stands_out &= _most_agree(own) | (scores[rows, best] > 2 * limit)
-    outward = profile.excess * np.sign(profile.excess[rows, best])[:, None]
-    offset = outward[rows, best] / profile.cells[best]
+    stands_out &= _most_agree(chain_offsets) | (best_score > 2 * limit)
+    outward = totals.excess * np.sign(totals.excess[rows, best])[:, None]
+    offset = outward[rows, best] / totals.cells[best]
     # A start is there from the first step. An excursion that begins later belongs to the posterior.
-    stands_out &= outward[rows, best // 4] / profile.cells[best // 4] > offset / 4
+    stands_out &= outward[rows, best // 4] / totals.cells[best // 4] > offset / 4
 
-    all_cells = later.steps + profile.cells[-1]
+    # Measure how long the start takes to fade, and how far it moves the mean until then.
+    all_cells = later.steps + totals.cells[-1]
     mcse = np.sqrt(variance / all_cells)
-    end = np.maximum(_cells_above(outward, profile.cells, _FADED_MCSES * mcse), best + 1)
-    fade = end - _cells_above(outward, profile.cells, _FADE_RATIO * _FADED_MCSES * mcse)
+    end = np.maximum(_cells_above(outward, totals.cells, _FADED_MCSES * mcse), best + 1)
+    fade = end - _cells_above(outward, totals.cells, _FADE_RATIO * _FADED_MCSES * mcse)
     bias = outward[rows, end - 1] / all_cells / mcse
-    own_noise = np.sqrt(np.minimum(later.spread, variance / (best + 1)))
-    clearly_settled = (offset > 2 * _CLEAR_SCORE * own_noise) & (np.abs(own) < _CLEAR_SCORE * own_noise)
+    chain_noise = np.sqrt(np.minimum(later.draw_variance, variance / (best + 1)))
+    clearly_settled = (offset > 2 * _CLEAR_SCORE * chain_noise) & (
+        np.abs(chain_offsets) < _CLEAR_SCORE * chain_noise
+    )
     return PooledStart(
         steps=np.where(stands_out, (end + fade) * series.resolution, 0),
         bias=np.where(stands_out, bias, 0),
@@ -137,15 +152,16 @@ def _later_halves(series: Series, halves: list[int]) -> tuple[Array, Series]:
     return level, Series(centred, [np.zeros_like(level)] * len(parts), lengths, 1, joined.var(-1))
 
 
-def _profile(heads: list[Array]) -> _Profile:
-    longest = max(head.shape[1] for head in heads)
-    sums = np.zeros((len(heads[0]), longest))
+def _running_totals(first_halves: list[Array]) -> _RunningTotals:
+    """Sum the chains' first halves side by side, and then cumulatively over time."""
+    longest = max(first_half.shape[1] for first_half in first_halves)
+    sums = np.zeros((len(first_halves[0]), longest))
     chains = np.zeros(longest)
-    for head in heads:
-        sums[:, : head.shape[1]] += head
-        chains[: head.shape[1]] += 1
+    for first_half in first_halves:
+        sums[:, : first_half.shape[1]] += first_half
+        chains[: first_half.shape[1]] += 1
     new_pairs = chains * (2 * np.arange(longest) + 1)
-    return _Profile(sums.cumsum(-1), chains.cumsum(), new_pairs.cumsum())
+    return _RunningTotals(sums.cumsum(-1), chains.cumsum(), new_pairs.cumsum())
 
 
 def _cells_above(excess: Array, cells: Array, offset: Array) -> Array:
@@ -154,10 +170,13 @@ def _cells_above(excess: Array, cells: Array, offset: Array) -> Array:
     return np.where(gain.max(-1) > 0, gain.argmax(-1) + 1, 0)
 
 
-def _own_offsets(heads: list[Array], length: Array) -> Array:
+def _chain_offsets(first_halves: list[Array], length: Array) -> Array:
     """`(chains, parameters)`: each chain's mean over the first `length` cells of each parameter."""
     inside = np.arange(length.max()) < length[:, None]
-    sums = [(head[:, : length.max()] * inside[:, : head.shape[1]]).sum(-1) for head in heads]
+    sums = [
+        (first_half[:, : length.max()] * inside[:, : first_half.shape[1]]).sum(-1)
+        for first_half in first_halves
+    ]
     return np.asarray(np.array(sums) / length)
 
 

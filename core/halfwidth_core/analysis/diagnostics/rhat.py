@@ -1,71 +1,111 @@
 """Rank-normalised and folded split R-hat (Vehtari, Gelman, Simpson, Carpenter and Bürkner 2021).
 
+    R-hat = √((B / W + n - 1) / n)    of    z = Φ⁻¹((rank - 3/8) / (S + 1/4))
+
+where S draws lie in m half-chains of n draws, and B and W are the mean squares between and within those. It
+is found for the draws (the bulk) and for their distances from the median (the tails), and the larger counts.
+
 Halves of unequal length enter as in a one-way analysis of variance, each by its length, which for equal
-lengths is the paper's formula. A folded chain is split at the segment boundary nearest its middle.
+lengths is the paper's formula. A chain that is stored in segments is split at the boundary nearest its
+middle.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from halfwidth_core.analysis.pool import Pool
+from halfwidth_core.analysis.pool import PooledChains
 from halfwidth_core.arrays import Array, ratio_or_zero
 
 _MIN_STEPS = 4
+"""A shorter chain is left out, because its halves would have no variance."""
 
 
-def rhat(pool: Pool) -> Array:
-    halves, count, draws = _halves(pool)
-    if not count:
+class _Halves(NamedTuple):
+    """The half-chains that are compared."""
+
+    labels: Array
+    """The half-chain of each point, from 0. A point that is left out has the label `count`."""
+    count: int
+    """m."""
+    draws: int
+    """S."""
+
+
+def rhat(pool: PooledChains) -> Array:
+    """Return R-hat of each parameter of a `pool`. It is NaN for a constant, or if every chain is too
+    short."""
+    halves = _split_chains(pool)
+    if not halves.count:
         return np.full_like(pool.mean, np.nan)
     distribution = pool.rough_distribution
-    half = halves[distribution.order]
-    mass = (half < count) * (1.0 if distribution.mass is None else distribution.mass)
-    mass *= draws / mass.sum(-1, keepdims=True)
-    bulk = _of_sorted(distribution.values, mass, half, count, draws)
+    labels = halves.labels[distribution.order]
+    mass = (labels < halves.count) * (1.0 if distribution.mass is None else distribution.mass)
+    mass *= halves.draws / mass.sum(-1, keepdims=True)
+    bulk = _rank_rhat(distribution.values, mass, labels, halves)
 
+    # Values are halved before they are added or subtracted, so that huge ones stay finite.
     median = distribution.quantile(0.5) / 2 + distribution.quantile(0.5 + 0.25 / pool.draws) / 2
     distance = np.abs(distribution.values / 2 - median[:, None] / 2)
     order = np.argsort(distance, kind="stable")  # Two sorted runs, which a stable sort merges in one pass.
-    order += np.arange(len(order))[:, None] * order.shape[1]
-    tails = _of_sorted(distance.ravel()[order], mass.ravel()[order], half.ravel()[order], count, draws)
+    order += np.arange(len(order))[:, None] * order.shape[1]  # It now indexes the flattened arrays.
+    tails = _rank_rhat(distance.take(order), mass.take(order), labels.take(order), halves)
     return np.asarray(np.fmax(bulk, tails))
 
 
-def _halves(pool: Pool) -> tuple[Array, int, int]:
-    """Each point's half-chain (the count itself for one left out), their count, and their draws."""
-    count = 2 * sum(track.steps >= _MIN_STEPS for track in pool.tracks)
-    labels, label, draws = [], 0, 0
-    for track in pool.tracks:
-        edges = track.rough_points.edges
-        own = np.full(edges[-1], count)
-        if track.steps >= _MIN_STEPS:
-            middle = int(np.abs(track.nodes.ends - track.steps // 2).argmin()) + 1
-            skipped = 0 if track.stacks else track.steps % 2
-            own[: edges[middle]], own[edges[middle + skipped] :] = label, label + 1
-            label, draws = label + 2, draws + (track.steps - skipped) * track.ensemble
-        labels.append(own)
-    return np.concatenate(labels), count, draws
+def _split_chains(pool: PooledChains) -> _Halves:
+    """Split each chain in two. The middle step of a raw chain of odd length is left out."""
+    count = 2 * sum(chain.steps >= _MIN_STEPS for chain in pool.chains)
+    labels_by_chain = []
+    next_label = 0
+    draws = 0
+    for chain in pool.chains:
+        edges = chain.rough_points.edges
+        labels = np.full(edges[-1], count)
+        if chain.steps >= _MIN_STEPS:
+            middle = int(np.abs(chain.nodes.ends - chain.steps // 2).argmin()) + 1
+            skipped = 0 if chain.folded else chain.steps % 2
+            labels[: edges[middle]] = next_label
+            labels[edges[middle + skipped] :] = next_label + 1
+            next_label += 2
+            draws += (chain.steps - skipped) * chain.ensemble
+        labels_by_chain.append(labels)
+    return _Halves(np.concatenate(labels_by_chain), count, draws)
 
 
-def _of_sorted(values: Array, mass: Array, half: Array, count: int, draws: int) -> Array:
-    after = mass.cumsum(-1)
-    before = after - mass
+def _rank_rhat(values: Array, mass: Array, labels: Array, halves: _Halves) -> Array:
+    """Return R-hat of the normal scores of sorted `values`, which have this `mass` and these `labels`."""
     tied = values[:, 1:] == values[:, :-1]
-    if tied.any():
-        before[:, 1:][tied], after[:, :-1][tied] = 0, np.inf
-        np.maximum.accumulate(before, axis=-1, out=before)
-        np.minimum.accumulate(after[:, ::-1], axis=-1, out=after[:, ::-1])
-    z = special.ndtri(((before + after) / 2 + 1 / 8) / (draws + 1 / 4))
+    z = _normal_scores(mass, tied, halves.draws)
+    weighted_z = mass * z
 
-    bins = (half + np.arange(len(half))[:, None] * (count + 1)).ravel()
-    weighted = mass * z
-    weights, sums = (
-        np.bincount(bins, terms.ravel(), len(half) * (count + 1)).reshape(len(half), -1)
-        for terms in (mass, weighted)
-    )
-    explained = ratio_or_zero(sums**2, weights).sum(-1)
-    within = np.maximum(np.einsum("ij,ij->i", weighted, z) - explained, 0) / (draws - count)
-    between = np.maximum(explained - sums.sum(-1) ** 2 / draws, 0) / (count - 1)
-    length = draws / count
-    result = np.sqrt((between / np.where(within > 1e-12, within, 0) + length - 1) / length)
-    return np.where(tied.all(-1), np.nan, result)
+    parameters = len(labels)
+    bins_per_parameter = halves.count + 1
+    bins = (labels + np.arange(parameters)[:, None] * bins_per_parameter).ravel()
+
+    def sum_by_half(terms: Array) -> Array:
+        return np.bincount(bins, terms.ravel(), parameters * bins_per_parameter).reshape(parameters, -1)
+
+    sums = sum_by_half(weighted_z)
+    total_squares = np.einsum("ij,ij->i", weighted_z, z)
+    squares_of_means = ratio_or_zero(sums**2, sum_by_half(mass)).sum(-1)
+    within = np.maximum(total_squares - squares_of_means, 0) / (halves.draws - halves.count)
+    between = np.maximum(squares_of_means - sums.sum(-1) ** 2 / halves.draws, 0) / (halves.count - 1)
+    n = halves.draws / halves.count
+    ratio = between / np.where(within > 1e-12, within, 0)
+    return np.where(tied.all(-1), np.nan, np.sqrt((ratio + n - 1) / n))
+
+
+def _normal_scores(mass: Array, tied: Array, draws: int) -> Array:
+    """Return z of each sorted point. Points that are `tied` with the next share their mean rank."""
+    mass_up_to = mass.cumsum(-1)
+    mass_below = mass_up_to - mass
+    if tied.any():
+        # Spread the first `mass_below` and the last `mass_up_to` of each run of ties over that run.
+        mass_below[:, 1:][tied] = 0
+        mass_up_to[:, :-1][tied] = np.inf
+        np.maximum.accumulate(mass_below, axis=-1, out=mass_below)
+        np.minimum.accumulate(mass_up_to[:, ::-1], axis=-1, out=mass_up_to[:, ::-1])
+    # The mean of the two is the rank less 1/2.
+    return np.asarray(special.ndtri(((mass_below + mass_up_to) / 2 + 1 / 8) / (draws + 1 / 4)))

@@ -1,65 +1,91 @@
-"""The classic potential scale reduction factors. They need two chains, and no rule depends on them."""
+"""The classic potential scale reduction factors. They need two chains, and no rule depends on them.
+
+There are m chains of n draws. W is the mean of their variances, and B / n is the variance of their means.
+"""
 
 import numpy as np
 
 from halfwidth_core.analysis.points import Distribution
-from halfwidth_core.analysis.pool import Pool
-from halfwidth_core.analysis.track import Track
+from halfwidth_core.analysis.pool import PooledChains
+from halfwidth_core.analysis.scaled_chain import ScaledChain
 from halfwidth_core.arrays import Array
 
 
-def _compared(pool: Pool) -> tuple[list[Track], float]:
-    """The chains that have a variance, and their harmonic mean length, which stands for n."""
-    tracks = [track for track in pool.tracks if track.steps > 1 and track.weight**2 > track.weight_squares]
-    return tracks, len(tracks) / sum(1 / (track.steps * track.ensemble) for track in tracks) if tracks else 0
+def gelman_rubin(pool: PooledChains) -> Array:
+    """Return Gelman and Rubin's (1992) factor for each parameter of a `pool`, as R's coda does.
 
+        √((d + 3) / (d + 1) · V / W),    V = ((n - 1)·W + (1 + 1/m)·B) / n,    d = 2V² / var(V)
 
-def _divisor(track: Track) -> float:
-    return track.weight - track.weight_squares / track.weight
-
-
-def gelman_rubin(pool: Pool) -> Array:
-    """Gelman and Rubin (1992), with Brooks and Gelman's (d + 3) / (d + 1), as in R's coda."""
-    tracks, n = _compared(pool)
-    m = len(tracks)
+    The correction for the degrees of freedom d is Brooks and Gelman's (1998).
+    """
+    chains = _chains_with_variance(pool)
+    m = len(chains)
     if m < 2:
         return np.full_like(pool.mean, np.nan)
-    variances = np.array([track.squares / _divisor(track) for track in tracks])
-    gaps = np.array([track.mean for track in tracks])
-    gaps -= gaps.mean(0)
-    within, between, grown = variances.mean(0), n * gaps.var(0, ddof=1), 1 + 1 / m
-    pooled = ((n - 1) * within + grown * between) / n
-    together = n / m * ((variances - within) * gaps**2).sum(0) / (m - 1)
-    noise = (n - 1) ** 2 * variances.var(0, ddof=1) / m + 2 * (grown * between) ** 2 / (m - 1)
-    dof = 2 * pooled**2 * n**2 / (noise + 2 * (n - 1) * grown * together)
-    return np.asarray(np.sqrt((1 + 2 / (dof + 1)) * pooled / within))
+    n = _harmonic_length(chains)
+    variances = np.array([chain.squares / _divisor(chain) for chain in chains])
+    means = np.array([chain.mean for chain in chains])
+    gaps = means - means.mean(0)
+    w = variances.mean(0)
+    b = n * gaps.var(0, ddof=1)
+
+    w_factor = (n - 1) / n
+    b_factor = (1 + 1 / m) / n
+    v = w_factor * w + b_factor * b
+    var_w = variances.var(0, ddof=1) / m
+    var_b = 2 * b**2 / (m - 1)
+    cov_wb = n / m * ((variances - w) * gaps**2).sum(0) / (m - 1)
+    var_v = w_factor**2 * var_w + b_factor**2 * var_b + 2 * w_factor * b_factor * cov_wb
+    d = 2 * v**2 / var_v
+    correction = 1 + 2 / (d + 1)  # This form of (d + 3) / (d + 1) allows an infinite d.
+    return np.asarray(np.sqrt(correction * v / w))
 
 
-def brooks_gelman(pool: Pool) -> Array:
-    """Brooks and Gelman (1998): the pooled 80% interval's width over the mean width of the chains' own."""
-    tracks, _ = _compared(pool)
-    if len(tracks) < 2:
+def brooks_gelman(pool: PooledChains) -> Array:
+    """Return the width of the `pool`'s 80% interval over the mean of its chains' (Brooks and Gelman 1998)."""
+    chains = _chains_with_variance(pool)
+    if len(chains) < 2:
         return np.full_like(pool.mean, np.nan)
 
-    def width(distribution: Distribution) -> Array:
+    def half_width(distribution: Distribution) -> Array:
         return distribution.quantile(0.9) / 2 - distribution.quantile(0.1) / 2
 
-    return np.asarray(
-        width(pool.rough_distribution)
-        / np.mean([width(Distribution(t.rough_points)) for t in tracks], axis=0)
-    )
+    within = np.mean([half_width(Distribution(chain.rough_points)) for chain in chains], axis=0)
+    return np.asarray(half_width(pool.rough_distribution) / within)
 
 
-def multivariate_scale_reduction(pool: Pool, directions: Array) -> float:
-    """Brooks and Gelman (1998): √((n - 1) / n + (1 + 1/m)·λ), with λ the largest eigenvalue of W⁻¹B / n."""
-    tracks, n = _compared(pool)
-    if len(tracks) < 2:
+def multivariate_scale_reduction(pool: PooledChains, directions: Array) -> float:
+    """Return √((n - 1) / n + (1 + 1/m)·λ), with λ the largest eigenvalue of W⁻¹B / n (Brooks and Gelman
+    1998).
+
+    Each row of `directions` is a linear combination of the `pool`'s columns, and W and B are of those.
+    """
+    chains = _chains_with_variance(pool)
+    m = len(chains)
+    if m < 2:
         return np.nan
-    within = directions @ np.mean([track.cross / _divisor(track) for track in tracks], axis=0) @ directions.T
-    between = np.atleast_2d(np.cov(directions @ np.array([track.mean for track in tracks]).T))
-    scales, axes = np.linalg.eigh(within)
-    if not scales[0] > 1e-12:
+    n = _harmonic_length(chains)
+    w = directions @ np.mean([chain.cross / _divisor(chain) for chain in chains], axis=0) @ directions.T
+    means = directions @ np.array([chain.mean for chain in chains]).T
+    b_over_n = np.atleast_2d(np.cov(means))
+    eigenvalues, axes = np.linalg.eigh(w)
+    if not eigenvalues[0] > 1e-12:
         return np.nan
-    white = axes / np.sqrt(scales)
-    largest = np.linalg.eigvalsh(white.T @ between @ white)[-1]
-    return float(np.sqrt((n - 1) / n + (1 + 1 / len(tracks)) * largest))
+    inverse_root_w = axes / np.sqrt(eigenvalues)
+    largest = np.linalg.eigvalsh(inverse_root_w.T @ b_over_n @ inverse_root_w)[-1]
+    return float(np.sqrt((n - 1) / n + (1 + 1 / m) * largest))
+
+
+def _chains_with_variance(pool: PooledChains) -> list[ScaledChain]:
+    """Return the chains that have more than one step, and weight on more than one draw."""
+    return [chain for chain in pool.chains if chain.steps > 1 and chain.weight**2 > chain.weight_squares]
+
+
+def _harmonic_length(chains: list[ScaledChain]) -> float:
+    """Return the harmonic mean of the chains' draws, which serves as n when their lengths differ."""
+    return len(chains) / sum(1 / (chain.steps * chain.ensemble) for chain in chains)
+
+
+def _divisor(chain: ScaledChain) -> float:
+    """Return the divisor of a chain's unbiased variance. Without weights it is n - 1."""
+    return chain.weight - chain.weight_squares / chain.weight

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from halfwidth_core.analysis.pool import Pool
+from halfwidth_core.analysis.pool import PooledChains
 from halfwidth_core.models.summary import Symptom
 
 MIN_VISITS = 20
@@ -18,7 +18,7 @@ _ROUNDING = 1e-11
 """A batch whose mean is this near the resting value, in the pool's frame, has not left it."""
 
 
-def find_few_visits(pool: Pool) -> Iterator[tuple[int, Symptom]]:
+def find_few_visits(pool: PooledChains) -> Iterator[tuple[int, Symptom]]:
     """Yield each column that has left its resting value too seldom.
 
     With y each batch's sum of draws less that value, the visits count as (Σ|y|)² / Σy². That is their number
@@ -30,9 +30,9 @@ def find_few_visits(pool: Pool) -> Iterator[tuple[int, Symptom]]:
     if not len(resting):
         return
     centre = pool.frame.of(rest[:, None])[:, 0]
-    series = pool.series_about([centre] * len(pool.tracks)).take(resting)
-    size = series.rounded(series.steps / _BATCHES)
-    sums = np.abs(np.hstack(series.batches(size, keep_rest=True)))
+    series = pool.series_about([centre] * len(pool.chains)).take(resting)
+    size = series.round_size(series.steps / _BATCHES)
+    sums = np.abs(np.hstack(series.batch_sums(size, keep_remainder=True)))
     sums[sums < _ROUNDING * size] = 0
     visits = np.fmax(sums.sum(-1) ** 2 / (sums**2).sum(-1), 1)
     # Where most batches have a visit, a low count comes from a heavy tail, which more draws don't mend.

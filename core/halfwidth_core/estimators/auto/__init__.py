@@ -1,1 +1,1 @@
-"""The default estimator. Begin with estimator.py."""
+"""The default estimator, `auto`. Its overview is in estimator.py."""

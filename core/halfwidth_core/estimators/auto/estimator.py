@@ -3,8 +3,8 @@
 A rule stops when σ² happens to look small, so an estimator must also know how unsure it is. This one keeps a
 posterior distribution of τ = σ² / (the variance of one draw), and works in three steps:
 
-1. `weigh` finds what each target's own draws say (auto_evidence.py, with the shapes of auto_shapes.py).
-2. `conclude` lets the targets inform each other (auto_peers.py).
+1. `measure` finds what each target's own draws say (evidence.py, with the shapes of shapes.py).
+2. `conclude` lets the targets inform each other (peers.py).
 3. It then reports σ² from exp(E log τ), and the interval that holds the error with 95% probability when τ
    is drawn from its posterior. The degrees of freedom are those at which Student's t gives that interval.
 
@@ -22,31 +22,32 @@ from halfwidth_core.estimators.auto.shapes import MAX_TERMS
 from halfwidth_core.estimators.initial_sequence import MIN_TERMS
 from halfwidth_core.estimators.series import Series, Variance
 
-_DRIFT_STEPS, _DRIFT_POWER, _MAX_EXTRA_DRIFT_PRIOR = 2700, 4, 40
-"""More would widen the intervals of short, well-mixed runs. Less would fail the drift of
-`benchmarks.coverage`."""
+_DRIFT_STEPS = 2700
+_DRIFT_POWER = 4
+_MAX_EXTRA_DRIFT_PRIOR = 40
+"""These three set `_extra_drift_prior`. More would widen the intervals of short, well-mixed runs. Less would
+fail the drift of `benchmarks.coverage`."""
 
 _CONFIDENCE = 0.95
 _Z = special.ndtri((1 + _CONFIDENCE) / 2)
 
-_MISS = 2 * special.ndtr(-_Z * np.exp(np.minimum((LOG_TAUS - LOG_TAUS[:, None]) / 2, 2)))
+_MISS_CHANCE = 2 * special.ndtr(-_Z * np.exp(np.minimum((LOG_TAUS - LOG_TAUS[:, None]) / 2, 2)))
 """Row i, column j: the chance that a normal interval made for the j-th τ misses, when the i-th is true."""
 
 _INVERSE_DOF = np.linspace(1e-3, 1, 200)
 _T = special.stdtrit(1 / _INVERSE_DOF, (1 + _CONFIDENCE) / 2)
+"""Student's t at each of `_INVERSE_DOF`, as a table from which to look the degrees of freedom up."""
 
 
-def auto_size(series: Series) -> int:
-    """The power of two that cuts all chains together into 512 to 1,023 batches."""
-    return series.rounded(1 << max(0, (series.steps // MAX_TERMS).bit_length() - 1))
+def measure(series: Series, size: int | None = None) -> Evidence | Variance:
+    """Return each target's own evidence, or an unknown variance if the `series` has too few batches.
 
-
-def weigh(series: Series, size: int | None = None) -> Evidence | Variance:
-    """Return each target's own evidence, or an unknown variance if there are too few batches."""
-    size = auto_size(series) if size is None else series.rounded(size)
-    sums = np.hstack(series.batches(size, keep_rest=True))
+    Without a batch `size`, all chains together are cut into 512 to 1,023 batches.
+    """
+    size = series.size_for_batches(MAX_TERMS) if size is None else series.round_size(size)
+    sums = np.hstack(series.batch_sums(size, keep_remainder=True))
     if sums.shape[1] < MIN_TERMS:
-        return series.unknown(size)
+        return series.unknown_variance(size)
     return gather_evidence(series, sums, size)
 
 
@@ -60,13 +61,15 @@ def conclude(evidence: Evidence, peers: list[Peers]) -> Variance:
             )
     joint = evidence.posterior * (1 + from_peers)
     posterior = _normalised(joint.sum(1))
-    wary = _normalised(joint.sum(1) + evidence.posterior[:, 1] * _extra_drift_prior(evidence.steps)[:, None])
+    interval_posterior = _normalised(
+        joint.sum(1) + evidence.posterior[:, 1] * _extra_drift_prior(evidence.steps)[:, None]
+    )
 
     # The mean of all draws is no worse than one draw, so τ is at most the run's length.
     log_tau = np.minimum(posterior @ LOG_TAUS, np.log(evidence.steps))
-    t = _Z * np.exp((_covering_log_tau(wary) - log_tau) / 2) * evidence.widening
+    t = _Z * np.exp((_covering_log_tau(interval_posterior) - log_tau) / 2) * evidence.widening
     dof = 1 / np.interp(t, _T, _INVERSE_DOF)
-    return Variance(np.exp(log_tau) * evidence.spread, dof, evidence.batch_size)
+    return Variance(np.exp(log_tau) * evidence.draw_variance, dof, evidence.batch_size)
 
 
 def _normalised(weights: Array) -> Array:
@@ -84,7 +87,7 @@ def _extra_drift_prior(steps: Array) -> Array:
 
 def _covering_log_tau(posterior: Array) -> Array:
     """The log τ whose normal interval covers as often as it should, on average over the posterior."""
-    log_miss = np.log(posterior @ _MISS / (1 - _CONFIDENCE))
+    log_miss = np.log(posterior @ _MISS_CHANCE / (1 - _CONFIDENCE))
     above = np.clip((log_miss > 0).sum(-1), 1, len(LOG_TAUS) - 1)
     rows = np.arange(len(posterior))
     too_often = log_miss[rows, above - 1]

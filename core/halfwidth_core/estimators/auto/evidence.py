@@ -24,13 +24,17 @@ LOG_TAUS = -14 + GRID_STEP * np.arange(400)
 """The grid on which the posterior is kept: τ from 1e-6 to 2e11."""
 
 _PADDED_GRID = 512
+"""The length of the grid's Fourier transform, with room so that a convolution doesn't wrap around."""
 _SIGNATURE_TERMS = 128
+"""More would tell correlated targets apart more surely, and cost more time in a wide run."""
 _MOMENT_BATCHES = 64
+"""Skewness and kurtosis come from about this many batches. More would be steadier, but more correlated."""
 _KURTOSIS_COST = 0.15
+"""The widening for each unit of excess kurtosis. More would cover heavy tails better, and stop later."""
 
 
 class Evidence(NamedTuple):
-    """The first axis of each array runs over targets."""
+    """What each target's own draws say about its τ. The first axis of each array runs over targets."""
 
     posterior: Array
     """`(targets, 2, grid)`: the probability of each of `LOG_TAUS`, without a drift and with one."""
@@ -38,10 +42,12 @@ class Evidence(NamedTuple):
     """The lowest coefficients as a unit vector, by which targets that move together are known."""
     widening: Array
     """The factor by which skewness and heavy tails widen the interval."""
-    spread: Array
+    draw_variance: Array
     """The variance of one draw."""
     steps: Array
+    """The steps in all chains."""
     batch_size: Array
+    """The steps in one batch."""
 
 
 def gather_evidence(series: Series, sums: Array, batch_size: int) -> Evidence:
@@ -50,8 +56,8 @@ def gather_evidence(series: Series, sums: Array, batch_size: int) -> Evidence:
     terms = min(batches - 1, MAX_TERMS)
     shapes = shapes_for(terms)
     coefficients = np.nan_to_num(fft.dct(sums, norm="ortho")[:, 1 : terms + 1])
-    power = np.add.reduceat(coefficients**2, shapes.edges[:-1], axis=-1) * (batches / series.steps)
-    power = np.clip(np.nan_to_num(ratio_or_zero(power, series.spread[:, None])), 1e-30, 1e30)
+    bin_squares = np.add.reduceat(coefficients**2, shapes.edges[:-1], axis=-1) * (batches / series.steps)
+    power = np.clip(np.nan_to_num(ratio_or_zero(bin_squares, series.draw_variance[:, None])), 1e-30, 1e30)
 
     log_tau = np.log(power @ shapes.inverse / shapes.terms)
     counts = np.diff(shapes.edges)
@@ -64,7 +70,7 @@ def gather_evidence(series: Series, sums: Array, batch_size: int) -> Evidence:
         posterior=_on_grid(shapes, log_tau, weight / weight.sum(-1, keepdims=True)),
         signature=ratio_or_zero(lowest, np.linalg.norm(lowest, axis=-1, keepdims=True)),
         widening=_widening(sums),
-        spread=series.spread,
+        draw_variance=series.draw_variance,
         steps=np.full(targets, series.steps),
         batch_size=np.full(targets, batch_size),
     )
@@ -109,8 +115,8 @@ def _widening(sums: Array) -> Array:
     studentised mean (Hall 1992), a 95% interval needs to be wider by about the estimate's squared skewness.
     Excess kurtosis means that σ² rests on a few long excursions, and adds a little more.
     """
-    each = max(1, sums.shape[1] // _MOMENT_BATCHES)
-    batches = np.add.reduceat(sums, np.arange(0, sums.shape[1], each), axis=-1)
+    merged = max(1, sums.shape[1] // _MOMENT_BATCHES)
+    batches = np.add.reduceat(sums, np.arange(0, sums.shape[1], merged), axis=-1)
     shares = ratio_or_zero(batches, np.linalg.norm(batches, axis=-1, keepdims=True))
     squares = shares**2
     skewness = (squares * shares).sum(-1)

@@ -25,10 +25,14 @@ _FIXED_PRIOR = np.array([[0.9], [0.1]]) * GRID_STEP / 6
 """Of one point of the grid, without a drift and with one. It is flat, as if log τ ranged over 6 units."""
 
 _ROUNDS = 4
+"""How often the priors are refitted to the posteriors. More would pull peers closer together, and take
+longer."""
 
-_NEAR_SD, _FAR_SD, _FAR_SHARE = 0.05, 0.4, 0.2
-"""Parameters are seldom exactly alike. A peer's log τ speaks for those near it, and in this share for a wider
-range."""
+_NEAR_SD = 0.05
+_FAR_SD = 0.4
+_FAR_SHARE = 0.2
+"""Parameters are seldom exactly alike. So a peer's log τ is blurred by a mixture of two normals with these
+sds, of which the wider has this share."""
 
 
 class Peers(NamedTuple):
@@ -41,6 +45,7 @@ class Peers(NamedTuple):
 
 
 def _similarity() -> Array:
+    """Return the matrix that blurs a distribution on the grid of log τ."""
     gaps = LOG_TAUS - LOG_TAUS[0]
     kernel = np.zeros_like(gaps)
     for sd, share in ((_NEAR_SD, 1 - _FAR_SHARE), (_FAR_SD, _FAR_SHARE)):
@@ -69,7 +74,7 @@ def peers_prior(posterior: Array, signature: Array, run_width: int) -> Array:
         pooled = alone * (1 + from_peers[..., span])
         pooled /= pooled.sum((1, 2), keepdims=True)
         opinions = (pooled.reshape(-1, alone.shape[-1]) @ _SIMILARITY[span, span]).reshape(alone.shape)
-        # A target leaves out a whole vote, so that it doesn't hear itself through its copies.
+        # Take out one whole vote for the target itself, which also removes its near copies' votes.
         others = np.maximum(np.tensordot(votes, opinions, 1) - opinions, 0)
         from_peers[..., span] = others / fixed_prior
     return from_peers

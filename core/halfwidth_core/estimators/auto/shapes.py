@@ -30,6 +30,8 @@ cutoff alone. Every bin above it then has a level of its own, for this much log 
 
 
 class _Shape(NamedTuple):
+    """One spectral shape, with its prior weight."""
+
     spectrum: Array
     """g at the middle of each bin."""
     prior: float
@@ -89,11 +91,13 @@ def _bin_edges(terms: int) -> Array:
 
 
 def _geometric(first: float, last: float, per_doubling: float) -> Array:
+    """Return numbers from `first` to `last` in equal ratios."""
     count = round(np.log2(last / first) * per_doubling) + 1
     return np.geomspace(first, last, count)
 
 
 def _bump(k: Array, height: float, width: float) -> Array:
+    """Return bump(h, w) of the module's docstring, at the coefficients `k`."""
     return (1 + height / (1 + (k / width) ** 2)) / (1 + height)
 
 
