@@ -36,8 +36,7 @@ def finite_or_none(values: Any) -> list[Any]:
 def estimate_fields(
     estimate: Array, lower: Array, upper: Array, half_width: Array, t: Array, ess: Array, variance: Variance
 ) -> list[dict[str, Any]]:
-    """Turn arrays over parameters into the fields of each parameter's `Estimate`. The MCSE is half_width /
-    t."""
+    """Turn arrays over parameters into the fields of each `Estimate`. Its MCSE is half_width / t."""
     columns = {
         "estimate": estimate,
         "mcse": half_width / t,

@@ -7,7 +7,7 @@ import numpy as np
 
 from halfwidth_core.analysis.diagnostics.rhat import rhat
 from halfwidth_core.analysis.diagnostics.scale_reduction import brooks_gelman, gelman_rubin
-from halfwidth_core.analysis.diagnostics.tails import Tails, measure_tails, pareto_k
+from halfwidth_core.analysis.diagnostics.tails import TailQuantiles, measure_tails, pareto_k
 from halfwidth_core.analysis.drafts import Draft, Fields, finish_drafts, peer_block, peer_sets
 from halfwidth_core.analysis.intervals import Method, finite_or_none
 from halfwidth_core.analysis.means import draft_mean
@@ -33,7 +33,7 @@ class _Diagnosed(NamedTuple):
     """The figures of a few parameters that need no variance."""
 
     parameters: list[ParameterSummary]
-    tails: Tails
+    tails: TailQuantiles
 
 
 class _Chunk(NamedTuple):

@@ -1,4 +1,4 @@
-"""What each chain amounts to, and the warnings that concern whole chains."""
+"""Each chain's counts for the summary, and the warnings that concern whole chains."""
 
 from collections.abc import Sequence
 

@@ -30,7 +30,7 @@ _MANY_CHAINS = 8
 _AGREEMENT_SCORE = 3
 """The t score that their mean offset then needs. Less would let one chain's excursion pass for a start."""
 _YOUNG_ESS = 100
-"""While the later halves have a smaller ESS, a start blocks the stop but casts no doubt on the run."""
+"""While the later halves have a smaller ESS, a start is reported but casts no doubt on the run."""
 
 
 class PooledStart(NamedTuple):
@@ -165,7 +165,10 @@ def _running_totals(first_halves: list[Array]) -> _RunningTotals:
 
 
 def _cells_above(excess: Array, cells: Array, offset: Array) -> Array:
-    """For how many cells of each chain the start stays above `offset`: where the gain over it is greatest."""
+    """Return for how many cells of each chain the start stays above `offset`.
+
+    That is the length at which its total `excess` over that offset is greatest.
+    """
     gain = excess - offset[:, None] * cells
     return np.where(gain.max(-1) > 0, gain.argmax(-1) + 1, 0)
 

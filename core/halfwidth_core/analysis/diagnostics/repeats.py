@@ -1,4 +1,8 @@
-"""Draws that a chain was sent more than once, as when a seeded script is run again with no offset."""
+"""Draws that a chain was sent more than once, as when a seeded script is run again with no offset.
+
+The evidence is the chain's anchors (state/anchors.py): a sample of its short runs of draws, with how often
+each has occurred.
+"""
 
 import numpy as np
 
@@ -24,7 +28,8 @@ def repeat_notes(layout: Layout, chain: Chain, dropped: int) -> list[Note]:
         return []
     repeated = table[copies > 0]
     example = repeated[repeated["first"].argmin()]
-    first, last = (layout.burn_in + int(example[end]) for end in ("first", "last"))
+    first = layout.burn_in + int(example["first"])
+    last = layout.burn_in + int(example["last"])
     message = (
         f"about {share:.0%} of the draws of chain {chain.name!r} are copies of earlier ones "
         f"(the stretch up to draw {first:,} comes again up to draw {last:,}), which makes the MCSE "

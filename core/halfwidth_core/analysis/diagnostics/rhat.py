@@ -26,22 +26,22 @@ class _Halves(NamedTuple):
     """The half-chains that are compared."""
 
     labels: Array
-    """The half-chain of each point, from 0. A point that is left out has the label `count`."""
-    count: int
-    """m."""
+    """The half-chain of each point, from 0. A point that is left out has the label `number`."""
+    number: int
+    """m, the number of half-chains."""
     draws: int
-    """S."""
+    """S, the draws in all of them."""
 
 
 def rhat(pool: PooledChains) -> Array:
     """Return R-hat of each parameter of a `pool`. It is NaN for a constant, or if every chain is too
     short."""
     halves = _split_chains(pool)
-    if not halves.count:
+    if not halves.number:
         return np.full_like(pool.mean, np.nan)
     distribution = pool.rough_distribution
     labels = halves.labels[distribution.order]
-    mass = (labels < halves.count) * (1.0 if distribution.mass is None else distribution.mass)
+    mass = (labels < halves.number) * (1.0 if distribution.mass is None else distribution.mass)
     mass *= halves.draws / mass.sum(-1, keepdims=True)
     bulk = _rank_rhat(distribution.values, mass, labels, halves)
 
@@ -81,7 +81,7 @@ def _rank_rhat(values: Array, mass: Array, labels: Array, halves: _Halves) -> Ar
     weighted_z = mass * z
 
     parameters = len(labels)
-    bins_per_parameter = halves.count + 1
+    bins_per_parameter = halves.number + 1
     bins = (labels + np.arange(parameters)[:, None] * bins_per_parameter).ravel()
 
     def sum_by_half(terms: Array) -> Array:
@@ -90,9 +90,9 @@ def _rank_rhat(values: Array, mass: Array, labels: Array, halves: _Halves) -> Ar
     sums = sum_by_half(weighted_z)
     total_squares = np.einsum("ij,ij->i", weighted_z, z)
     squares_of_means = ratio_or_zero(sums**2, sum_by_half(mass)).sum(-1)
-    within = np.maximum(total_squares - squares_of_means, 0) / (halves.draws - halves.count)
-    between = np.maximum(squares_of_means - sums.sum(-1) ** 2 / halves.draws, 0) / (halves.count - 1)
-    n = halves.draws / halves.count
+    within = np.maximum(total_squares - squares_of_means, 0) / (halves.draws - halves.number)
+    between = np.maximum(squares_of_means - sums.sum(-1) ** 2 / halves.draws, 0) / (halves.number - 1)
+    n = halves.draws / halves.number
     ratio = between / np.where(within > 1e-12, within, 0)
     return np.where(tied.all(-1), np.nan, np.sqrt((ratio + n - 1) / n))
 

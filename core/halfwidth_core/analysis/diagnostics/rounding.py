@@ -1,4 +1,4 @@
-"""What rounding has done to a column, judged from its distinct values.
+"""What rounding has done to a column, as seen in its distinct values.
 
 A narrow range proves nothing: draws near 1e9 ± 1e-3 are real. Rounding shows in values that lie on the grid
 of a number format, such as float32 or six printed digits.
@@ -15,6 +15,7 @@ _FLOAT64_RANGE = 32 * _EPSILON
 """The relative range of the error that a short computation leaves."""
 _FLOAT32_EPSILON = float(np.finfo(np.float32).eps)
 _FLOAT32_RANGE = 6 * _FLOAT32_EPSILON
+"""The range of a short computation's error in float32."""
 _PRINTED_DIGITS = range(6, 10)
 """What samplers commonly print."""
 _WIDEST_RANGE = 2.1e-5
@@ -22,13 +23,16 @@ _WIDEST_RANGE = 2.1e-5
 _RESIDUE_GRID = 2.0**-70
 """Terms near 1 that cancel leave a multiple of this. Real draws as small as that residue are far finer."""
 _MAX_DIGITS = 14
+"""Values that need more significant digits than this were not rounded in decimal."""
 _MAX_DISCRETE_VALUES = 20
+"""With more distinct values on a grid, a column is taken to be rounded rather than discrete."""
 
 
 class Grid(NamedTuple):
     """The grid that a column's values were rounded to."""
 
     step: float
+    """The distance between neighbouring values."""
     certain: bool
     """False if a discrete parameter could well have these values, such as 0.1, 0.2 and 0.3."""
 
@@ -77,7 +81,7 @@ def _are_whole(values: Array) -> bool:
 
 
 def _last_digit(size: Array, digits: int | Array) -> Array:
-    """The worth of the last of so many significant digits, in a number of this size."""
+    """Return the place value of the last of so many significant `digits`, in a number of this `size`."""
     return np.asarray(10.0 ** (np.floor(np.log10(size)) + 1 - digits))
 
 

@@ -20,33 +20,37 @@ from halfwidth_core.models.spec import Spec
 from halfwidth_core.models.summary import ParameterSummary
 
 _INFINITE_VARIANCE = 0.5
+"""The k from which the variance is infinite."""
 _SHARES = 0.2 / 2.0 ** np.arange(18)
 """The values of p."""
 
 _MIN_DRAWS_BEYOND = 4
 """A gap is used if this many effective draws lie beyond its inner end."""
 _INNER_GAPS = 2
+"""So many gaps nearest the median are left out of the typical growth, as they still reflect the bulk."""
 
 _SKEWED_K = 0.3
 """The k that a merely skewed posterior, such as a lognormal with σ = 1, seems to have in a run of usual
 length."""
 _FALSE_ALARMS = 0.02
 """How often chance may lift any of a run's parameters from that k to a warning."""
-_ERROR = 1.4
+_K_ERROR = 1.4
 """The standard error of k is about this over the root of the effective draws in the tail, by simulation."""
 
 
-class Tails(NamedTuple):
+class TailQuantiles(NamedTuple):
+    """What `pareto_k` needs of each parameter's distribution."""
+
     distances: Array
     """`(parameters, 2, shares)`: from the median to each quantile of the lower and of the upper tail."""
     draws: int
 
 
-def measure_tails(distribution: Distribution, draws: int) -> Tails:
+def measure_tails(distribution: Distribution, draws: int) -> TailQuantiles:
     """Read the quantiles that `pareto_k` needs."""
     # Halving keeps the difference of two huge values finite.
     halves = distribution.quantiles(np.r_[0.5, _SHARES, 1 - _SHARES]) / 2
-    return Tails(np.abs(halves[:, 1:] - halves[:, :1]).reshape(len(halves), 2, -1), draws)
+    return TailQuantiles(np.abs(halves[:, 1:] - halves[:, :1]).reshape(len(halves), 2, -1), draws)
 
 
 def _tail_share(ess: Array | float) -> Array:
@@ -54,7 +58,7 @@ def _tail_share(ess: Array | float) -> Array:
     return np.asarray(np.minimum(_SHARES[0], 8 / np.sqrt(ess)))
 
 
-def pareto_k(tails: Tails, ess: Array) -> Array:
+def pareto_k(tails: TailQuantiles, ess: Array) -> Array:
     """The k of each parameter's heavier tail. It is NaN for too few draws, or too few distinct values."""
     effective = np.minimum(ess, tails.draws)[:, None, None]
     shares = _SHARES[:-1]
@@ -70,8 +74,7 @@ def pareto_k(tails: Tails, ess: Array) -> Array:
     slope = (weight * centred * np.log(np.where(used, gaps, 1))).sum(-1) / (weight * centred**2).sum(-1)
 
     # The way to a small, far mode is one huge gap. In a heavy tail, the distance from the median grows by
-    # about
-    # 2^k at most of the outer gaps, so k is held to a little above the typical one.
+    # about 2^k at most of the outer gaps, so k is held to a little above the typical one.
     outer = used & (used.cumsum(-1) > _INNER_GAPS)
     growth = np.sort(np.where(outer, np.diff(np.log2(tails.distances)), np.inf))
     count = outer.sum(-1, keepdims=True)
@@ -93,7 +96,7 @@ def heavy_tail_warnings(spec: Spec, parameters: list[ParameterSummary], draws: i
         if any(symptom.code == "few_visits" for symptom in parameter.symptoms):
             continue
         effective = min(ess, draws)
-        if k > _SKEWED_K + errors_needed * _ERROR / math.sqrt(effective * _tail_share(effective)):
+        if k > _SKEWED_K + errors_needed * _K_ERROR / math.sqrt(effective * _tail_share(effective)):
             yield Note(
                 code="heavy_tails",
                 parameter=parameter.name,

@@ -14,6 +14,7 @@ from halfwidth_core.models.summary import Symptom
 MIN_VISITS = 20
 """More would cover better and stop later. Set by the rare events of `benchmarks/guards.py`."""
 _BATCHES = 256
+"""Visits are counted in about this many batches. More would count one long visit as several."""
 _ROUNDING = 1e-11
 """A batch whose mean is this near the resting value, in the pool's frame, has not left it."""
 

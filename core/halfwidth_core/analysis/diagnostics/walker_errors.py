@@ -1,4 +1,4 @@
-"""The Monte Carlo error that an ensemble's walkers bear out, when the run is too short to show its own.
+"""The Monte Carlo error of an ensemble's short run, estimated from the differences between its walkers.
 
 Hundreds of walkers give plenty of draws within one autocorrelation time. No estimator can see that time in
 so short a series, and the ESS can come out ten times too large. But the walkers' own means are nearly
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from halfwidth_core.analysis.diagnostics.walker_periods import lacks_start, period_means, stacked
+from halfwidth_core.analysis.diagnostics.walker_periods import lacks_start, period_means, stack_periods
 from halfwidth_core.analysis.intervals import t_quantile
 from halfwidth_core.analysis.run_chains import RunChains
 from halfwidth_core.models.notes import Note
@@ -50,10 +50,10 @@ def widen_by_walkers(run: RunChains, summary: Summary) -> None:
 def unmixed_notes(run: RunChains, summary: Summary) -> list[Note]:
     """Warn of the watched parameter whose ESS is most overstated. More draws mend that, so it is no doubt."""
     watched = {run.spec.parameters[i] for i in run.spec.watched}
-    found = [each for each in _find_overstated(run, summary) if each.parameter.name in watched]
-    if not found:
+    overstated = [entry for entry in _find_overstated(run, summary) if entry.parameter.name in watched]
+    if not overstated:
         return []
-    parameter, claimed, ess = max(found, key=lambda each: each.claimed / each.ess)
+    parameter, claimed, ess = max(overstated, key=lambda entry: entry.claimed / entry.ess)
     message = (
         f"the walkers haven't mixed in {parameter.name!r}: their own means give an ESS of {ess:,.0f}, not "
         f'{claimed:,.0f}, so the MCSE is too small. Run more steps, or use the estimator "auto"'
@@ -62,13 +62,14 @@ def unmixed_notes(run: RunChains, summary: Summary) -> list[Note]:
 
 
 def _find_overstated(run: RunChains, summary: Summary) -> list[_Overstated]:
+    """Find the means whose claimed ESS is further above the walkers' own figure than chance explains."""
     spec = run.spec
     if spec.ensemble == 1 or summary.weights or any(lacks_start(run.layout, chain) for chain in run.started):
         return []
-    parameters = [each for each in summary.parameters if each.sd and each.mean.ess]
+    parameters = [parameter for parameter in summary.parameters if parameter.sd and parameter.mean.ess]
     column_of = {name: i for i, name in enumerate(spec.parameters)}
-    columns = [column_of[each.name] for each in parameters]
-    sds = np.array([each.sd for each in parameters])
+    columns = [column_of[parameter.name] for parameter in parameters]
+    sds = np.array([parameter.sd for parameter in parameters])
 
     # The variance of the pooled mean, over the posterior's. A chain counts by its length.
     variances = np.zeros(len(parameters))
@@ -76,33 +77,34 @@ def _find_overstated(run: RunChains, summary: Summary) -> list[_Overstated]:
     for chain in run.started:
         periods = period_means(run.layout, chain, run.dropped[chain.name])
         share = draws[chain.name] / summary.draws
-        for some, means in stacked(periods, columns) if periods else ():
+        for which, means in stack_periods(periods, columns) if periods else ():
+            # Halving keeps the difference of two huge values finite.
             halves = (means / (2 * len(means))).sum(0)
-            levels = (halves - halves[0]) / (sds[some] / 2)
-            variances[some] += share**2 * levels.var(0, ddof=1) / spec.ensemble
+            levels = (halves - halves[0]) / (sds[which] / 2)
+            variances[which] += share**2 * levels.var(0, ddof=1) / spec.ensemble
 
     dof = max(1, len(run.started)) * (spec.ensemble - 1)
-    slack = special.chdtri(dof, _FALSE_ALARMS / len(spec.parameters)) / dof
-    mixed = _MIXED_ESS * spec.ensemble * len(run.started)
+    chance_ratio = special.chdtri(dof, _FALSE_ALARMS / len(spec.parameters)) / dof
+    mixed_ess = _MIXED_ESS * spec.ensemble * len(run.started)
     return [
         _Overstated(parameter, parameter.mean.ess, ess)
         for parameter, ess in zip(parameters, (1 / variances).tolist(), strict=True)
-        if parameter.mean.ess and 0 < ess < min(mixed, parameter.mean.ess / slack)
+        if parameter.mean.ess and 0 < ess < min(mixed_ess, parameter.mean.ess / chance_ratio)
     ]
 
 
-def _lower_ess(found: Estimate, ess: float, dof: int, confidence: float) -> None:
+def _lower_ess(target: Estimate, ess: float, dof: int, confidence: float) -> None:
     """Give an estimate this ESS and these degrees of freedom. Its interval keeps its shape."""
-    if found.estimate is None or found.lower is None or found.upper is None:
+    if target.estimate is None or target.lower is None or target.upper is None:
         return
-    if not (found.ess and found.mcse and found.half_width):
+    if not (target.ess and target.mcse and target.half_width):
         return
-    mcse = found.mcse * math.sqrt(found.ess / ess)
+    mcse = target.mcse * math.sqrt(target.ess / ess)
     half_width = mcse * float(t_quantile(dof, confidence))
-    factor = half_width / found.half_width
-    found.lower = found.estimate - factor * (found.estimate - found.lower)
-    found.upper = found.estimate + factor * (found.upper - found.estimate)
-    found.mcse = mcse
-    found.half_width = half_width
-    found.ess = ess
-    found.dof = float(dof)
+    factor = half_width / target.half_width
+    target.lower = target.estimate - factor * (target.estimate - target.lower)
+    target.upper = target.estimate + factor * (target.upper - target.estimate)
+    target.mcse = mcse
+    target.half_width = half_width
+    target.ess = ess
+    target.dof = float(dof)

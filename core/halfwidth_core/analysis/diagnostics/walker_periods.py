@@ -30,9 +30,9 @@ def lacks_start(layout: Layout, chain: Chain) -> bool:
     return layout.position(chain.state.folded) > 0 and (walkers is None or walkers.since > 0)
 
 
-def stacked(periods: Sequence[Array], columns: Sequence[int]) -> Iterator[tuple[slice, Array]]:
+def stack_periods(periods: Sequence[Array], columns: Sequence[int]) -> Iterator[tuple[slice, Array]]:
     """A few of the columns at a time, as `(periods, walkers, parameters)`, with their place in `columns`."""
     size = max(1, _VALUES_AT_ONCE // (len(periods) * len(periods[0])))
     for start in range(0, len(columns), size):
-        some = slice(start, start + size)
-        yield some, np.stack([period[:, columns[some]] for period in periods])
+        which = slice(start, start + size)
+        yield which, np.stack([period[:, columns[which]] for period in periods])

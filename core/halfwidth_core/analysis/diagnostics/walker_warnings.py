@@ -5,8 +5,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from halfwidth_core.analysis.diagnostics.walker_errors import unmixed_notes
-from halfwidth_core.analysis.diagnostics.walker_periods import lacks_start, period_means, stacked
-from halfwidth_core.analysis.diagnostics.walkers import MIN_PERIODS, find_apart, find_frozen, find_visitors
+from halfwidth_core.analysis.diagnostics.walker_periods import lacks_start, period_means, stack_periods
+from halfwidth_core.analysis.diagnostics.walkers import (
+    MIN_PERIODS,
+    find_apart,
+    find_frozen,
+    find_late_joiners,
+)
 from halfwidth_core.analysis.run_chains import RunChains
 from halfwidth_core.arrays import Array
 from halfwidth_core.models.notes import Note
@@ -30,7 +35,7 @@ _KINDS = {
         "if the log density is far lower there, start again with every walker near the best one, "
         "and if not, use moves that jump between modes",
     ),
-    "visitors": (
+    "late": (
         "stray_walkers",
         "stray",
         "started far from the rest in {name!r} and joined them later, which still biases the estimates: "
@@ -45,7 +50,11 @@ def walker_notes(run: RunChains, summary: Summary) -> list[Note]:
     spec = run.spec
     if spec.ensemble == 1:
         return []
-    moving = {each.name for each in summary.parameters if each.status not in ("constant", "non_finite")}
+    moving = {
+        parameter.name
+        for parameter in summary.parameters
+        if parameter.status not in ("constant", "non_finite")
+    }
     columns = [i for i in spec.watched if spec.parameters[i] in moving]
     notes: list[Note] = []
     for chain in run.started:
@@ -70,14 +79,14 @@ def _test_walkers(
     """One warning for each kind of finding. It names the parameter that shows the most walkers."""
     spec = run.spec
     tests = spec.ensemble * len(spec.watched) * len(run.started)
-    found = np.zeros((len(_KINDS), spec.ensemble, len(columns)), bool)
-    for some, means in stacked(periods, columns):
+    flags_by_kind = np.zeros((len(_KINDS), spec.ensemble, len(columns)), bool)
+    for which, means in stack_periods(periods, columns):
         frozen = find_frozen(means)
         apart = find_apart(means, tests)
-        found[..., some] = [frozen, apart, find_visitors(means, frozen | apart)]
+        flags_by_kind[..., which] = [frozen, apart, find_late_joiners(means, frozen | apart)]
 
     named = np.zeros(spec.ensemble, bool)
-    for (code, adjective, template), flags in zip(_KINDS.values(), found, strict=True):
+    for (code, adjective, template), flags in zip(_KINDS.values(), flags_by_kind, strict=True):
         flags[named] = False
         walkers = np.flatnonzero(flags.any(-1)).tolist()
         if not walkers:
@@ -88,12 +97,12 @@ def _test_walkers(
         yield Note(
             code=code,
             parameter=name,
-            message=f"{_listed(walkers)} of chain {chain.name!r} (counting from 0) {finding}",
+            message=f"{_name_walkers(walkers)} of chain {chain.name!r} (counting from 0) {finding}",
             doubt=f"{len(walkers):,} {adjective} walker{'s' if len(walkers) > 1 else ''}",
         )
 
 
-def _listed(walkers: Sequence[int]) -> str:
+def _name_walkers(walkers: Sequence[int]) -> str:
     """Such as "walker 3", or "walkers 3, 7 and 12"."""
     words = [str(walker) for walker in walkers[:_MAX_NAMED]]
     if len(walkers) > _MAX_NAMED:

@@ -12,13 +12,15 @@ from scipy import special
 from halfwidth_core.arrays import Array
 
 MIN_PERIODS = 8
+"""With fewer periods, a walker's own variance is too uncertain for these tests."""
 
 _FALSE_ALARMS = 1e-3
 """The chance that a test would flag some walker of a healthy run, if the means were normal."""
 _MARGIN = 1.15
 """Widens every standard error, because the means are neither normal nor exactly autoregressive."""
 _MAX_CORRELATION = 0.995
-_LEAST_SPREAD = 2
+"""A cap on the periods' estimated correlation, which keeps a standard error finite."""
+_MIN_SPREAD = 2
 """With hundreds of walkers, a smaller excess is significant, but may be only an error of that model."""
 _GROUP_SCORE = 2
 _GROUP_SHARE = 0.6
@@ -27,7 +29,7 @@ _STILL = 0.02
 """A change of less than this share of the typical one is no move."""
 _MAX_SHARE_STILL = 0.1
 """If moving walkers rest in more of their periods than this, the parameter is discrete or sticky."""
-_BEYOND = 1.5
+_FAR_START_RATIO = 1.5
 """A start is far if for two periods it is this many times as far out as any walker gets in the later half
 of the run, or twice that for one period."""
 
@@ -37,9 +39,9 @@ def find_frozen(means: Array) -> Array:
     changes = np.abs(np.diff(means[-max(MIN_PERIODS, len(means) // 2) :], axis=0))
     largest = changes.max(0)
     # The upper quartile is still a moving walker's when most are frozen.
-    least_move = _STILL * np.quantile(largest, 0.75, axis=0, method="higher")
-    frozen = largest <= least_move
-    rests = ((changes <= least_move) & ~frozen).mean(0).sum(0)
+    min_move = _STILL * np.quantile(largest, 0.75, axis=0, method="higher")
+    frozen = largest <= min_move
+    rests = ((changes <= min_move) & ~frozen).mean(0).sum(0)
     return np.asarray(frozen & (rests < _MAX_SHARE_STILL * (~frozen).sum(0)))
 
 
@@ -55,7 +57,7 @@ def find_apart(means: Array, tests: int) -> Array:
     return apart
 
 
-def find_visitors(means: Array, ignored: Array) -> Array:
+def find_late_joiners(means: Array, ignored: Array) -> Array:
     """Flag the walkers that were far out in the first periods, if that still biases the ensemble's mean.
 
     It does while their excess is more than the MCSE that the others have. The excess falls as 1/n and
@@ -64,17 +66,19 @@ def find_visitors(means: Array, ignored: Array) -> Array:
     deviations = np.where(ignored, 0, _deviations(means))
     half = len(means) // 2
     reach = np.abs(deviations[half:]).max((0, 1))
-    first, second = np.abs(deviations[:2])
-    visitors = (np.minimum(first, second) > _BEYOND * reach) | (first > 2 * _BEYOND * reach)
+    first, second = np.abs(deviations[:2])  # The first two periods.
+    started_far = (np.minimum(first, second) > _FAR_START_RATIO * reach) | (
+        first > 2 * _FAR_START_RATIO * reach
+    )
 
     levels = deviations.mean(0)
-    others = ~visitors & ~ignored
+    others = ~started_far & ~ignored
     count = others.sum(0)
     centre = (levels * others).sum(0) / count
     variance = ((levels - centre) ** 2 * others).sum(0) / (count - 1)
     mcse = np.sqrt(variance / count)
-    bias = np.abs((levels - centre) * visitors).mean(0)
-    return np.asarray(visitors & (bias > mcse))
+    bias = np.abs((levels - centre) * started_far).mean(0)
+    return np.asarray(started_far & (bias > mcse))
 
 
 def _deviations(means: Array) -> Array:
@@ -91,7 +95,7 @@ def _off_level(deviations: Array, tests: int) -> Array:
     levels = deviations.mean(0)
     residuals = deviations - levels
     variances = (residuals**2).sum(0) / (periods - 1)
-    # A walker in a long tail wanders more than most, and is judged by its own variance.
+    # A walker in a long tail wanders more than most, and is measured by its own variance.
     variance = np.maximum(variances, np.median(variances, axis=0))
     errors = _MARGIN * np.sqrt(variance * _variance_of_mean(residuals))
     can_tell = np.median(variances, axis=0) > 0
@@ -106,7 +110,7 @@ def _off_level(deviations: Array, tests: int) -> Array:
     rest = ~alone
     gaps = (levels - (levels * rest).sum(0) / rest.sum(0)) / errors
     spread = (gaps**2 * rest).sum(0) / (walkers - 1)
-    limit = max(_LEAST_SPREAD, special.fdtri(walkers - 1, dof, 1 - _FALSE_ALARMS * walkers / tests))
+    limit = max(_MIN_SPREAD, special.fdtri(walkers - 1, dof, 1 - _FALSE_ALARMS * walkers / tests))
     named = scores > np.maximum(_GROUP_SCORE, _GROUP_SHARE * (scores * rest).max(0))
     return np.asarray(alone | ((spread > limit) & named))
 
@@ -119,8 +123,8 @@ def _variance_of_mean(residuals: Array) -> Array:
     periods, walkers = residuals.shape[:2]
     squares = (residuals**2).sum(0)
     moving = squares > 0
-    own = np.where(moving, (residuals[1:] * residuals[:-1]).sum(0) / squares, 0)
-    observed = own.sum(0) / np.maximum(moving.sum(0), 1)
+    by_walker = np.where(moving, (residuals[1:] * residuals[:-1]).sum(0) / squares, 0)
+    observed = by_walker.sum(0) / np.maximum(moving.sum(0), 1)
     # The estimate is too low by about (1 + 4ρ) / n, and by more near a random walk. Add that, generously,
     # and its standard error.
     corrected = (periods * observed + 1) / (periods - 5) + 1 / np.sqrt(periods * walkers)

@@ -1,6 +1,7 @@
-"""What a reader of a summary should know, in words.
+"""The wording of a summary's warnings about parameters and about the run.
 
-A note has a `doubt` if it casts doubt on the estimates. What is only a sign of a young run has none.
+A note has a `doubt`, a few words for a status line, if it means that the estimates may be wrong. A note that
+is only a sign of a short run has none.
 """
 
 import math
@@ -13,10 +14,13 @@ from halfwidth_core.models.spec import Spec
 from halfwidth_core.models.summary import ParameterSummary, Summary, Symptom
 
 MAX_OF_A_KIND = 10
-LARGEST_SHARE = 0.1
+"""A summary spells out this many warnings of one code, and counts the rest."""
+_MAX_WEIGHT_SHARE = 0.1
+"""One draw may have this share of all the weight before there is a warning."""
 _YOUNG_DRAWS = 1000
 """With fewer draws, a healthy run may well have no complete tour, or one large weight."""
 _LAG1_SCORE = 2.5
+"""The batch means' lag-1 correlation draws a warning from this many standard errors up."""
 
 _SYMPTOMS = {
     "stuck_chain": (
@@ -40,6 +44,7 @@ _SYMPTOMS = {
         "biased control variates",
     ),
 }
+"""The message and the doubt of each symptom that needs no figures."""
 
 
 def symptom_note(name: str, symptom: Symptom) -> Note:
@@ -47,7 +52,8 @@ def symptom_note(name: str, symptom: Symptom) -> Note:
     if symptom.code == "transient":
         message, doubt = _transient_wording(name, symptom)
     elif symptom.code == "few_visits":
-        message, doubt = _few_visits_message(name, **symptom.detail), None
+        message = _few_visits_message(name, **symptom.detail)
+        doubt = None
     elif symptom.code == "coarse_rounding":
         message, doubt = _rounding_wording(name, **symptom.detail)
     else:
@@ -56,6 +62,7 @@ def symptom_note(name: str, symptom: Symptom) -> Note:
 
 
 def _transient_wording(name: str, symptom: Symptom) -> tuple[str, str | None]:
+    """Return the message and the doubt for a start that biases the estimates."""
     if symptom.chain is None:
         cause = f"the chains start away from where they settle in {name!r}"
     else:
@@ -76,6 +83,7 @@ def _few_visits_message(name: str, value: float, visits: float) -> str:
 
 
 def _rounding_wording(name: str, step: float, certain: bool, biases_mean: bool) -> tuple[str, str | None]:
+    """Return the message and the doubt for coarse rounding."""
     harmed = "mean and quantiles" if biases_mean else "quantiles"
     message = (
         f"{name!r} {'is' if certain else 'seems'} rounded to steps of {step:.2g}, which is too coarse for "
@@ -90,6 +98,7 @@ def _rounding_doubt(name: str) -> str:
 
 
 def non_finite_note(name: str) -> Note:
+    """Return the warning that the parameter `name` has had NaN or infinite draws."""
     return Note(
         code="non_finite",
         parameter=name,
@@ -100,6 +109,7 @@ def non_finite_note(name: str) -> Note:
 
 
 def identical_chains_note(first: str, second: str) -> Note:
+    """Return the warning that the chains named `first` and `second` hold the same draws."""
     return Note(
         code="identical_chains",
         message=f"chains {first!r} and {second!r} hold the same draws, which makes the MCSE too small: "
@@ -145,7 +155,8 @@ def _rounding_hides_error(parameter: ParameterSummary, symptom: Symptom) -> bool
 
 def _correlated_batches(parameter: ParameterSummary, parameters: int) -> Iterator[Note]:
     """Warn of batches that are too short. Among many `parameters`, doubt takes more evidence."""
-    name, mean = parameter.name, parameter.mean
+    name = parameter.name
+    mean = parameter.mean
     if mean.lag1 is None or not mean.dof:
         return
     score = mean.lag1 * math.sqrt(mean.dof)
@@ -161,7 +172,9 @@ def _correlated_batches(parameter: ParameterSummary, parameters: int) -> Iterato
 
 
 def run_warnings(summary: Summary, wants_tours: bool) -> Iterator[Note]:
-    tours, weights = summary.tours, summary.weights
+    """Yield the warnings about a `summary`'s weights, and about its tours if it `wants_tours`."""
+    tours = summary.tours
+    weights = summary.weights
     young = summary.draws < _YOUNG_DRAWS
     if wants_tours and summary.draws and not (tours and tours.count):
         yield Note(
@@ -177,7 +190,7 @@ def run_warnings(summary: Summary, wants_tours: bool) -> Iterator[Note]:
             f"{tours.cv / math.sqrt(tours.count):.0%}, so a regenerative MCSE is itself uncertain: "
             "run longer",
         )
-    if weights and (weights.largest_share or 1) > LARGEST_SHARE:
+    if weights and (weights.largest_share or 1) > _MAX_WEIGHT_SHARE:
         yield Note(
             code="dominant_weights",
             message=f"one draw has {weights.largest_share or 1:.0%} of all the weight: use a proposal with "

@@ -25,8 +25,7 @@ _FIXED_PRIOR = np.array([[0.9], [0.1]]) * GRID_STEP / 6
 """Of one point of the grid, without a drift and with one. It is flat, as if log τ ranged over 6 units."""
 
 _ROUNDS = 4
-"""How often the priors are refitted to the posteriors. More would pull peers closer together, and take
-longer."""
+"""How often the priors are refitted to the posteriors. More would pull peers closer together."""
 
 _NEAR_SD = 0.05
 _FAR_SD = 0.4
