@@ -15,7 +15,9 @@ from halfwidth_core.models.push import Push
 from halfwidth_core.models.query import Query
 from halfwidth_core.models.rule import Rule
 from halfwidth_core.models.spec import Spec
-from halfwidth_core.rules.check import CheckResult, check_rule, is_due, is_urgent
+from halfwidth_core.rules.check import check_rule
+from halfwidth_core.rules.result import CheckResult
+from halfwidth_core.rules.schedule import is_due, is_urgent
 from halfwidth_service.http import limits
 from halfwidth_service.settings import Settings
 from halfwidth_service.store.answer_cache import AnswerCache

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from halfwidth_core.errors import FormatError, InputError
 from halfwidth_core.models.listings import RunEntry, RunInfo, State
-from halfwidth_core.rules.decision import draws_per_second
+from halfwidth_core.rules.forecast import draws_per_second
 from halfwidth_service.engine import Engine
 from halfwidth_service.store.records import RunStatus, is_silent, seconds_or_none
 

@@ -19,8 +19,8 @@ from halfwidth_core.errors import FormatError
 from halfwidth_core.models.spec import Spec
 from halfwidth_core.models.summary import Summary
 from halfwidth_core.models.views import History, PastCheck, PastTarget, Statistic
-from halfwidth_core.rules.check import CheckResult
 from halfwidth_core.rules.criteria import tolerance
+from halfwidth_core.rules.result import CheckResult
 from halfwidth_core.rules.targets import every_target
 from halfwidth_service.store.connection import Connection
 from halfwidth_service.store.records import RunRecord

@@ -13,8 +13,8 @@ from halfwidth_core.models.decision import Decision
 from halfwidth_core.models.listings import ChainInfo
 from halfwidth_core.models.spec import Spec
 from halfwidth_core.names import natural_order
-from halfwidth_core.rules.check import CheckResult
 from halfwidth_core.rules.decision import decide
+from halfwidth_core.rules.result import CheckResult
 from halfwidth_core.state.counts import Counts
 from halfwidth_core.state.layout import Layout
 from halfwidth_service.http.limits import limit_error

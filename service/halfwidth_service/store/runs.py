@@ -10,7 +10,7 @@ from cachetools import LRUCache
 
 from halfwidth_core.formats.packs import check_format
 from halfwidth_core.models.spec import Spec
-from halfwidth_core.rules.check import CheckResult
+from halfwidth_core.rules.result import CheckResult
 from halfwidth_core.state.layout import Layout
 from halfwidth_service.store.connection import Connection
 from halfwidth_service.store.deadlines import Deadlines

@@ -4,7 +4,7 @@ from collections.abc import AsyncIterator
 
 from halfwidth_core.formats.frames import frame
 from halfwidth_core.names import natural_order
-from halfwidth_core.rules.check import CheckResult
+from halfwidth_core.rules.result import CheckResult
 from halfwidth_service.store.chains import ChainStore
 from halfwidth_service.store.connection import Connection
 from halfwidth_service.store.keys import ID_FIELDS

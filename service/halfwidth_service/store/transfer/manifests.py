@@ -8,7 +8,7 @@ from typing import Annotated, TypeVar
 from pydantic import BaseModel, Field, ValidationError
 
 from halfwidth_core.errors import describe_validation_error
-from halfwidth_core.rules.check import CheckResult
+from halfwidth_core.rules.result import CheckResult
 from halfwidth_service.store.records import FORMAT_1_RECORD_LENGTH, ChainRecord
 from halfwidth_service.store.transfer.container import FrameReader, damaged_export
 
