@@ -1,78 +1,102 @@
-"""The service's engine in this process, with no server."""
+"""`Monitor`, which checks the stopping rule in this process, with no server."""
 
 import threading
 import time
-from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from halfwidth_core.analysis.snapshot import Snapshot
-from halfwidth_core.errors import wrong_offset
 from halfwidth_core.models.decision import Decision
 from halfwidth_core.models.notes import Note
-from halfwidth_core.models.push import REMEMBERED_PUSHES, Push, check_push, mixed_weights
+from halfwidth_core.models.push import Push, check_push
 from halfwidth_core.models.query import Query
 from halfwidth_core.models.rule import Rule
 from halfwidth_core.models.spec import Spec
 from halfwidth_core.models.summary import Summary
-from halfwidth_core.names import chain_name, natural_order
-from halfwidth_core.rules.check import CheckResult, Counts, check_rule, is_due
+from halfwidth_core.names import chain_name
+from halfwidth_core.rules.check import CheckResult, check_rule, is_due
 from halfwidth_core.rules.decision import decide
 from halfwidth_core.rules.health import error_text
-from halfwidth_core.state.chain import Chain, ChainState, fold
-from halfwidth_core.state.layout import Layout
-from halfwidth_core.state.rows import Rows, join_rows
-
-_VALUES_BEFORE_FOLDING = 2**19
+from halfwidth_core.state.accumulator import Accumulator
 
 
-class _KeptChain:
-    def __init__(self, name: str, layout: Layout) -> None:
-        self._name, self._layout = name, layout
-        self._state = ChainState()
-        self._tail: list[Rows] = []
-        self.rows = self.received = 0
-        self.finished = False
-        self.error: str | None = None
-        self.recent: deque[tuple[int, str]] = deque(maxlen=REMEMBERED_PUSHES)
+class RuleChecker:
+    """An accumulator with a rule and a clock. `Monitor` and the local backend are both built on it.
 
-    def append(self, push: Push) -> None:
-        for piece in push.pieces():
-            self._tail.append(piece)
-            self.received += len(piece)
-            waiting = (self.received - self._state.folded) * self._layout.width
-            if waiting >= _VALUES_BEFORE_FOLDING and self._layout.worth_folding(
-                self._state.folded, self.received
-            ):
-                self.folded()
-        self.rows += len(push)
+    It takes input that is already validated, and has no lock.
+    """
 
-    def folded(self) -> Chain:
-        tail = join_rows(self._tail, self._layout.width)
-        chain = fold(self._layout, Chain(self._name, self._state, tail, self.error))
-        self._state, self._tail = chain.state, [chain.tail]
-        return chain
+    def __init__(self, spec: Spec, defer_folding: bool = False) -> None:
+        self.spec = spec
+        self.accumulator = Accumulator(spec, defer_folding=defer_folding)
+        self._last_check = CheckResult()
+        self._first_push_at = 0.0
+
+    def append(self, chain: str, push: Push, offset: int | None = None) -> None:
+        """Add rows to a chain, without checking the rule."""
+        now = time.monotonic()
+        if not self.accumulator.counts.received:
+            self._first_push_at = now
+        self.accumulator.append(chain, push, offset=offset, seconds=now - self._first_push_at)
+
+    def decide(self, force_check: bool = False, by_hand: bool = False) -> Decision:
+        """Return the decision. A run that hasn't stopped is checked first, if a check is due or forced."""
+        counts = self.accumulator.counts._replace(now=time.monotonic() - self._first_push_at)
+        if self._last_check.reason is None and (force_check or is_due(self.spec, self._last_check, counts)):
+            self._last_check = check_rule(self.spec, self.summary(Query()), counts, self._last_check, by_hand)
+        return decide(self.spec, self._last_check, counts)
+
+    def check(self) -> Decision:
+        """Check the rule now, on every draw. An earlier stop is lifted unless it holds again."""
+        self._last_check = CheckResult(marks=self._last_check.marks)
+        return self.decide(force_check=True)
+
+    def set_rule(self, rule: Rule) -> Decision:
+        """Replace the rule, and check it now."""
+        self.spec = self.spec.with_rule(rule)
+        return self.check()
+
+    def stop(self) -> Decision:
+        """Stop the run by hand."""
+        return self.decide(force_check=True, by_hand=True)
+
+    def finish_chain(self, chain: str, error: str | BaseException | None) -> Decision:
+        """End a chain, and check the rule if there is anything that the last check didn't see."""
+        self.accumulator.finish(chain, None if error is None else error_text(error))
+        has_new_draws = self._last_check.received != self.accumulator.counts.received
+        return self.decide(force_check=error is not None or has_new_draws)
+
+    def summary(self, query: Query) -> Summary:
+        """Summarize every draw so far."""
+        return Snapshot.of(self.accumulator, self.spec).summary(query)
 
 
 class Monitor:
-    """Takes draws and says when to stop, in bounded memory. It takes the fields of a run's spec.
-
-    >>> monitor = Monitor(parameters=["mu", "sigma"], rule={"relative": 0.05})
-    >>> while not monitor.push(next_draws()).stop:
-    ...     pass
+    """Takes a sampler's draws and says when to stop, in bounded memory.
 
     It gives the same answers as the service, and may be shared between threads.
+
+    Args:
+        parameters: The names of the columns.
+        **spec: The other fields of a run's spec, such as `rule`, `chains` and `burn_in`.
+
+    Raises:
+        InputError: The spec is invalid.
+
+    Example:
+        >>> import numpy as np
+        >>> rng = np.random.default_rng(1)
+        >>> monitor = Monitor(["mu", "sigma"], rule={"relative": 0.05})
+        >>> while not monitor.push(rng.normal(size=(500, 2))).stop:
+        ...     pass
+        >>> monitor.decision().reason
+        'tolerance_met'
     """
 
     def __init__(self, parameters: Sequence[str], **spec: Any) -> None:
-        self._spec = Spec.parse({"parameters": parameters, **spec})
-        self._layout = Layout(self._spec)
-        self._chains: dict[str, _KeptChain] = {}
-        self._counts, self._verdict = Counts(), CheckResult()
-        self._weighted = False
-        self._began = 0.0
+        self._checker = RuleChecker(Spec.parse({"parameters": parameters, **spec}))
         self._lock = threading.Lock()
 
     def push(
@@ -86,10 +110,10 @@ class Monitor:
         divergences: ArrayLike | None = None,
         offset: int | None = None,
     ) -> Decision:
-        """Add one row, or `(draws, parameters)`, to a chain, and return the decision.
+        """Add draws to a chain, and check the rule if a check is due.
 
         Args:
-            draws: The rows. An ensemble's come step by step.
+            draws: One row, or an array `(draws, parameters)`. An ensemble's rows come step by step.
             chain: The chain's name.
             regenerations: The rows of this push that begin a tour, by number.
             repeats: For each row, how many iterations the chain stayed on it.
@@ -97,118 +121,88 @@ class Monitor:
             divergences: The rows of this push that diverged, by number.
             offset: How many rows the chain had before. With it, a repeated push changes nothing.
 
+        Returns:
+            The decision. Stop sampling when its `stop` is true.
+
         Raises:
             InputError: The push doesn't fit the run, or `offset` is wrong. Nothing was added.
         """
         name = chain_name(chain)
-        push = check_push(self._spec, draws, regenerations, repeats, log_weights, divergences)
+        push = check_push(self._checker.spec, draws, regenerations, repeats, log_weights, divergences)
         with self._lock:
-            kept = self._chains.get(name) or _KeptChain(name, self._layout)
-            mark = None if offset is None else (offset, push.digest())
-            if offset is not None and offset != kept.rows:
-                if mark not in kept.recent:
-                    raise wrong_offset(name, offset, kept.rows)
-            elif len(push):
-                self._append(name, kept, push)
-                kept.recent.extend([mark] if mark else [])
-            return self._decide()
+            self._checker.append(name, push, offset)
+            return self._checker.decide()
 
     def finish(self, chain: str | int = "0", error: str | BaseException | None = None) -> Decision:
         """Say that a chain has ended, and check the rule now.
 
-        `error` says that its sampler failed, and why. The run is then doubtful. A later push reopens the
-        chain and clears its error, because the sampler has evidently been restarted.
+        A later push reopens the chain and clears its error, since the sampler must have been restarted.
+
+        Args:
+            chain: The chain's name.
+            error: Says that the chain's sampler failed, and why. The run is then doubtful.
+
+        Returns:
+            The decision.
         """
-        name = chain_name(chain)
         with self._lock:
-            kept = self._chains.setdefault(name, _KeptChain(name, self._layout))
-            finished = self._counts.finished + (not kept.finished)
-            kept.finished = True
-            self._counts = self._counts._replace(chains=len(self._chains), finished=finished)
-            if error is not None:
-                self._set_error(kept, error_text(error))
-            return self._decide(now=error is not None or self._verdict.received != self._counts.received)
+            return self._checker.finish_chain(chain_name(chain), error)
 
     def warn(self, note: Note) -> Decision:
-        """Attach a lasting warning about what the draws can't show, such as rows missing from a log.
+        """Attach a lasting warning about something that the draws can't show, such as rows lost from a log.
 
-        It appears in every later decision and summary, and makes the run doubtful if it has a `doubt`.
-        It replaces an earlier one with the same code and parameter.
+        Args:
+            note: The warning. It appears in every later decision and summary, and makes the run doubtful if
+                it has a `doubt`. It replaces an earlier one with the same code and parameter.
+
+        Returns:
+            The decision, with the warning.
         """
         with self._lock:
-            notes = {(each.code, each.parameter): each for each in (*self._counts.notes, note)}
-            self._counts = self._counts._replace(notes=tuple(notes.values()))
-            return self._decide()
+            self._checker.accumulator.warn(note)
+            return self._checker.decide()
 
     def decision(self) -> Decision:
-        """Stop now? This is the last check of the rule, with live counts."""
+        """Return whether to stop: the outcome of the last check of the rule, with up-to-date counts."""
         with self._lock:
-            return self._decide()
+            return self._checker.decide()
 
     def summary(self, **query: Any) -> Summary:
-        """Of every draw. Takes `estimator`, `batch_size`, `quantiles`, `parameters` and `multivariate`."""
-        asked = Query.parse(query)
+        """Summarize every draw so far.
+
+        Args:
+            **query: Any of `estimator`, `batch_size`, `quantiles`, `parameters` and `multivariate`.
+
+        Returns:
+            Each parameter's estimates, with their Monte Carlo errors.
+
+        Raises:
+            InputError: The query is invalid.
+        """
         with self._lock:
-            return self._snapshot().summary(asked)
+            return self._checker.summary(Query.parse(query))
 
     def set_rule(self, rule: Rule | Mapping[str, Any] | None = None, **fields: Any) -> Decision:
-        """Replace the whole rule and check again, so that a stopped run can go on."""
-        spec = self._spec.with_rule(Rule.given(rule, fields))
+        """Replace the whole rule and check it now, so that a stopped run can go on.
+
+        Args:
+            rule: The new rule. Fields that it leaves out get their defaults, not their old values.
+            **fields: Fields of the rule as keywords, such as `relative=0.02`.
+
+        Returns:
+            The decision under the new rule.
+
+        Raises:
+            InputError: The rule is invalid. The old one stays in force.
+        """
         with self._lock:
-            self._spec, self._verdict = spec, CheckResult(marks=self._verdict.marks)
-            return self._decide(now=True)
+            return self._checker.set_rule(Rule.given(rule, fields))
 
     def stop(self) -> Decision:
-        """Stop the run by hand."""
+        """Stop the run by hand, and return the decision. Its reason is `manual`, unless it had stopped."""
         with self._lock:
-            return self._decide(now=True, by_hand=True)
+            return self._checker.stop()
 
     def next_offset(self, chain: str | int = "0") -> int:
-        """How many rows the chain has had."""
-        kept = self._chains.get(chain_name(chain))
-        return kept.rows if kept else 0
-
-    def _append(self, name: str, kept: _KeptChain, push: Push) -> None:
-        counts, weighted = self._counts, push.log_weights is not None
-        if not counts.received:
-            self._weighted, self._began = weighted, time.monotonic()
-        elif weighted != self._weighted:
-            raise mixed_weights(self._weighted)
-        before = self._spec.usable(kept.received)
-        divergences = counts.divergences
-        if push.divergences is not None:
-            positions = kept.received + push.divergent_draws()
-            divergences += int((positions >= self._layout.burn_in).sum())
-        kept.append(push)
-        self._chains[name] = kept
-        after = self._spec.usable(kept.received)
-        self._counts = counts._replace(
-            received=counts.received + push.received,
-            usable=counts.usable + after - before,
-            chains=len(self._chains),
-            started=counts.started + (after > 0 == before),
-            finished=counts.finished - kept.finished,
-            last_push=time.monotonic() - self._began,
-            divergences=divergences,
-        )
-        kept.finished = False
-        if kept.error is not None:
-            self._set_error(kept, None)
-
-    def _set_error(self, kept: _KeptChain, error: str | None) -> None:
-        kept.error = error
-        failures = [(name, each.error) for name, each in self._chains.items() if each.error is not None]
-        failures.sort(key=lambda failure: natural_order(failure[0]))
-        self._counts = self._counts._replace(failed=len(failures), failures=tuple(failures))
-
-    def _snapshot(self) -> Snapshot:
-        chains = [kept.folded() for kept in self._chains.values()]
-        return Snapshot(self._spec, self._layout, chains, self._weighted, self._counts.notes)
-
-    def _decide(self, now: bool = False, by_hand: bool = False) -> Decision:
-        counts = self._counts._replace(now=time.monotonic() - self._began)
-        if self._verdict.reason is None and (now or is_due(self._spec, self._verdict, counts)):
-            self._verdict = check_rule(
-                self._spec, self._snapshot().summary(Query()), counts, self._verdict, by_hand
-            )
-        return decide(self._spec, self._verdict, counts)
+        """Return how many rows `chain` has had, which is the `offset` of its next push."""
+        return self._checker.accumulator.next_offset(chain_name(chain))

@@ -10,7 +10,7 @@ os.environ["JAX_DISABLE_MAX_OPTIMIZATIONS"] = "1"  # Compiling these small model
 
 @pytest.fixture
 def impatient(monkeypatch):
-    monkeypatch.setattr("halfwidth.backends.mirror.PATIENCE", 1.0)
+    monkeypatch.setattr("halfwidth.backends.service._ADVISORY_SECONDS", 1.0)
 
 
 @pytest.fixture

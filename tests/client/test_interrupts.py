@@ -14,6 +14,8 @@ from benchmarks.faults.proxy import Proxy
 from benchmarks.faults.waiting import until
 from halfwidth.backends import service as remote
 from halfwidth.backends.base import open_backend, spec_from
+from halfwidth.backends.writers import WriterGroup
+from halfwidth_core.models.push import Push
 from tests.chains import codes
 from tests.faults.troubled import Awkward, Troubled, die, die_once, throw
 
@@ -107,31 +109,33 @@ def test_the_run_stops_by_its_rule_although_the_service_never_returns(
     assert client.run(name).summary().parameters == result.summary.parameters
 
 
-def test_the_tracker_judges_by_the_services_last_rule_and_hands_back(proxy, client, name):
+def test_the_backend_judges_by_the_services_last_rule_and_hands_back(proxy, client, name):
     draws = np.random.default_rng(2).standard_normal((9000, 1))
-    tracker = open_backend(spec_from(["x"], {"relative": 0.05}), ["0"], proxy.url, name)
+    backend = open_backend(spec_from(["x"], {"relative": 0.05}), ["0"], proxy.url, name)
     client.run(name).set_rule(relative=0.001, max_draws=10**6)
-    assert not tracker.settle().stop
+    assert not backend.settle().stop
     proxy.outage = (503, {})
-    tracker.push("0", draws[:8000])
-    assert (tracker.settle().received, tracker.latest().stop) == (8000, False)
-    assert tracker.stop().reason == "manual"
+    backend.push("0", Push(draws[:8000]))
+    assert (backend.settle().received, backend.latest().stop) == (8000, False)
+    assert backend.stop().reason == "manual"
     proxy.outage = None
     until(lambda: client.run(name).decision().received == 8000)
-    tracker.push("0", draws[8000:])
-    decision, summary = tracker.finish()
-    tracker.close()
+    backend.push("0", Push(draws[8000:]))
+    decision, summary = backend.finish()
+    backend.close()
     assert (decision.reason, summary.draws, codes(summary.warnings)) == ("manual", 9000, set())
 
 
-def test_a_tracker_with_patience_raises_and_leaves_its_draws(proxy, name, tmp_path):
-    tracker = open_backend(spec_from(["x"], {}), ["0", "1"], proxy.url, name, patience=0.05)
-    proxy.outage = "hang up"
-    for chain in "01":
-        tracker.push(chain, [0.5])
-    with pytest.raises(hw.ServiceError):
-        tracker.settle()
-    tracker.close()
+def test_writers_with_a_timeout_raise_and_leave_their_draws(proxy, name, tmp_path):
+    with hw.Client(proxy.url) as client:
+        group = WriterGroup(client.run(name, ["x"]), proxy.url, resume=None, timeout=0.05)
+        writers = [group.open(chain) for chain in "01"]
+        proxy.outage = "hang up"
+        for writer in writers:
+            writer.push([0.5])
+        with pytest.raises(hw.ServiceError):
+            group.flush(max_outage=60)
+        group.close(max_outage=60)
     assert len(list(tmp_path.iterdir())) == 2
 
 
@@ -145,7 +149,7 @@ def test_a_run_deleted_midway_gives_back_the_draws(undisturbed, url, http, name)
 def test_a_second_ctrl_c_in_an_outage_still_returns_the_draws(undisturbed, proxy, monkeypatch):
     def go_away():
         proxy.outage = "hang up"
-        monkeypatch.setattr(remote.RemoteTracker, "stop", lambda _: os.kill(os.getpid(), signal.SIGINT))
+        monkeypatch.setattr(hw.Run, "stop", lambda _: os.kill(os.getpid(), signal.SIGINT))
         signal.raise_signal(signal.SIGINT)
 
     result = hw.run_until(Troubled(go_away), workers=1, url=proxy.url, **RULE)

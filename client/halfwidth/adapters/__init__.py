@@ -1,4 +1,8 @@
-"""Other libraries' samplers, run until the rule holds: a module for each library, each with `sample`."""
+"""Run other libraries' samplers until the rule holds.
+
+There is one public module for each library, such as `halfwidth.adapters.pymc`, with one function, `sample`.
+Each returns a `Sampled`. They are all built on `_stop_controller.StopController`.
+"""
 
 from halfwidth.adapters.result import Sampled
 

@@ -1,18 +1,21 @@
-"""Judges an adapter's draws in this process, and says which of them go back to the user.
+"""Decides when an adapter's sampler stops, and which of its draws go back to the user.
 
-A library's result has chains of one length, so a stop counts only when it is for chains of one length.
+A library's result has chains of one length, so the rule's stop counts only when the chains are equally long.
+The rule is checked in this process, so that the sampler never waits for a service. A service, if there is
+one, shows the run, and lets others stop it or replace its rule.
 """
 
 import logging
+import math
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from halfwidth.adapters.result import Sampled
-from halfwidth.backends import mirror
-from halfwidth.backends.base import open_backend, spec_from
+from halfwidth.backends.base import Backend, open_backend, spec_from
+from halfwidth.backends.local import LocalBackend
 from halfwidth.convert.former_names import present_fields
 from halfwidth.display.phrases import REASONS
 from halfwidth.display.progress import progress_bar
@@ -25,23 +28,42 @@ from halfwidth_core.errors import HalfwidthError, InputError
 from halfwidth_core.models.decision import Decision, Reason
 from halfwidth_core.models.push import Push, check_push
 from halfwidth_core.models.spec import Spec
+from halfwidth_core.rules.decision import rule_holds
+from halfwidth_core.rules.schedule import steps_until_check
 
 log = logging.getLogger("halfwidth")
 
 Output = TypeVar("Output")
 
-_NEED_NAMES = ("rule", "targets", "absolute", "controls")
+_FIELDS_THAT_NAME_PARAMETERS = ("rule", "targets", "absolute", "controls")
 _DEFAULT_CAPACITY = 100_000
+"""Draws of each chain. More would let slower chains finish, but PyMC and nutpie reserve memory for all."""
 
 
 class StopController:
-    """An adapter calls `begin`, then `offer` inside `sampling` until `stopped`, then `keep` and `result`.
+    """The part of `sample` that every adapter shares. An adapter uses it like this:
 
-    A block of draws is `(chains, rows, parameters)`, and a step is `spec.ensemble` rows. Where the sampler
-    has divergences, `diverging` has a flag for each row of each chain.
+        with StopController("library", fields, (url, run, token), progress, chains=4) as controller:
+            controller.begin(names)
+            with controller.sampling():
+                while not controller.poll():
+                    controller.offer(next_block())
+            chains, length = controller.keep(all_draws)
+            return controller.result(output_cut_to(chains, length), seed)
+
+    A block has the shape `(chains, rows, parameters)`, and one step is `spec.ensemble` rows. If the sampler
+    reports divergences, `diverging` has a flag for each row of each chain.
+
+    Args:
+        label: The start of the run's name, if the user gave none.
+        fields: The user's fields of the rule and the spec.
+        service: The service's URL, the run's name and the token.
+        progress: Whether to show a progress bar.
+        **fixed_fields: Fields of the spec that the sampler determines: `chains`, and perhaps `ensemble`.
+
+    Attributes:
+        rows: How many rows each chain has pushed. It is empty before `begin`.
     """
-
-    spec: Spec
 
     def __init__(
         self,
@@ -49,114 +71,181 @@ class StopController:
         fields: Mapping[str, Any],
         service: tuple[str | None, str | None, str | None],
         progress: bool | None,
-        **own: Any,
+        **fixed_fields: Any,
     ) -> None:
-        """`service` is the URL, the run and the token. `own` has the fields that the sampler fixes."""
-        own = {"ensemble": 1, **own}
-        for name in ("parameters", *own):
-            if name in fields and fields[name] != own.get(name):
+        fixed_fields.setdefault("ensemble", 1)
+        for name in ("parameters", *fixed_fields):
+            if name in fields and fields[name] != fixed_fields.get(name):
                 raise InputError("invalid_argument", f"leave out {name}: it comes from the sampler")
-        self._fields = {**fields, **own}
+        self._fields = {**fields, **fixed_fields}
         # Mistakes should show before the model is compiled, though the names aren't known until then.
-        spec_from(["x"], {name: value for name, value in self._fields.items() if name not in _NEED_NAMES})
-        self._label, self._service, self._progress = label, service, progress
+        spec_from(["x"], {k: v for k, v in self._fields.items() if k not in _FIELDS_THAT_NAME_PARAMETERS})
+        self._label = label
+        self._service = service
+        self._progress = progress
         self._stack = ExitStack()
-        self._mirror: mirror.Mirror | None = None
-        self._ended: Reason | None = None
-        self._cause: BaseException | None = None
-        self._blamed: int | None = None
+        self._stop_reason: Reason | None = None
+        self._error: BaseException | None = None
+        self._failed_chain: int | None = None
         self._has_result = False
         self.rows: list[int] = []
-        """What each chain has pushed. It is empty before `begin`."""
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, *_: object) -> None:
         # A sampler that fails in its warm-up leaves no result, but the service must still hear of it.
-        failure = sampler_failure(self._cause or (None if self.stopped else error))
-        if failure is not None and not self._has_result:
-            self._fail_on_service(failure)
-        self._stack.close()
+        failure = sampler_failure(self._error or (None if self.stopped else error))
+        if failure is not None and self.rows and not self._has_result:
+            self._mark_failed(self._backend, range(self._backend.local.spec.chains), failure)
+        with suppress(KeyboardInterrupt, HalfwidthError):
+            self._stack.close()
+
+    @property
+    def spec(self) -> Spec:
+        """The run's spec, with the rule that is now in force."""
+        return self._local.spec
+
+    @property
+    def decision(self) -> Decision:
+        """The latest decision on the rows so far, whether or not the chains are equally long."""
+        return self._local.latest()
+
+    @property
+    def stopped(self) -> bool:
+        """Whether the sampler should end. Once true, it stays true."""
+        return self._stop_reason is not None
 
     def capacity(self) -> int:
-        """Draws of each chain to make room for, in a library that must be told."""
-        rule = self._fields.get("rule") or {}
-        budget = self._fields.get("max_draws", dict(rule).get("max_draws"))
-        return -(-int(budget) // int(self._fields["chains"])) if budget else _DEFAULT_CAPACITY
+        """Return how many draws of each chain to make room for, in a library that must be told."""
+        rule = dict(self._fields.get("rule") or {})
+        max_draws = self._fields.get("max_draws", rule.get("max_draws"))
+        return math.ceil(int(max_draws) / int(self._fields["chains"])) if max_draws else _DEFAULT_CAPACITY
 
     def begin(self, parameters: Sequence[str], former_names: Sequence[str] | None = None) -> None:
-        """Start the run. The rule may also call the columns by their `former_names`."""
+        """Start the run. The rule may also call the columns by the `former_names` of an earlier release."""
         fields = self._fields
         if former_names is not None and former_names != parameters:
             fields = present_fields(fields, former_names, parameters)
         spec = spec_from(parameters, fields)
-        self._chains = spec.chains
-        url, run, token = self._service
-        if url is not None or run is not None:
-            tracker = open_backend(spec, _names(spec), url, run, token, self._label, patience=mirror.PATIENCE)
-            self._mirror = mirror.Mirror(tracker)
-            self._stack.callback(self._mirror.close)
+        self._backend = open_backend(spec, _chain_names(spec), *self._service, self._label, advisory=True)
+        self._stack.callback(self._backend.close)
         self._show = self._stack.enter_context(progress_bar(self._progress))
-        self._start(spec)
-
-    def _start(self, spec: Spec) -> None:
-        self.spec, self._judge = spec, open_backend(spec, _names(spec))
+        # `keep` replaces these if it drops draws that were already pushed.
+        self._local = self._backend.local
+        self._kept_chains = list(range(spec.chains))
         self.rows = [0] * spec.chains
-        self._kept = list(range(spec.chains))
-        """The sampler's numbers of the chains that are judged."""
 
-    @property
-    def decision(self) -> Decision:
-        return self._judge.latest()
+    @contextmanager
+    def sampling(self) -> Iterator[None]:
+        """Catch Ctrl-C and errors, so that `result` can give the user the draws so far."""
+        try:
+            yield
+        except SystemExit:
+            raise
+        except BaseException as error:  # A Rust panic isn't an `Exception`.
+            self._error = error
 
-    @property
-    def stopped(self) -> bool:
-        """For good. While the chains differ in length, only a hand, the clock or divergences stop them."""
-        return self._ended is not None
+    def blame(self, chain: int) -> None:
+        """Say which chain the coming error is from. Otherwise all the chains are marked as failed."""
+        self._failed_chain = chain
 
-    def wanted(self) -> int:
-        """Steps of each chain until the rule is next checked."""
-        spec, decision = self.spec, self.decision
-        steps = max(1, -(-((decision.next_check or 0) - decision.received) // (spec.chains * spec.ensemble)))
-        # The rule is also checked when the chains leave their burn-in.
-        burn_in_left = spec.fixed_burn_in + 1 - self.rows[0] // spec.ensemble
-        return min(steps, burn_in_left) if burn_in_left > 0 else steps
+    def poll(self) -> bool:
+        """Look for a stop by hand, and return `stopped`. It is cheap enough for each step of a warm-up."""
+        if self.rows and self._backend.run and self._backend.latest().reason == "manual":
+            self._stop_reason = self._stop_reason or "manual"
+        return self.stopped
+
+    def steps_until_check(self) -> int:
+        """Return how many more steps each chain must take before the rule is next checked."""
+        return steps_until_check(self.spec, self.decision, self.rows[0] // self.spec.ensemble)
 
     def offer(self, block: Array, diverging: Array | None = None) -> None:
-        """The chains' next draws, of which those up to a stop are taken. So timing doesn't move the stop."""
+        """Push the chains' next draws, but only up to a stop. So the size of a block can't move the stop."""
         start = 0
         while not self.stopped:
-            part = slice(start, start + self.wanted() * self.spec.ensemble)
-            self.take({chain: _part_of(block, diverging, chain, part) for chain in range(len(block))})
-            start = part.stop
+            rows = slice(start, start + self.steps_until_check() * self.spec.ensemble)
+            self.take({chain: _rows_of(block, diverging, chain, rows) for chain in range(len(block))})
+            start = rows.stop
             if start >= block.shape[1]:
                 return
 
     def take(self, draws: Mapping[int, Array | Draws]) -> None:
-        """All of these, as the next draws of some chains."""
+        """Push all of `draws`, which has the next rows of some of the chains, by their numbers."""
         with uninterrupted():
-            pushes = {chain: self._checked(chain, given) for chain, given in draws.items()}
+            pushes = {chain: self._validate(chain, rows) for chain, rows in draws.items()}
             for chain, push in pushes.items():
-                self._judge.push(str(chain), **push.fields())
-                if self._mirror:
-                    self._mirror.push(str(chain), push)
+                self._backend.push(str(chain), push)
                 self.rows[chain] += len(push)
         if self.poll():
             return
         if min(self.rows) == max(self.rows):
-            self._ended = self._verdict()
+            self._stop_reason = self._reason_to_stop()
         elif self.decision.reason in ("max_seconds", "max_divergences"):
-            self._ended = self.decision.reason
+            self._stop_reason = self.decision.reason
         self._show(self.decision)
 
-    def poll(self) -> bool:
-        """`stopped`, after a look for a stop by hand. It is cheap enough for each step of a warm-up."""
-        if self._mirror and self._mirror.latest().reason == "manual":
-            self._ended = self._ended or "manual"
-        return self.stopped
+    def keep(self, draws: Sequence[Array], diverging: Sequence[Array] | None = None) -> tuple[list[int], int]:
+        """Given all that each chain drew, return which chains the user gets, and how many rows of each."""
+        lengths = [self._count_valid_rows(rows) for rows in draws] if self.rows else []
+        if self._stop_reason not in (None, "manual") and min(self.rows) == max(self.rows):
+            lengths = self.rows
+        chains, length = _largest_block(lengths)
+        if not length:
+            raise self._error or HalfwidthError("no_draws", "the run was stopped before its warm-up ended")
+        if len(chains) < self.spec.chains:
+            log.warning("only the chains %s are returned, as the others are much shorter", chains)
+        backend = self._backend
+        if len(chains) < self.spec.chains or length < max(self.rows):
+            # Pushed rows can't be taken back, so the kept ones go into a new local run.
+            rule = self.spec.rule.model_copy(update={"min_chains": self.spec.min_chains})
+            spec = Spec.parse({**self.spec.model_dump(), "chains": len(chains), "rule": rule})
+            backend = self._local = LocalBackend(spec, _chain_names(spec))
+            self.rows = [0] * spec.chains
+        for i, chain in enumerate(chains):
+            rest = _rows_of(draws, diverging, chain, slice(self.rows[i], length))
+            backend.push(str(i), self._validate(i, rest))
+            self.rows[i] = length
+        self._kept_chains = chains
+        return chains, length
 
-    def _checked(self, chain: int, given: Array | Draws) -> Push:
+    def result(self, output: Output, seed: int | None) -> Sampled[Output]:
+        """End the run. `output` is the library's result, with the draws that `keep` chose.
+
+        Raises:
+            SamplerError: The sampler failed. The error carries the result.
+        """
+        interrupted = isinstance(self._error, KeyboardInterrupt)
+        failure = None if interrupted else self._error
+        if failure is not None:
+            self._mark_failed(self._backend, range(self._backend.local.spec.chains), failure)
+            self._mark_failed(self._local, self._kept_chains, failure)
+        self._has_result = True
+        self._local.check()
+        decision, summary = self._local.finish()
+        if decision.reason == "finished" and self._stop_reason != "tolerance_met":
+            decision.reason = self._stop_reason or ("manual" if interrupted else "finished")
+        decision.summary = summary
+        decision.warnings = summary.warnings
+        self._show(decision)
+        run = self._backend.run
+        if run:
+            with suppress(KeyboardInterrupt):
+                self._finish_on_service(decision)
+        result = Sampled(
+            output=output, decision=decision, summary=summary, seed=seed, run=run, interrupted=interrupted
+        )
+        if failure is not None:
+            detail = (
+                f"{type(failure).__name__}: {failure!s:.300} (this error's `result` has the draws so far)"
+            )
+            raise SamplerError("sampler_failed", detail, result) from failure
+        if decision.reason and not rule_holds(decision):
+            log.warning("returning the draws so far: %s", REASONS[decision.reason])
+        return result
+
+    def _validate(self, chain: int, given: Array | Draws) -> Push:
+        """Return a chain's next rows as a push. The error for a NaN gives its place in the whole chain."""
         draws = given if isinstance(given, Draws) else Draws(given)
         rows = np.asarray(draws.draws)
         try:
@@ -172,121 +261,68 @@ class StopController:
                 f'of chain {chain}: fix the model, or pass non_finite="flag" and leave it out of the targets',
             ) from None
 
-    def _verdict(self) -> Reason | None:
-        """A stop on the service prompts a check here, and a stop here a look at the service's rule."""
-        decision = self._on_all_draws()
-        if not self._mirror or not (decision.stop or self._mirror.latest().stop):
+    def _count_valid_rows(self, rows: Array) -> int:
+        """Count the rows before the first step that has a value which the run would reject."""
+        is_finite = np.isfinite(rows).all(axis=1)
+        if self.spec.non_finite == "flag" or is_finite.all():
+            return len(rows)
+        return int(is_finite.argmin()) // self.spec.ensemble * self.spec.ensemble
+
+    def _reason_to_stop(self) -> Reason | None:
+        """Decide for chains that are equally long. If either side says to stop, consult the service."""
+        decision = self.decision
+        if decision.stop and not _covers(decision, decision.draws):
+            # The stop came before every chain had pushed its rows.
+            decision = self._local.check()
+        if not (self._backend.run and (decision.stop or self._backend.latest().stop)):
             return decision.reason
-        if (heard := self._mirror.ask()) is None:
+        on_service = self._backend.settle()
+        if self._backend.is_away:
             return decision.reason
-        theirs, rule = heard
-        if rule != self.spec.rule or not decision.stop:
-            self.spec, decision = self.spec.with_rule(rule), self._judge.set_rule(rule)
-        if theirs.reason in ("manual", "max_seconds"):
-            return decision.reason or theirs.reason
-        if theirs.stop and not decision.stop:
-            self._mirror.check_again(rule)
+        if self._backend.rule() != self.spec.rule or not decision.stop:
+            decision = self._local.set_rule(self._backend.rule())
+        if on_service.reason in ("manual", "max_seconds"):
+            return decision.reason or on_service.reason
+        if on_service.stop and not decision.stop:
+            self._backend.check()
         return decision.reason
 
-    def _on_all_draws(self) -> Decision:
-        """A stop that came partway through a block is judged again."""
-        decision = self.decision
-        if decision.stop and (decision.summary is None or decision.summary.draws != decision.draws):
-            return self._judge.set_rule(self.spec.rule)
-        return decision
-
-    @contextmanager
-    def sampling(self) -> Iterator[None]:
-        """Holds back Ctrl-C and errors, so that the draws so far reach the user."""
-        try:
-            yield
-        except SystemExit:
-            raise
-        except BaseException as cause:  # A panic in Rust is no `Exception`.
-            self._cause = cause
-
-    def blame(self, chain: int) -> None:
-        """Say which chain the coming error is from. Otherwise all the chains are marked as failed."""
-        self._blamed = chain
-
-    def keep(self, draws: Sequence[Array], diverging: Sequence[Array] | None = None) -> tuple[list[int], int]:
-        """Given all that each chain drew, which chains the user gets, and how many rows of each."""
-        lengths = [self._sound_rows(rows) for rows in draws] if self.rows else []
-        if self._ended not in (None, "manual") and min(self.rows) == max(self.rows):
-            lengths = self.rows
-        chains, length = _largest_block(lengths)
-        if not length:
-            raise self._cause or HalfwidthError("no_draws", "the run was stopped before its warm-up ended")
-        if len(chains) < self.spec.chains:
-            log.warning("only the chains %s are returned, as the others are much shorter", chains)
-        is_cut = len(chains) < self.spec.chains or length < max(self.rows)
-        if is_cut:
-            rule = self.spec.rule.model_copy(update={"min_chains": self.spec.min_chains})
-            self._start(Spec.parse({**self.spec.model_dump(), "chains": len(chains), "rule": rule}))
-        for i, chain in enumerate(chains):
-            rest = self._checked(i, _part_of(draws, diverging, chain, slice(self.rows[i], length)))
-            self._judge.push(str(i), **rest.fields())
-            if self._mirror and not is_cut:
-                self._mirror.push(str(chain), rest)
-            self.rows[i] = length
-        self._kept = chains
-        return chains, length
-
-    def _sound_rows(self, rows: Array) -> int:
-        if self.spec.non_finite == "flag" or (finite := np.isfinite(rows).all(axis=1)).all():
-            return len(rows)
-        return int(finite.argmin()) // self.spec.ensemble * self.spec.ensemble
-
-    def result(self, output: Output, seed: int | None) -> Sampled[Output]:
-        """`output` holds the draws that `keep` chose. If the sampler failed, this raises with the result."""
-        interrupted = isinstance(self._cause, KeyboardInterrupt)
-        failure = None if interrupted else self._cause
-        if failure is not None:
-            self._fail_on_service(failure)
-            blamed = [i for i, chain in enumerate(self._kept) if chain == self._blamed]
-            for i in blamed or range(len(self._kept)):
-                self._judge.fail(str(i), failure)
-        self._has_result = True
-        self._judge.set_rule(self.spec.rule)
-        decision, summary = self._judge.finish()
-        if decision.reason == "finished" and self._ended != "tolerance_met":
-            decision.reason = self._ended or ("manual" if interrupted else "finished")
-        decision.summary, decision.warnings = summary, summary.warnings
-        self._show(decision)
-        if self._mirror:
-            self._mirror.finish(decision)
-        run = self._mirror.run if self._mirror else None
-        result = Sampled(
-            output=output, decision=decision, summary=summary, seed=seed, run=run, interrupted=interrupted
-        )
-        if failure is not None:
-            cause = f"{type(failure).__name__}: {failure!s:.300}"
-            detail = f"{cause} (this error's `result` has the draws so far)"
-            raise SamplerError("sampler_failed", detail, result) from failure
-        if decision.reason and decision.reason != "tolerance_met":
-            log.warning("returning the draws so far: %s", REASONS[decision.reason])
-        return result
-
-    def _fail_on_service(self, failure: BaseException) -> None:
-        if self._mirror is None:
+    def _finish_on_service(self, decision: Decision) -> None:
+        """Leave the service with the same outcome that the user gets."""
+        on_service = self._backend.settle()
+        if self._backend.is_away:
             return
-        for chain in range(self._chains) if self._blamed is None else [self._blamed]:
-            self._mirror.fail(str(chain), failure)
+        if rule_holds(on_service) and not _covers(on_service, decision.draws):
+            on_service = self._backend.check()
+        if decision.reason == "manual" and not on_service.stop:
+            self._backend.stop()
+        self._backend.finish()
+
+    def _mark_failed(self, backend: Backend, chains: Sequence[int], failure: BaseException) -> None:
+        """Mark the chain at fault, or all of them. `chains` has the sampler's number for each of them."""
+        for i, chain in enumerate(chains):
+            if chain == self._failed_chain or self._failed_chain not in chains:
+                backend.fail(str(i), failure)
 
 
-def _part_of(
+def _covers(decision: Decision, draws: int) -> bool:
+    """Whether the check behind a stop saw exactly this many draws."""
+    return decision.summary is not None and decision.summary.draws == draws
+
+
+def _rows_of(
     draws: Array | Sequence[Array], diverging: Array | Sequence[Array] | None, chain: int, rows: slice
 ) -> Draws:
-    """Some rows of one chain, with those of them that diverged."""
+    """Return some rows of one chain, with the numbers of those that diverged."""
     divergences = None if diverging is None else np.flatnonzero(diverging[chain][rows])
     return Draws(draws[chain][rows], divergences=divergences)
 
 
-def _names(spec: Spec) -> list[str]:
+def _chain_names(spec: Spec) -> list[str]:
     return [str(i) for i in range(spec.chains)]
 
 
 def _largest_block(lengths: Sequence[int]) -> tuple[list[int], int]:
-    """The chains and the common length that keep the most draws."""
-    length = max(sorted(lengths), key=lambda n: n * sum(other >= n for other in lengths), default=0)
-    return [i for i, n in enumerate(lengths) if n >= length], length
+    """Return the chains, and the common length to cut them to, that keep the most draws."""
+    best = max(sorted(lengths), key=lambda cut: cut * sum(length >= cut for length in lengths), default=0)
+    return [chain for chain, length in enumerate(lengths) if length >= best], best

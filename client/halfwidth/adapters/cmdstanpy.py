@@ -1,4 +1,7 @@
-"""CmdStanPy, which has no callback for draws: its CSV files are followed, and its processes are ended."""
+"""Run CmdStanPy until the rule holds.
+
+CmdStan has no callback for draws, so this reads its CSV files as they grow, and ends its processes at a stop.
+"""
 
 import atexit
 import shutil
@@ -10,13 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from halfwidth.adapters._arguments import passed_on, seed_from, whole
-from halfwidth.adapters._extras import require
+from halfwidth.adapters._cmdstan_job import CmdStanJob
+from halfwidth.adapters._setup import SEED_BITS, check_options, require
 from halfwidth.adapters._stop_controller import StopController
 from halfwidth.adapters.result import Sampled
 from halfwidth.system.interrupts import uninterrupted
-from halfwidth.watch.cmdstan import CmdStanJob
-from halfwidth_core.arrays import Array
+from halfwidth.validation import seed_from, whole_number
 from halfwidth_core.errors import InputError
 
 __all__ = ["sample"]
@@ -52,77 +54,89 @@ def sample(
     progress: bool | None = None,
     **fields: Any,
 ) -> Sampled[Any]:
-    """Sample a `CmdStanModel` until the rule holds. The output is a `CmdStanMCMC`, as from `model.sample`.
-
-    The keywords not listed here are as in `run_until`.
+    """Sample a Stan model until the rule holds.
 
     Args:
+        model: A `cmdstanpy.CmdStanModel`.
         data: A mapping, or the path of a JSON file.
+        chains: How many chains to run, each in its own process.
         iter_warmup: Warm-up iterations of each chain. The default is Stan's.
+        seed: Makes the run repeatable. By default a new one is made, and returned in the result.
         options: Keywords for `model.sample`, such as `adapt_delta` or `output_dir`.
+        url: A service to push to, where others can watch, steer or stop the run.
+        run: The run's name on the service. By default a new name is made.
+        token: The service's token. The default is `HALFWIDTH_TOKEN`.
+        progress: Whether to show a progress bar. By default it shows in a terminal or a notebook.
+        **fields: Fields of the rule or the spec, such as `relative=0.05`, as in `run_until`.
+
+    Returns:
+        The decision and the summary. Its `output` is a `CmdStanMCMC`, as from `model.sample`.
+
+    Raises:
+        InputError: An argument is invalid.
+        SamplerError: The sampler failed after its warm-up. The error's `result` has the draws so far.
+
+    Example:
+        >>> result = sample(CmdStanModel(stan_file="model.stan"), data, relative=0.05, seed=1)
+        >>> draws = result.output.stan_variable("mu")
     """
     cmdstanpy = require("cmdstanpy")
     if not isinstance(model, cmdstanpy.CmdStanModel):
         raise InputError("invalid_sampler", f"pass a cmdstanpy.CmdStanModel, not {type(model).__name__}")
-    options, seed = passed_on(options, _REFUSED), seed_from(seed)
-    thin = whole("thin", options.get("thin") or 1, 1)
-    with StopController("cmdstanpy", fields, (url, run, token), progress, chains=chains) as referee:
+    options = check_options(options, _REFUSED)
+    seed = seed_from(seed, SEED_BITS)
+    thin = whole_number("thin", options.get("thin") or 1, 1)
+    with StopController("cmdstanpy", fields, (url, run, token), progress, chains=chains) as controller:
         options |= {
             "data": data,
             "seed": seed,
-            "iter_warmup": None if iter_warmup is None else whole("iter_warmup", iter_warmup, 0),
-            "iter_sampling": min(referee.capacity() * thin, _MAX_ITERATIONS),
+            "iter_warmup": None if iter_warmup is None else whole_number("iter_warmup", iter_warmup, 0),
+            "iter_sampling": min(controller.capacity() * thin, _MAX_ITERATIONS),
         }
-        job = CmdStanJob(model, chains, Path(options.pop("output_dir", None) or _scratch()), options)
+        job = CmdStanJob(model, chains, Path(options.pop("output_dir", None) or _temporary_folder()), options)
         try:
-            with referee.sampling():
-                _follow(job, referee)
+            with controller.sampling():
+                _follow(job, controller)
         finally:
             with uninterrupted():
                 job.end()
         # Chains that are ahead weren't read to their ends, so their lengths here say nothing.
-        common = min(job.rows) or None
-        draws, diverging = _rows_of_each_chain(job, 0, common)
-        kept, length = referee.keep(draws, diverging)
-        return referee.result(_load(cmdstanpy, job.cut(kept, length, thin)), seed)
+        kept, length = controller.keep(*job.draws(0, min(job.rows) or None))
+        return controller.result(_load_fit(cmdstanpy, job.cut(kept, length, thin)), seed)
 
 
-def _scratch() -> str:
-    """A fit reads its files late, so they last as long as CmdStanPy's own would."""
+def _temporary_folder() -> str:
+    """Make a folder for the output that lasts until exit, since a fit reads its files only when asked."""
     folder = tempfile.mkdtemp(prefix="halfwidth-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     return folder
 
 
-def _follow(job: CmdStanJob, referee: StopController) -> None:
-    while not referee.poll():
+def _follow(job: CmdStanJob, controller: StopController) -> None:
+    """Offer the draws as the files gain them, until a stop or until CmdStan ends."""
+    while not controller.poll():
         running = job.running()
         with uninterrupted():
-            moved = job.read()
-        if job.parameters and not referee.rows:
-            referee.begin(job.parameters)
-        if referee.rows and (start := referee.rows[0]) < (common := min(job.rows)):
-            draws, diverging = _rows_of_each_chain(job, start, common)
-            referee.offer(np.stack(draws), np.stack(diverging))
-        if not moved and not referee.stopped:
+            has_read = job.read()
+        if job.parameters and not controller.rows:
+            controller.begin(job.parameters)
+        if controller.rows and (start := controller.rows[0]) < (shortest := min(job.rows)):
+            draws, diverging = job.draws(start, shortest)
+            controller.offer(np.stack(draws), np.stack(diverging))
+        if not has_read and not controller.stopped:
             try:
                 job.raise_if_failed()
             finally:
-                for chain in job.dead:
-                    referee.blame(chain)
+                for chain in job.dead_chains:
+                    controller.blame(chain)
             if not running:
                 return
             time.sleep(_POLL_SECONDS)
 
 
-def _rows_of_each_chain(job: CmdStanJob, start: int, stop: int | None) -> tuple[list[Array], list[Array]]:
-    """Each chain's draws in this range of rows, and each chain's flags for those that diverged."""
-    rows = [job.draws(chain, start, stop) for chain in range(len(job.rows))]
-    return [draws for draws, _ in rows], [diverging for _, diverging in rows]
-
-
-def _load(cmdstanpy: Any, paths: list[Path]) -> Any:
+def _load_fit(cmdstanpy: Any, paths: list[Path]) -> Any:
+    """Load a fit from its CSV files. Newer versions of CmdStanPy also want the JSON files beside them."""
     if not hasattr(cmdstanpy, "from_output_files"):
         return cmdstanpy.from_csv([str(path) for path in paths], method="sample")
-    beside = [path.with_name(f"{path.stem}_{kind}.json") for path in paths for kind in ("config", "metric")]
-    return cmdstanpy.from_output_files([*paths, *filter(Path.exists, beside)], method="sample")
+    json_files = [csv.with_name(f"{csv.stem}_{kind}.json") for csv in paths for kind in ("config", "metric")]
+    return cmdstanpy.from_output_files([*paths, *filter(Path.exists, json_files)], method="sample")

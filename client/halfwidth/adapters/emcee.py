@@ -1,4 +1,4 @@
-"""emcee, run until the rule holds. Its walkers are one ensemble, not independent chains."""
+"""Run emcee until the rule holds. Its walkers are one ensemble, not independent chains."""
 
 import time
 from collections.abc import Mapping, Sequence
@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from halfwidth.adapters._arguments import passed_on, whole
-from halfwidth.adapters._extras import require
+from halfwidth.adapters._setup import check_options, require
 from halfwidth.adapters._stop_controller import StopController
 from halfwidth.adapters.result import Sampled
 from halfwidth.convert.variables import column_names
+from halfwidth.validation import default_column_names, whole_number
 from halfwidth_core.arrays import Array
 from halfwidth_core.errors import InputError
 
 __all__ = ["sample"]
 
 _PUSH_SECONDS = 0.25
+"""Draws are pushed_at at least this often, so that the progress bar and the service stay current."""
 _REFUSED = {
     "iterations": "the rule sets the length, and max_draws limits it",
     "store": "the draws are read from the sampler's backend",
@@ -39,58 +40,76 @@ def sample(
     progress: bool | None = None,
     **fields: Any,
 ) -> Sampled[Any]:
-    """Run an `emcee.EnsembleSampler` until the rule holds. The output is the sampler, with its chain stored.
-
-    The keywords not listed here are as in `run_until`.
+    """Run an emcee sampler until the rule holds.
 
     Args:
+        sampler: An `emcee.EnsembleSampler`.
         start: The walkers' first positions, or a `State`. Leave it out to extend a stored chain.
-        warmup: Steps from `start` that are not stored.
+        warmup: How many steps from `start` to run without storing them.
         parameters: Names of the coordinates. The default is the sampler's `parameter_names`, or `x0`, `x1`.
-        seed: Without one, the sampler's own random state is used.
+        seed: Makes the run repeatable. Without one, the sampler's own random state is used.
         options: Keywords for `sampler.sample`, such as `thin_by`.
+        url: A service to push to, where others can watch, steer or stop the run.
+        run: The run's name on the service. By default a new name is made.
+        token: The service's token. The default is `HALFWIDTH_TOKEN`.
+        progress: Whether to show a progress bar. By default it shows in a terminal or a notebook.
+        **fields: Fields of the rule or the spec, such as `relative=0.05`, as in `run_until`.
+
+    Returns:
+        The decision and the summary. Its `output` is `sampler`, with its chain stored.
+
+    Raises:
+        InputError: An argument is invalid.
+        SamplerError: The sampler failed after its warm-up. The error's `result` has the draws so far.
+
+    Example:
+        >>> sampler = emcee.EnsembleSampler(16, 2, log_density)
+        >>> result = sample(sampler, start, relative=0.05, seed=1)
+        >>> draws = sampler.get_chain(flat=True)
     """
     emcee = require("emcee")
     if not isinstance(sampler, emcee.EnsembleSampler):
         raise InputError("invalid_sampler", f"pass an emcee.EnsembleSampler, not {type(sampler).__name__}")
-    options, warmup = passed_on(options, _REFUSED), whole("warmup", warmup, 0)
-    names = _names(sampler, parameters)
+    options = check_options(options, _REFUSED)
+    warmup = whole_number("warmup", warmup, 0)
+    names = _parameter_names(sampler, parameters)
     state = emcee.State(_starting_point(sampler, start), copy=True)
     if seed is not None:
         # A stored chain that went on with the same random numbers would come to repeat itself.
-        stream = np.random.MT19937([whole("seed", seed, 0), int(sampler.iteration)])
+        stream = np.random.MT19937([whole_number("seed", seed, 0), int(sampler.iteration)])
         state.random_state = np.random.RandomState(stream).get_state()
 
     with StopController(
         "emcee", fields, (url, run, token), progress, chains=1, ensemble=sampler.nwalkers
-    ) as referee:
-        referee.begin(names)
-        with referee.sampling():
+    ) as controller:
+        controller.begin(names)
+        with controller.sampling():
             if start is not None and warmup:
-                state = _warm_up(sampler, state, warmup, options, referee)
+                state = _warm_up(sampler, state, warmup, options, controller)
                 options["skip_initial_state_check"] = True
-            _run(sampler, state, options, referee)
+            _run_until_stop(sampler, state, options, controller)
         _free_unused_rows(sampler.backend)
-        referee.keep([_rows(sampler, 0)])
+        controller.keep([_stored_rows(sampler, 0)])
         sampler._previous_state = sampler.get_last_sample()  # Where `run_mcmc(None, n)` goes on from.
-        return referee.result(sampler, seed)
+        return controller.result(sampler, seed)
 
 
-def _names(sampler: Any, given: Sequence[str] | None) -> Sequence[str]:
+def _parameter_names(sampler: Any, given: Sequence[str] | None) -> Sequence[str]:
     if given is not None:
         if len(given) != sampler.ndim:
             raise InputError(
                 "wrong_width", f"parameters has {len(given)} names, and the sampler {sampler.ndim} dimensions"
             )
         return given
-    names = [f"x{i}" for i in range(sampler.ndim)]
-    for name, at in getattr(sampler, "parameter_names", {}).items():
-        for i, column in zip(np.ravel(at), column_names(name, np.shape(at)), strict=True):
+    names = default_column_names(sampler.ndim)
+    for name, indices in getattr(sampler, "parameter_names", {}).items():
+        for i, column in zip(np.ravel(indices), column_names(name, np.shape(indices)), strict=True):
             names[i] = column
     return names
 
 
 def _starting_point(sampler: Any, start: Any) -> Any:
+    """Return `start` for a new chain, or the last state of a stored one."""
     if start is None and not sampler.iteration:
         raise InputError("invalid_argument", "the sampler has no steps to go on from: pass start")
     if start is None:
@@ -101,48 +120,54 @@ def _starting_point(sampler: Any, start: Any) -> Any:
             f"the sampler holds {sampler.iteration:,} steps: leave out start to extend them, "
             "or call sampler.reset() if they were warm-up",
         )
-    shape, wanted = np.shape(getattr(start, "coords", start)), (sampler.nwalkers, sampler.ndim)
-    if shape != wanted:
-        raise InputError("invalid_argument", f"start has the shape {shape}, and the sampler needs {wanted}")
+    shape = np.shape(getattr(start, "coords", start))
+    needed = (sampler.nwalkers, sampler.ndim)
+    if shape != needed:
+        raise InputError("invalid_argument", f"start has the shape {shape}, and the sampler needs {needed}")
     return start
 
 
 def _warm_up(
-    sampler: Any, state: Any, steps: int, options: Mapping[str, Any], referee: StopController
+    sampler: Any, state: Any, steps: int, options: Mapping[str, Any], controller: StopController
 ) -> Any:
+    """Run `steps` steps without storing them, and return the last state."""
     for reached in sampler.sample(state, iterations=steps, store=False, **options):
         state = reached
-        if referee.poll():
+        if controller.poll():
             break
     return state
 
 
-def _run(sampler: Any, state: Any, options: dict[str, Any], referee: StopController) -> None:
+def _run_until_stop(sampler: Any, state: Any, options: dict[str, Any], controller: StopController) -> None:
+    """Sample from one check of the rule to the next, until the controller stops."""
+
     def push() -> float:
-        referee.take({0: _rows(sampler, referee.rows[0] // sampler.nwalkers)})
+        """Push the stored steps that are new, and return the time."""
+        controller.take({0: _stored_rows(sampler, controller.rows[0] // sampler.nwalkers)})
         return time.monotonic()
 
-    pushed = push()
+    pushed_at = push()
     _free_unused_rows(sampler.backend)
-    while not referee.stopped:
-        steps = referee.wanted()
+    while not controller.stopped:
+        steps = controller.steps_until_check()
         for step, reached in enumerate(sampler.sample(state, iterations=steps, **options), 1):
             state = reached
-            if step == steps or time.monotonic() > pushed + _PUSH_SECONDS:
-                pushed = push()
-            if referee.stopped:
+            if step == steps or time.monotonic() > pushed_at + _PUSH_SECONDS:
+                pushed_at = push()
+            if controller.stopped:
                 return
         options["skip_initial_state_check"] = True
 
 
-def _rows(sampler: Any, discard: int) -> Array:
+def _stored_rows(sampler: Any, discard: int) -> Array:
+    """Return the stored steps after the first `discard`, with a row for each walker in each step."""
     if sampler.iteration <= discard:
         return np.empty((0, sampler.ndim))
     return np.asarray(sampler.get_chain(discard=discard, flat=True))
 
 
 def _free_unused_rows(backend: Any) -> None:
-    """emcee's backend in memory fails on a later run that is shorter than the room left from the last."""
+    """Trim emcee's in-memory arrays. With room left over, a later and shorter run would fail."""
     for name in ("chain", "log_prob", "blobs"):
-        if isinstance(kept := vars(backend).get(name), np.ndarray):
-            setattr(backend, name, kept[: backend.iteration])
+        if isinstance(array := vars(backend).get(name), np.ndarray):
+            setattr(backend, name, array[: backend.iteration])

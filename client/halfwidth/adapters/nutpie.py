@@ -1,4 +1,4 @@
-"""nutpie, run in the background until the rule holds."""
+"""Run nutpie in the background until the rule holds."""
 
 import time
 from collections.abc import Mapping
@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from halfwidth.adapters._arguments import passed_on, seed_from, whole
-from halfwidth.adapters._extras import require
+from halfwidth.adapters._setup import SEED_BITS, check_options, require
 from halfwidth.adapters._stop_controller import StopController
 from halfwidth.adapters.result import Sampled
 from halfwidth.convert.variables import former_names, from_dataset
+from halfwidth.validation import seed_from, whole_number
 from halfwidth_core.arrays import Array
 from halfwidth_core.errors import InputError
 
 __all__ = ["sample"]
 
-_SHORTEST_WAIT = 0.05
-_WAITS_FOR_A_LOOK = 4
-"""A look copies the whole trace, so the waits grow with it."""
+_MIN_WAIT_SECONDS = 0.05
+_WAIT_FACTOR = 4
+"""Reading the draws copies the whole trace, so each wait is this many times as long as the last read."""
 _REFUSED = {
     "draws": "the rule sets the length, and max_draws limits it",
     "cores": "all the chains must run at once",
@@ -43,13 +43,30 @@ def sample(
     progress: bool | None = None,
     **fields: Any,
 ) -> Sampled[Any]:
-    """Sample a model that nutpie has compiled until the rule holds. The output is as from `nutpie.sample`.
-
-    The keywords not listed here are as in `run_until`.
+    """Sample a model with nutpie until the rule holds.
 
     Args:
+        compiled: A compiled model, as from `nutpie.compile_pymc_model`.
+        chains: How many chains to run.
         tune: Warm-up draws of each chain. The default is nutpie's.
+        seed: Makes the run repeatable. By default a new one is made, and returned in the result.
         options: Keywords for `nutpie.sample`, such as `target_accept`.
+        url: A service to push to, where others can watch, steer or stop the run.
+        run: The run's name on the service. By default a new name is made.
+        token: The service's token. The default is `HALFWIDTH_TOKEN`.
+        progress: Whether to show a progress bar. By default it shows in a terminal or a notebook.
+        **fields: Fields of the rule or the spec, such as `relative=0.05`, as in `run_until`.
+
+    Returns:
+        The decision and the summary. Its `output` is what `nutpie.sample` returns.
+
+    Raises:
+        InputError: An argument is invalid.
+        SamplerError: The sampler failed after its warm-up. The error's `result` has the draws so far.
+
+    Example:
+        >>> result = sample(nutpie.compile_pymc_model(model), relative=0.05, seed=1)
+        >>> posterior = result.output.posterior
     """
     nutpie = require("nutpie")
     if not hasattr(compiled, "n_dim"):
@@ -57,12 +74,13 @@ def sample(
             "invalid_sampler",
             f"pass a compiled model, as from nutpie.compile_pymc_model(model), not {type(compiled).__name__}",
         )
-    options, seed = passed_on(options, _REFUSED), seed_from(seed)
-    with StopController("nutpie", fields, (url, run, token), progress, chains=chains) as referee:
+    options = check_options(options, _REFUSED)
+    seed = seed_from(seed, SEED_BITS)
+    with StopController("nutpie", fields, (url, run, token), progress, chains=chains) as controller:
         sampler = nutpie.sample(
             compiled,
-            draws=referee.capacity(),
-            tune=None if tune is None else whole("tune", tune, 1),
+            draws=controller.capacity(),
+            tune=None if tune is None else whole_number("tune", tune, 1),
             chains=chains,
             cores=chains,
             seed=seed,
@@ -70,25 +88,27 @@ def sample(
             progress_bar=False,
             **options,
         )
-        data = _follow(sampler, referee)
-        draws = _draws(data)
-        kept, length = referee.keep(draws, list(_diverging(data)) if draws else None)
-        output = _cut(data, kept, length)
-        return referee.result(output, seed)
+        data = _follow(sampler, controller)
+        draws = _chain_draws(data)
+        kept, length = controller.keep(draws, list(_divergence_flags(data)) if draws else None)
+        return controller.result(_cut(data, kept, length), seed)
 
 
-def _follow(sampler: Any, referee: StopController) -> Any:
-    """The last trace seen, once the sampler has ended."""
-    data, wait, ended = None, _SHORTEST_WAIT, False
-    with referee.sampling():
-        while not ended and not referee.stopped:
-            began = time.monotonic() + wait
+def _follow(sampler: Any, controller: StopController) -> Any:
+    """Offer the draws as they come, end the sampler at a stop, and return the last trace."""
+    data = None
+    wait = _MIN_WAIT_SECONDS
+    ended = False
+    with controller.sampling():
+        while not ended and not controller.stopped:
+            read_began = time.monotonic() + wait
             try:
-                data, ended = sampler.wait(timeout=wait), True
+                data = sampler.wait(timeout=wait)
+                ended = True
             except TimeoutError:
                 data = sampler.inspect()
-            _offer(data, referee)
-            wait = max(_SHORTEST_WAIT, _WAITS_FOR_A_LOOK * (time.monotonic() - began))
+            _offer_new_draws(data, controller)
+            wait = max(_MIN_WAIT_SECONDS, _WAIT_FACTOR * (time.monotonic() - read_began))
     if ended:
         return data
     try:
@@ -97,18 +117,19 @@ def _follow(sampler: Any, referee: StopController) -> Any:
         return data  # As when a chain has panicked, which `wait` reported.
 
 
-def _offer(data: Any, referee: StopController) -> None:
-    seen = getattr(data, "warmup_posterior", None) or getattr(data, "posterior", None)
-    if seen and not referee.rows:
-        referee.begin(from_dataset(seen.data_vars)[0], former_names(seen.data_vars))
-    draws = _draws(data)
-    if not referee.poll() and len(draws) == len(referee.rows) > 0:
-        new = slice(referee.rows[0], min(map(len, draws)))
-        referee.offer(np.stack([rows[new] for rows in draws]), _diverging(data)[:, new])
+def _offer_new_draws(data: Any, controller: StopController) -> None:
+    """Start the run once the trace shows its names, and offer the new rows that every chain has."""
+    posterior = getattr(data, "warmup_posterior", None) or getattr(data, "posterior", None)
+    if posterior and not controller.rows:
+        controller.begin(from_dataset(posterior.data_vars)[0], former_names(posterior.data_vars))
+    draws = _chain_draws(data)
+    if not controller.poll() and len(draws) == len(controller.rows) > 0:
+        new_rows = slice(controller.rows[0], min(map(len, draws)))
+        controller.offer(np.stack([rows[new_rows] for rows in draws]), _divergence_flags(data)[:, new_rows])
 
 
-def _draws(data: Any) -> list[Array]:
-    """nutpie pads the shorter chains, with NaN or 0. A true draw has a log density."""
+def _chain_draws(data: Any) -> list[Array]:
+    """Return each chain's draws, without the padding that nutpie adds. Padding has no log density."""
     if not getattr(data, "posterior", None):
         return []
     _, padded = from_dataset(data.posterior.data_vars)
@@ -116,16 +137,18 @@ def _draws(data: Any) -> list[Array]:
     return [rows[:length] for rows, length in zip(padded, lengths, strict=True)]
 
 
-def _diverging(data: Any) -> Array:
-    """A flag for each draw of each chain, padded like the draws."""
+def _divergence_flags(data: Any) -> Array:
+    """Return a divergence flag for each draw of each chain, padded like the draws."""
     return np.asarray(data.sample_stats["diverging"].values == 1)
 
 
 def _cut(data: Any, chains: list[int], length: int) -> Any:
+    """Keep these chains and their first `length` draws, in a DataTree or an InferenceData."""
+
     def cut(name: str) -> Any:
         group = data[name].to_dataset() if is_tree else data[name]
-        at = {"chain": chains} if name.startswith("warmup_") else {"chain": chains, "draw": slice(length)}
-        group = group.isel(at, missing_dims="ignore")
+        draws = slice(None if name.startswith("warmup_") else length)
+        group = group.isel(chain=chains, draw=draws, missing_dims="ignore")
         return group.assign_coords(chain=np.arange(len(chains))) if "chain" in group.dims else group
 
     is_tree = hasattr(data, "children")

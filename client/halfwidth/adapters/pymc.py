@@ -1,15 +1,21 @@
-"""PyMC's own samplers, run until the rule holds."""
+"""Run PyMC's own samplers until the rule holds."""
 
 import time
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from halfwidth.adapters._arguments import passed_on, seed_from, whole
-from halfwidth.adapters._extras import require
-from halfwidth.adapters._pymc_pacing import Enough, Interrupted, InTurn, Together, served_fairly
+from halfwidth.adapters._pymc_pacing import (
+    Interrupted,
+    ParallelPacer,
+    SequentialPacer,
+    StopSampling,
+    serve_chains_fairly,
+)
+from halfwidth.adapters._setup import SEED_BITS, check_options, require
 from halfwidth.adapters._stop_controller import StopController
 from halfwidth.adapters.result import Sampled
+from halfwidth.validation import seed_from, whole_number
 from halfwidth_core.errors import InputError
 
 __all__ = ["sample"]
@@ -38,41 +44,64 @@ def sample(
     progress: bool | None = None,
     **fields: Any,
 ) -> Sampled[Any]:
-    """Sample a model, or that of the `with` block, until the rule holds. The output is as from `pm.sample`.
-
-    The keywords not listed here are as in `run_until`.
+    """Sample a PyMC model until the rule holds.
 
     Args:
+        model: The model. By default it is that of the enclosing `with` block.
+        chains: How many chains to run.
         tune: Warm-up draws of each chain.
-        cores: By default each chain has a process. With 1 they run in turn, as long as the first forecasts.
+        cores: By default each chain has a process. With 1 the chains run in turn, and the first one's
+            forecast sets the length of all.
+        seed: Makes the run repeatable. By default a new one is made, and returned in the result.
         options: Keywords for `pm.sample`, such as `target_accept`, `step` or `var_names`.
+        url: A service to push to, where others can watch, steer or stop the run.
+        run: The run's name on the service. By default a new name is made.
+        token: The service's token. The default is `HALFWIDTH_TOKEN`.
+        progress: Whether to show a progress bar. By default it shows in a terminal or a notebook.
+        **fields: Fields of the rule or the spec, such as `relative=0.05`, as in `run_until`.
+
+    Returns:
+        The decision and the summary. Its `output` is what `pm.sample` returns.
+
+    Raises:
+        InputError: An argument is invalid.
+        SamplerError: The sampler failed after its warm-up. The error's `result` has the draws so far.
+
+    Example:
+        >>> with pm.Model():
+        ...     pm.Normal("mu")
+        ...     result = sample(relative=0.05, seed=1)
+        >>> draws = result.output.posterior["mu"]
     """
     pm = require("pymc")
     model = pm.Model.get_context(error_if_none=False) if model is None else model
     if not isinstance(model, pm.Model):
         raise InputError("invalid_sampler", "pass a pymc.Model, or call sample inside its `with` block")
-    options, seed, tune = passed_on(options, _REFUSED), seed_from(seed), whole("tune", tune, 0)
+    options = check_options(options, _REFUSED)
+    seed = seed_from(seed, SEED_BITS)
+    tune = whole_number("tune", tune, 0)
     _refuse_populations(options.get("step"))
-    with StopController("pymc", fields, (url, run, token), progress, chains=chains) as referee:
-        cores = chains if cores is None else whole("cores", cores, 1)
+    with StopController("pymc", fields, (url, run, token), progress, chains=chains) as controller:
+        cores = chains if cores is None else whole_number("cores", cores, 1)
         if 1 < cores < chains:
             raise InputError(
                 "invalid_argument",
                 f"with {cores} cores PyMC starts the later of {chains} chains only when the earlier have "
                 "ended: leave out cores, so that they share the machine, or pass cores=1",
             )
-        pacer = (InTurn if cores < chains else Together)(model, referee, tune)
+        pacer = (SequentialPacer if cores < chains else ParallelPacer)(model, controller, tune)
         settings = {"model": model, "tune": tune, "chains": chains, "cores": cores, "random_seed": seed}
         began = time.monotonic()
-        with referee.sampling():
-            _run(pm, pacer, {**options, **settings, "draws": referee.capacity()})
-        kept, length = referee.keep(pacer.draws(), pacer.diverging())
+        with controller.sampling():
+            _run_until_stop(pm, pacer, {**options, **settings, "draws": controller.capacity()})
+        kept, length = controller.keep(pacer.draws(), pacer.diverging())
         traces = [pacer.traces[chain] for chain in kept]
-        output = _packaged(pm, model, traces, tune, length, time.monotonic() - began, options)
-        return referee.result(output, seed)
+        output = _build_output(pm, model, traces, tune, length, time.monotonic() - began, options)
+        return controller.result(output, seed)
 
 
 def _refuse_populations(step: Any) -> None:
+    """Raise if any step method moves all chains as a population, since PyMC then calls no callback."""
     for part in step if isinstance(step, list | tuple) else getattr(step, "methods", ()):
         _refuse_populations(part)
     if isinstance(step, require("pymc.step_methods.arraystep").PopulationArrayStepShared):
@@ -82,35 +111,38 @@ def _refuse_populations(step: Any) -> None:
         )
 
 
-def _run(pm: Any, pacer: Together, options: Mapping[str, Any]) -> None:
-    """The pacer ends every run with `Enough`. So any other end that isn't an error was a Ctrl-C."""
-    theirs = options.get("callback")
+def _run_until_stop(pm: Any, pacer: ParallelPacer, options: Mapping[str, Any]) -> None:
+    """Call `pm.sample`. The pacer ends it with `StopSampling`, so a normal return means Ctrl-C."""
+    user_callback = options.get("callback")
 
     def callback(trace: Any, draw: Any) -> None:
-        if theirs:
-            theirs(trace=trace, draw=draw)
+        if user_callback:
+            user_callback(trace=trace, draw=draw)
         pacer(trace, draw)
 
-    own = {"callback": callback, "progressbar": False, "compute_convergence_checks": False}
+    overrides = {"callback": callback, "progressbar": False, "compute_convergence_checks": False}
     try:
-        with served_fairly(require("pymc.sampling.parallel")), suppress(Interrupted):
-            pm.sample(**{**options, **own, "idata_kwargs": None})
-    except Enough:
+        with serve_chains_fairly(require("pymc.sampling.parallel")), suppress(Interrupted):
+            pm.sample(**{**options, **overrides, "idata_kwargs": None})
+    except StopSampling:
         return
     except Exception as error:
+        # PyMC raises this ValueError after a Ctrl-C during the warm-up.
         if not (isinstance(error, ValueError) and "Not enough samples" in str(error)):
             pacer.blame(error)
             raise
     raise KeyboardInterrupt
 
 
-def _packaged(
+def _build_output(
     pm: Any, model: Any, traces: list[Any], tune: int, length: int, seconds: float, options: Mapping[str, Any]
 ) -> Any:
-    """`pm.sample` would pick the chains and their length itself, and those wouldn't be the ones judged."""
+    """Build what `pm.sample` would return, but from exactly the draws that the rule was checked on."""
     save_warmup = not options.get("discard_tuned_samples", True)
     trace = pm.backends.base.MultiTrace(traces)[0 if save_warmup else tune : tune + length]
-    trace.report._n_tune, trace.report._n_draws, trace.report._t_sampling = tune, length, seconds
+    trace.report._n_tune = tune
+    trace.report._n_draws = length
+    trace.report._t_sampling = seconds
     settings = {"model": model, "save_warmup": save_warmup, **(options.get("idata_kwargs") or {})}
     data = pm.to_inference_data(trace, **settings)
     if options.get("compute_convergence_checks", True) and not options.get("quiet"):

@@ -1,4 +1,4 @@
-"""What an adapter's `sample` gives back."""
+"""`Sampled`, which every adapter's `sample` returns."""
 
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
@@ -12,18 +12,23 @@ Output = TypeVar("Output", covariant=True)
 
 @dataclass(frozen=True, kw_only=True)
 class Sampled(Generic[Output]):
+    """The outcome of an adapter's `sample`.
+
+    Attributes:
+        output: The library's usual result.
+        decision: Why the run ended. The reason is `tolerance_met` only if the rule holds for `output`.
+        summary: The estimates and their errors, for exactly the draws in `output`, less any burn-in.
+        seed: The seed that the chains began from, or `None` if the library's own random state was used.
+        run: The run's name on the service, if there was one.
+        interrupted: Whether Ctrl-C ended the run.
+    """
+
     output: Output = field(repr=False)
-    """The library's usual result."""
     decision: Decision
-    """Why the run ended. The reason is `tolerance_met` only if the rule holds for the draws in `output`."""
     summary: Summary
-    """Of exactly the draws in `output`, less any burn-in."""
     seed: int | None = None
-    """The seed that the chains began from, unless the library's own objects carried it."""
     run: str | None = None
-    """The run's name on the service, if there was one."""
     interrupted: bool = False
-    """Whether Ctrl-C ended it."""
 
     def _repr_html_(self) -> str:
         return result_html(self.decision, self.summary)

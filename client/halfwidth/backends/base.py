@@ -1,67 +1,60 @@
-"""One face for a run in this process and a run on a service, for the code that drives samplers."""
+"""The interface that local and remote runs both implement, and the functions that open a run."""
 
 import secrets
 import time
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
-from numpy.typing import ArrayLike
-
-from halfwidth.monitor import Monitor
+from halfwidth.backends.local import LocalBackend
 from halfwidth_core.errors import InputError
 from halfwidth_core.models.decision import Decision
+from halfwidth_core.models.push import Push
 from halfwidth_core.models.rule import Rule
 from halfwidth_core.models.spec import Spec
 from halfwidth_core.models.summary import Summary
 from halfwidth_core.names import suggestion
 
-if TYPE_CHECKING:
-    from halfwidth.writer.chain_writer import Resume
-
 
 class Backend(Protocol):
-    run: str | None
-    """The run's name, on a service."""
+    """A run that takes the draws of its chains, and says when to stop."""
 
-    def push(self, chain: str, draws: ArrayLike, **fields: Any) -> None:
-        """It doesn't wait for the network."""
+    run: str | None
+    """The run's name on the service, or `None` if it is only in this process."""
+
+    @property
+    def is_away(self) -> bool:
+        """Whether the last attempt to reach the service failed."""
+
+    @property
+    def local(self) -> LocalBackend:
+        """The part of the run that is kept in this process."""
+
+    def push(self, chain: str, push: Push) -> None:
+        """Add rows that `check_push` has validated. It returns without waiting for the network."""
 
     def latest(self) -> Decision:
-        """The last decision heard, without waiting."""
+        """Return the most recent decision without waiting. It may not cover the latest pushes."""
 
     def settle(self) -> Decision:
-        """The decision once every push has arrived."""
+        """Wait until every push has arrived, and return the decision."""
+
+    def check(self) -> Decision:
+        """Check the rule now, on every draw. An earlier stop is lifted unless it holds again."""
 
     def rule(self) -> Rule:
-        """The rule in force, which on a service others may have replaced."""
+        """Return the rule in force at the last `settle`. On a service, someone else may replace it."""
 
-    def set_rule(self, rule: Rule) -> Decision: ...
-
-    def stop(self) -> Decision: ...
+    def stop(self) -> Decision:
+        """Stop the run by hand."""
 
     def fail(self, chain: str, error: str | BaseException) -> None:
-        """Note that a chain's sampler failed. `finish` or `close` then marks the chain."""
+        """Record that a chain's sampler failed. `finish` or `close` then marks the chain."""
 
     def finish(self) -> tuple[Decision, Summary]:
-        """End every chain. The summary is of all the draws."""
+        """End every chain, and return the final decision and the summary of all the draws."""
 
     def close(self) -> None:
-        """Let go of threads and connections, with or without `finish`."""
-
-
-def spec_from(parameters: Sequence[str], fields: Mapping[str, Any]) -> Spec:
-    """A spec from keywords, in which the rule's fields may stand beside the spec's."""
-    known = [*Spec.model_fields, *Rule.model_fields]
-    for name in fields:
-        if name not in known:
-            raise InputError("invalid_spec", f"unknown argument {name!r}{suggestion(name, known)}")
-    rule = Rule.given(fields.get("rule"), {k: v for k, v in fields.items() if k in Rule.model_fields})
-    rest = {k: v for k, v in fields.items() if k in Spec.model_fields}
-    return Spec.parse({**rest, "parameters": parameters, "rule": rule})
-
-
-def fresh_name(label: str) -> str:
-    return f"{label:.100}-{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
+        """Release threads and connections. Call it whether or not `finish` was called."""
 
 
 def open_backend(
@@ -71,60 +64,33 @@ def open_backend(
     run: str | None = None,
     token: str | None = None,
     label: str = "run",
-    resume: "Resume | None" = None,
-    patience: float | None = None,
+    **service_options: Any,
 ) -> Backend:
-    """On a service if given `url` or `run`. A run with no name gets a new one that begins with `label`.
+    """Open a run on a service if `url` or `run` is given, and otherwise in this process.
 
-    While the service is away the rule is checked in this process. But with `patience`, a call that has waited
-    that many seconds for the service raises `ServiceError`.
+    A run with no name gets a new one that begins with `label`. `service_options` go to `ServiceBackend`.
     """
     if url is None and run is None:
-        return _InProcess(spec, chains)
+        return LocalBackend(spec, chains)
 
+    # Imported here so that a local run doesn't pay for loading the HTTP client.
     from halfwidth.backends.service import ServiceBackend
-    from halfwidth.backends.stand_in import StandIn
 
-    service = ServiceBackend(spec, chains, url, run or fresh_name(label), token, resume, patience)
-    return StandIn(spec, chains, service) if patience is None else service
+    return ServiceBackend(spec, chains, url, run or fresh_name(label), token, **service_options)
 
 
-class _InProcess:
-    run: str | None = None
+def spec_from(parameters: Sequence[str], fields: Mapping[str, Any]) -> Spec:
+    """Build a spec from a user's keywords, which may mix the rule's fields with the spec's."""
+    known_names = [*Spec.model_fields, *Rule.model_fields]
+    for name in fields:
+        if name not in known_names:
+            raise InputError("invalid_spec", f"unknown argument {name!r}{suggestion(name, known_names)}")
+    rule_fields = {name: value for name, value in fields.items() if name in Rule.model_fields}
+    spec_fields = {name: value for name, value in fields.items() if name in Spec.model_fields}
+    rule = Rule.given(fields.get("rule"), rule_fields)
+    return Spec.parse({**spec_fields, "parameters": parameters, "rule": rule})
 
-    def __init__(self, spec: Spec, chains: Sequence[str]) -> None:
-        self._monitor, self._chains = Monitor(**spec.model_dump()), dict.fromkeys(chains)
-        self._rule = spec.rule
-        self._errors: dict[str, str | BaseException] = {}
 
-    def push(self, chain: str, draws: ArrayLike, **fields: Any) -> None:
-        self._monitor.push(draws, chain, **fields)
-        self._chains[chain] = None
-
-    def latest(self) -> Decision:
-        return self._monitor.decision()
-
-    def settle(self) -> Decision:
-        return self._monitor.decision()
-
-    def rule(self) -> Rule:
-        return self._rule
-
-    def set_rule(self, rule: Rule) -> Decision:
-        decision, self._rule = self._monitor.set_rule(rule), rule
-        return decision
-
-    def stop(self) -> Decision:
-        return self._monitor.stop()
-
-    def fail(self, chain: str, error: str | BaseException) -> None:
-        self._chains[chain] = None
-        self._errors[chain] = error
-
-    def finish(self) -> tuple[Decision, Summary]:
-        for chain in self._chains:
-            self._monitor.finish(chain, self._errors.get(chain))
-        return self._monitor.decision(), self._monitor.summary()
-
-    def close(self) -> None:
-        pass
+def fresh_name(label: str) -> str:
+    """Return a new run name, made of `label`, the time and a few random characters."""
+    return f"{label:.100}-{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"

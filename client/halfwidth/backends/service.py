@@ -1,29 +1,56 @@
-"""The tracker of a run on a service. It raises `ServiceError` when the service is away too long."""
+"""A run on a service, and what happens while the service is unreachable.
 
+There is one outage policy, under `run_until`, the adapters and `watch`:
+
+1. Every draw is also kept in this process, and `push` never waits for the service.
+2. A call that needs the service waits for a few seconds. After that the rule is checked in this process,
+   using the last rule that the service reported.
+3. The writers keep trying. When the service is back, it gets what it missed, and decides again.
+4. If it is still away at the end, the result comes from this process, with the warning `without_service`.
+"""
+
+import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
-from typing import Any
 
-from numpy.typing import ArrayLike
-
+from halfwidth.backends.local import LocalBackend
+from halfwidth.backends.writers import WriterGroup
 from halfwidth.client import Client
 from halfwidth.transport import ServiceError
-from halfwidth.writer.chain_writer import CLOSING_SECONDS, ChainWriter, Resume
-from halfwidth_core.errors import HalfwidthError, InputError
+from halfwidth.writer.chain_writer import Resume
+from halfwidth_core.errors import HalfwidthError
 from halfwidth_core.models.decision import Decision
+from halfwidth_core.models.notes import Note, headline_doubt
+from halfwidth_core.models.push import Push
 from halfwidth_core.models.rule import Rule
 from halfwidth_core.models.spec import Spec
 from halfwidth_core.models.summary import Summary
+from halfwidth_core.rules.decision import is_final
 
-_OUTAGE_SECONDS, _LAST_OUTAGE_SECONDS = 5.0, 30.0
-"""How long an outage is sat out: while chains wait to go on, and when they have ended."""
+log = logging.getLogger("halfwidth")
+
+_OUTAGE_SECONDS = 5.0
+"""How long chains stand idle in an outage before this process takes over. It covers a quick restart."""
+_LAST_OUTAGE_SECONDS = 30.0
+"""The same once the chains have ended, when waiting longer may save the user from sending files later."""
+_ADVISORY_SECONDS = 10.0
+"""How long an advisory service may go without taking draws, whether it is failing or only slow."""
 
 
 class ServiceBackend:
-    """With `patience`, a service that takes no draws for that long counts as away, even a slow one."""
+    """The `Backend` of a run on a service.
 
-    run: str | None
+    In an outage it knows only this process's chains. So if other processes push to the run too, it stops
+    later than the service would.
+
+    Args:
+        resume: How to go on with chains that the service already has rows of.
+        advisory: The caller decides by `local`, and uses the service only to show and steer the run. Then
+            `local` always checks the rule, and a service that is slow or refuses the draws counts as away.
+        keeps_draws: The caller holds every push in memory anyway. Then `local` just refers to them, and
+            folds them only if there is an outage.
+    """
 
     def __init__(
         self,
@@ -32,104 +59,158 @@ class ServiceBackend:
         url: str | None,
         run: str,
         token: str | None,
-        resume: Resume | None,
-        patience: float | None,
+        *,
+        resume: Resume | None = None,
+        advisory: bool = False,
+        keeps_draws: bool = False,
     ) -> None:
-        self.run, self._resume, self._patience = run, resume, patience
-        self._writers: dict[str, ChainWriter] = {}
-        self._errors: dict[str, str | BaseException] = {}
-        self._gave_up = False
-        self._client = (
-            Client(url, token) if patience is None else Client(url, token, timeout=max(patience, 30))
-        )
+        self.run: str | None = run
+        self.local = LocalBackend(spec, chains, defer_folding=keeps_draws)
+        self._advisory = advisory
+        self._rule = spec.rule
+        self._unsent_requests: list[Callable[[], Decision]] = []
+        self._failure: BaseException | None = None
+        """Why the service is away, or `None` while it answers."""
+        self._received_at_failure = 0
         with ExitStack() as stack:
-            stack.callback(self.close)
-            self._run = self._client.run(run, **spec.model_dump())
-            for name in chains:
-                self._writer(name)
-            self._hear(self._run.decision())
-            stack.pop_all()
+            client = Client(url, token, timeout=3 * _ADVISORY_SECONDS) if advisory else Client(url, token)
+            stack.callback(client.close)
+            self._remote = client.run(run, **spec.model_dump())
+            self._writers = WriterGroup(
+                self._remote, client.url, resume, _ADVISORY_SECONDS if advisory else None
+            )
+            stack.callback(self._writers.close, _LAST_OUTAGE_SECONDS)
+            for chain in chains:
+                self._writers.open(chain)
+            self._remember(self._remote.decision())
+            self._resources = stack.pop_all()
 
     @property
-    def outage_seconds(self) -> float:
-        return max((writer.outage_seconds for writer in self._writers.values()), default=0)
+    def is_away(self) -> bool:
+        return self._failure is not None
 
-    def push(self, chain: str, draws: ArrayLike, **fields: Any) -> None:
-        self._writer(chain).push(draws, **fields)
+    def push(self, chain: str, push: Push) -> None:
+        try:
+            self._writers.open(chain)._push_checked(push)
+        except HalfwidthError as error:
+            if not self._advisory:
+                raise
+            self._take_over(error)
+        self.local.push(chain, push, check=self._advisory or self.is_away)
+
+    def latest(self) -> Decision:
+        if self.is_away and not self._advisory:
+            writers = self._writers.by_chain.values()
+            if self._unsent_requests or any(writer.outage_seconds for writer in writers):
+                return self._decision_in_outage()
+        return self._service_decision()
+
+    def settle(self) -> Decision:
+        try:
+            self._send_everything(_OUTAGE_SECONDS)
+            decision = self._remember(self._remote.decision())
+            self._rule = self._remote.info().spec.rule
+        except HalfwidthError as error:
+            is_outage = isinstance(error, ServiceError) and error.is_outage
+            if not (is_outage or self._advisory):
+                raise
+            self._take_over(error)
+            return self._decision_in_outage()
+        self._failure = None
+        return decision
+
+    def check(self) -> Decision:
+        self._unsent_requests.append(self._remote._check_now)
+        if self.is_away:
+            self.local.check()
+        return self.settle()
+
+    def rule(self) -> Rule:
+        return self._rule
+
+    def stop(self) -> Decision:
+        self._unsent_requests.append(self._remote.stop)
+        try:
+            self._send_everything(_OUTAGE_SECONDS)
+        except (HalfwidthError, KeyboardInterrupt) as error:
+            self._take_over(error)
+            return self.local.stop()
+        return self._service_decision()
 
     def fail(self, chain: str, error: str | BaseException) -> None:
         with suppress(HalfwidthError):
-            self._writer(chain)
-        self._errors[chain] = error
-
-    def latest(self) -> Decision:
-        newest = max(self._writers.values(), key=lambda writer: writer.heard_at, default=None)
-        return newest.decision if newest and newest.heard_at > self._heard_at else self._heard
-
-    def settle(self) -> Decision:
-        self._drain(_OUTAGE_SECONDS)
-        return self._hear(self._run.decision())
-
-    def rule(self) -> Rule:
-        return self._run.info().spec.rule
-
-    def set_rule(self, rule: Rule) -> Decision:
-        self._drain(_OUTAGE_SECONDS)
-        return self._hear(self._run.set_rule(rule))
-
-    def stop(self) -> Decision:
-        self._drain(_OUTAGE_SECONDS)
-        return self._hear(self._run.stop())
+            self._writers.open(chain)
+        self._writers.errors[chain] = error
+        self.local.fail(chain, error)
 
     def finish(self) -> tuple[Decision, Summary]:
-        self._drain(_LAST_OUTAGE_SECONDS)
-        # Failed chains go first, so that nobody sees the run end in good health.
-        for writer in sorted(self._writers.values(), key=lambda writer: writer.name not in self._errors):
-            writer.finish(self._errors.pop(writer.name, None), timeout=self._patience or CLOSING_SECONDS)
-        return self._hear(self._run.decision()), self._run.summary()
+        """There is a result whatever the service does, and even if Ctrl-C ends the wait for it."""
+        try:
+            self._send_everything(_LAST_OUTAGE_SECONDS)
+            self._writers.finish()
+            outcome = self._remember(self._remote.decision()), self._remote.summary()
+        except (HalfwidthError, KeyboardInterrupt) as error:
+            self._writers.gave_up = True
+            self._take_over(error)
+            return self._finish_locally(error)
+        self._failure = None
+        self.local = LocalBackend(self.local.spec, [])  # Free the draws that were kept for an outage.
+        return outcome
 
     def close(self) -> None:
-        """The chains share one wait. Those that aren't through by then leave their rows in files."""
-        with ExitStack() as stack:
-            stack.callback(self._client.close)
-            for writer in self._writers.values():
-                stack.callback(self._close, writer)
+        self._resources.close()
 
-    def give_up(self) -> None:
-        """`close` will wait for nothing."""
-        self._gave_up = True
+    def _send_everything(self, max_outage: float) -> None:
+        """Deliver the queued draws, and then the requests that were made after them."""
+        if self._failure is not None:
+            # Don't wait again after a Ctrl-C, or for an advisory service that has taken nothing since.
+            is_stuck = self._service_decision().received == self._received_at_failure
+            if isinstance(self._failure, KeyboardInterrupt) or (self._advisory and is_stuck):
+                raise self._failure.with_traceback(None)
+        self._writers.flush(max_outage)
+        while self._unsent_requests:
+            self._remember(self._unsent_requests[0]())
+            del self._unsent_requests[0]
 
-    def _writer(self, chain: str) -> ChainWriter:
-        if chain not in self._writers:
-            try:
-                self._writers[chain] = self._run.chain(chain, resume=self._resume)
-            except InputError as error:
-                if error.code != "chain_has_draws":
-                    raise
-                # The writer's own advice is an argument of `Run.chain`, which this caller doesn't have.
-                raise InputError(
-                    error.code,
-                    f"chain {chain!r} of run {self.run!r} has rows already, and this call starts its chains "
-                    "afresh: give another name as run=, or first delete the old run with "
-                    f"halfwidth.Client(url).run({self.run!r}).delete()",
-                ) from None
-        return self._writers[chain]
+    def _take_over(self, error: BaseException) -> None:
+        """Record that the service is away, and begin to check the rule in this process."""
+        if not self.is_away:
+            log.warning("going on without the service, by the rule that it last had: %s", _cause(error))
+            if not self._advisory:
+                self.local.set_rule(self._rule)
+        self._failure = error
+        self._received_at_failure = self._service_decision().received
 
-    def _close(self, writer: ChainWriter) -> None:
-        wait = 0 if self._gave_up else self._patience or _LAST_OUTAGE_SECONDS
-        self._gave_up, began = True, time.monotonic()
-        with suppress(HalfwidthError):
-            writer.finish(self._errors.pop(writer.name, None), timeout=wait)
-        self._gave_up = not wait or writer.outage_seconds > 0 or time.monotonic() - began >= wait
-
-    def _hear(self, decision: Decision) -> Decision:
-        self._heard, self._heard_at = decision, time.monotonic()
+    def _remember(self, decision: Decision) -> Decision:
+        self._answer = decision
+        self._answered_at = time.monotonic()
         return decision
 
-    def _drain(self, outage: float) -> None:
-        self._gave_up = True
-        for writer in self._writers.values():
-            while not writer.flush(self._patience or 0.1):
-                if self._patience is not None or writer.outage_seconds >= outage:
-                    raise ServiceError("unreachable", f"{self._client.url} is taking no draws")
-        self._gave_up = False
+    def _service_decision(self) -> Decision:
+        """Return the service's most recent answer, whether it came to a writer or to this object."""
+        newest = max(self._writers.by_chain.values(), key=lambda writer: writer.heard_at, default=None)
+        return newest.decision if newest and newest.heard_at > self._answered_at else self._answer
+
+    def _decision_in_outage(self) -> Decision:
+        """Return this process's decision, unless the service had stopped the run and that still stands."""
+        decision = self._service_decision()
+        return decision if is_final(decision) and not self._unsent_requests else self.local.latest()
+
+    def _finish_locally(self, error: BaseException) -> tuple[Decision, Summary]:
+        """Return the outcome for this process's draws, with a warning that the service was away."""
+        local_decision, summary = self.local.finish()
+        message = f"these figures are from this process, and the service may lack draws: {_cause(error)}"
+        note = Note(code="without_service", message=message)
+        summary.warnings.append(note)
+        # The service may have stopped the run before it heard of a failure or of the last divergences.
+        decision = self._decision_in_outage()
+        known_codes = {warning.code for warning in decision.warnings}
+        missed = [warning for warning in local_decision.warnings if warning.code not in known_codes]
+        warnings = [*decision.warnings, *missed, note]
+        doubt = headline_doubt([*warnings, *decision.blockers])
+        changes = {"warnings": warnings, "doubt": doubt, "health": "doubtful" if doubt else "ok"}
+        return decision.model_copy(update=changes), summary
+
+
+def _cause(error: BaseException) -> str:
+    return str(error) or "Ctrl-C ended the wait for it"

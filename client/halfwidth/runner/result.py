@@ -1,4 +1,4 @@
-"""What `run_until` gives back."""
+"""What `run_until` returns, and the error that it raises when a run can't go on."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,36 +12,47 @@ from halfwidth_core.models.summary import Summary
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
+    """The outcome of `run_until`.
+
+    Attributes:
+        decision: Why the run ended, with the summary that it stopped on.
+        summary: The estimates and their errors, for exactly the rows in `draws`.
+        parameters: The names of the columns of `draws`.
+        draws: For each chain, an array `(draws, parameters)` without the burn-in. It is `None` with
+            `keep_draws=False`.
+        regenerations: For each chain, the rows of `draws` that begin a tour, if the sampler marks any.
+        log_weights: For each chain, each row's log importance weight, if the sampler gives weights.
+        divergences: For each chain, the rows of `draws` that diverged, if any did.
+        states: Each chain's last state.
+        seed: Pass it to `run_until` to get the same run again.
+        run: The run's name on the service, if there was one.
+        interrupted: Whether Ctrl-C ended the run.
+    """
+
     decision: Decision
-    """Why the run ended, with the summary that it stopped on."""
     summary: Summary
-    """Of exactly `draws`."""
     parameters: list[str]
     draws: list[Array] | None = field(repr=False)
-    """For each chain, `(draws, parameters)` without the burn-in. `None` with `keep_draws=False`."""
     regenerations: list[Array] | None = field(repr=False)
-    """For each chain, the rows of `draws` that begin a tour, if the sampler marks any."""
     log_weights: list[Array] | None = field(repr=False)
     divergences: list[Array] | None = field(default=None, repr=False)
-    """For each chain, the rows of `draws` that diverged, if any did."""
     states: list[Any] = field(repr=False)
-    """Each chain's last state."""
     seed: int
-    """Pass it to `run_until` to get the same run again."""
     run: str | None
-    """The run's name on the service, if there was one."""
     interrupted: bool = False
-    """Whether Ctrl-C ended it."""
 
     def _repr_html_(self) -> str:
         return result_html(self.decision, self.summary)
 
 
 class SamplerError(HalfwidthError, RuntimeError):
-    """The run couldn't go on, and the cause says why. `result` is what the call would have returned so far.
+    """A run couldn't go on. The original exception is this one's `__cause__`.
 
-    `code` is `sampler_failed` if the sampler raised or gave bad draws, `worker_died` if a chain's workers
-    kept dying, and `service_refused` if the service would take no more draws.
+    Attributes:
+        code: `sampler_failed` if the sampler raised or gave bad draws, `worker_died` if a chain's workers
+            kept dying, or `service_refused` if the service would take no more draws.
+        detail: What happened, in words.
+        result: What the call would have returned, with the draws so far.
     """
 
     def __init__(self, code: str, detail: str, result: Any) -> None:

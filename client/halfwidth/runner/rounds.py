@@ -1,4 +1,8 @@
-"""Paces the chains. All of them run to the same step, where the rule is next checked, and wait there."""
+"""Runs the chains in rounds.
+
+In a round, every chain runs to the step at which the rule is next checked, and waits there. So the stop
+depends on the seed alone, and not on which worker is fastest.
+"""
 
 import logging
 import os
@@ -10,23 +14,30 @@ from functools import partial
 import numpy as np
 
 from halfwidth.backends.base import Backend
+from halfwidth.runner.result import Result
 from halfwidth.runner.task import Job, Position, advance
-from halfwidth.runner.workers import is_lost
+from halfwidth.runner.workers import is_worker_lost
 from halfwidth.system.interrupts import uninterrupted
+from halfwidth_core.arrays import Array
 from halfwidth_core.errors import HalfwidthError, InputError
 from halfwidth_core.models.decision import Decision
-from halfwidth_core.models.push import Push
-from halfwidth_core.models.spec import Spec
+from halfwidth_core.models.push import Push, join_pushes
+from halfwidth_core.models.summary import Summary
+from halfwidth_core.rules.decision import is_final
+from halfwidth_core.rules.schedule import steps_until_check
 
 log = logging.getLogger("halfwidth")
 
 _SHOW_SECONDS = 0.25
+"""The longest that the progress bar, and a stop from the service, go unattended."""
 _MAX_DEATHS = 4
-_BAD_DRAWS = ("invalid_push", "mixed_weights", "non_finite", "wrong_width")
+"""A chain that loses this many workers in a row is taken to be what kills them."""
+
+_Task = Future[tuple[Push, Position]]
 
 
 class ChainFailed(HalfwidthError):
-    """The sampler's or the executor's error is its cause."""
+    """Chain number `chain` can't go on. The sampler's or the executor's error is this one's cause."""
 
     def __init__(self, code: str, detail: str, chain: int) -> None:
         super().__init__(code, detail)
@@ -34,88 +45,120 @@ class ChainFailed(HalfwidthError):
 
 
 class Rounds:
-    def __init__(self, job: Job, spec: Spec, tracker: Backend, seed: int, keep_draws: bool) -> None:
-        self._job, self._spec, self._tracker, self._keep = job, spec, tracker, keep_draws
-        streams = np.random.SeedSequence(seed).spawn(spec.chains)
-        self.positions = [Position(i, np.random.default_rng(stream)) for i, stream in enumerate(streams)]
-        self.kept: list[list[Push]] = [[] for _ in streams]
+    """Hands out the chains' tasks, pushes their draws to the backend, and keeps them for the result."""
+
+    def __init__(self, job: Job, backend: Backend, seed: int, keep_draws: bool) -> None:
+        self._job = job
+        self._backend = backend
+        self._seed = seed
+        self._keep_draws = keep_draws
         self._deaths: Counter[int] = Counter()
+        streams = np.random.SeedSequence(seed).spawn(job.spec.chains)
+        self._positions = [Position(i, np.random.default_rng(stream)) for i, stream in enumerate(streams)]
+        self._pushes: list[list[Push]] = [[] for _ in streams]
 
-    def run(self, executor: Executor, at_once: int, show: Callable[[Decision], None]) -> None:
-        decision = self._tracker.latest()
-        while not _stops(decision):
-            self._round(executor, at_once, self._goal(decision), show)
-            show(decision := self._tracker.settle())
+    def run(self, executor: Executor, max_tasks: int, show: Callable[[Decision], None]) -> None:
+        """Run rounds until the backend says to stop, with at most `max_tasks` tasks at a time."""
+        decision = self._backend.latest()
+        while not is_final(decision):
+            steps = max(position.steps for position in self._positions)
+            goal = steps + steps_until_check(self._job.spec, decision, steps)
+            self._run_round(executor, max_tasks, goal, show)
+            decision = self._backend.settle()
+            show(decision)
 
-    def _goal(self, decision: Decision) -> int:
-        spec, steps = self._spec, max(at.steps for at in self.positions)
-        more = (decision.next_check or 0) - decision.received
-        goal = steps + max(1, -(-more // (spec.chains * spec.ensemble)))
-        # The rule is also checked when the last chain leaves its burn-in, so a round ends there.
-        return min(goal, spec.fixed_burn_in + 1) if steps <= spec.fixed_burn_in else goal
+    def result(self, decision: Decision, summary: Summary, interrupted: bool = False) -> Result:
+        """Join each chain's pushes, cut off its burn-in, and return them with the run's outcome."""
+        spec = self._job.spec
+        burn_in_rows = {chain.name: chain.burn_in * spec.ensemble for chain in summary.chains}
+        no_draws = Push(np.empty((0, len(spec.parameters))))
+        chains = []
+        for i, pushes in enumerate(self._pushes):
+            joined = join_pushes(pushes or [no_draws])
+            pushes.clear()  # So that only one chain at a time is in memory twice.
+            chains.append(joined[burn_in_rows.get(str(i), 0) :].fields())
 
-    def _round(self, executor: Executor, at_once: int, goal: int, show: Callable[[Decision], None]) -> None:
-        waiting = deque(range(len(self.positions)))
-        running: dict[Future[tuple[Push, Position]], int] = {}
+        def for_each_chain(field: str, dtype: type) -> list[Array] | None:
+            if not any(field in chain for chain in chains):
+                return None
+            return [chain.get(field, np.empty(0, dtype)) for chain in chains]
+
+        return Result(
+            decision=decision,
+            summary=summary,
+            parameters=spec.parameters,
+            draws=for_each_chain("draws", float) if self._keep_draws else None,
+            regenerations=for_each_chain("regenerations", int),
+            log_weights=for_each_chain("log_weights", float),
+            divergences=for_each_chain("divergences", int),
+            states=[position.state for position in self._positions],
+            seed=self._seed,
+            run=self._backend.run,
+            interrupted=interrupted,
+        )
+
+    def _run_round(
+        self, executor: Executor, max_tasks: int, goal: int, show: Callable[[Decision], None]
+    ) -> None:
+        """Run every chain up to step `goal`, unless the run is stopped first."""
+        waiting = deque(range(len(self._positions)))
+        running: dict[_Task, int] = {}
         try:
             while waiting or running:
-                # After two deaths the chains go one at a time, so that one that kills its worker is the only
-                # one to be blamed.
-                while waiting and len(running) < (
-                    1 if max(self._deaths.values(), default=0) > 1 else at_once
-                ):
+                # After two deaths the chains go one at a time, so that only the one at fault is blamed.
+                task_limit = 1 if max(self._deaths.values(), default=0) > 1 else max_tasks
+                while waiting and len(running) < task_limit:
                     chain = waiting.popleft()
                     running[self._submit(executor, chain, goal)] = chain
                 wait(running, _SHOW_SECONDS, FIRST_COMPLETED)
-                # A future that was cancelled from outside may never be among those that `wait` returns.
-                for future in [future for future in running if future.done()]:
-                    self._take(chain := running.pop(future), future)
+                # A task that was cancelled from outside may never be among those that `wait` returns.
+                for task in [task for task in running if task.done()]:
+                    chain = running.pop(task)
+                    self._collect(chain, task)
                     if chain in self._deaths:
                         waiting.appendleft(chain)
-                    elif self.positions[chain].steps < goal:
+                    elif self._positions[chain].steps < goal:
                         waiting.append(chain)
-                show(decision := self._tracker.latest())
-                if _stops(decision):
+                decision = self._backend.latest()
+                show(decision)
+                if is_final(decision):
                     return
         finally:
-            for future in running:
-                future.cancel()
+            for task in running:
+                task.cancel()
 
-    def _submit(self, executor: Executor, chain: int, goal: int) -> Future[tuple[Push, Position]]:
-        # As one callable, since Dask looks into a task's arguments for other tasks.
+    def _submit(self, executor: Executor, chain: int, goal: int) -> _Task:
+        # It goes as one callable, because Dask searches a task's arguments for other tasks.
         try:
-            return executor.submit(partial(advance, self._job, self.positions[chain], goal, os.getpid()))
+            return executor.submit(partial(advance, self._job, self._positions[chain], goal, os.getpid()))
         except RuntimeError as error:
             raise ChainFailed("worker_died", "the executor takes no more tasks", chain) from error
 
-    def _take(self, chain: int, future: Future[tuple[Push, Position]]) -> None:
-        where = f"chain {chain} failed after {self.positions[chain].steps} iterations"
-        error = CancelledError() if future.cancelled() else future.exception()
+    def _collect(self, chain: int, task: _Task) -> None:
+        """Push a finished task's draws, or count a death if its worker was lost."""
+        failure = f"chain {chain} failed after {self._positions[chain].steps} iterations"
+        error = CancelledError() if task.cancelled() else task.exception()
         if isinstance(error, KeyboardInterrupt):
             raise error
-        if error and is_lost(error):
+        if error and is_worker_lost(error):
             self._deaths[chain] += 1
             if self._deaths[chain] >= _MAX_DEATHS:
-                raise ChainFailed(
-                    "worker_died", f"{where}, and lost {_MAX_DEATHS} workers in a row", chain
-                ) from error
+                detail = f"{failure}, and lost {_MAX_DEATHS} workers in a row"
+                raise ChainFailed("worker_died", detail, chain) from error
             log.warning("chain %d lost its worker, and goes on from its last state", chain)
             return
         if error:
-            raise ChainFailed("sampler_failed", where, chain) from error
-        push, position = future.result()
+            raise ChainFailed("sampler_failed", failure, chain) from error
+        push, position = task.result()
         del self._deaths[chain]
         with uninterrupted():
             try:
-                self._tracker.push(str(chain), **push.fields())
+                self._backend.push(str(chain), push)
             except InputError as refusal:
-                if refusal.code not in _BAD_DRAWS:
+                # The worker validated the push, but couldn't compare it with the run's other pushes.
+                if refusal.code != "mixed_weights":
                     raise
-                raise ChainFailed("sampler_failed", where, chain) from refusal
-            self.positions[chain] = position
-            if self._keep:
-                self.kept[chain].append(push)
-
-
-def _stops(decision: Decision) -> bool:
-    return decision.stop and decision.reason != "finished"
+                raise ChainFailed("sampler_failed", failure, chain) from refusal
+            self._positions[chain] = position
+            if self._keep_draws:
+                self._pushes[chain].append(push)

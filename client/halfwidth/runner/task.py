@@ -1,4 +1,4 @@
-"""The work that a worker does: advancing one chain for a moment."""
+"""One task for a worker: advance one chain for about half a second, and validate its draws."""
 
 import copy
 import math
@@ -20,20 +20,26 @@ from halfwidth_core.models.spec import Spec
 
 Functions = Mapping[str, Callable[[Array], ArrayLike]]
 
-_SECONDS = 0.5
+_TASK_SECONDS = 0.5
+"""Longer tasks spend less on pickling, but are slower to notice a stop or Ctrl-C."""
 _MAX_VALUES = 2**22
+"""Roughly the most numbers that a task returns (32 MB), which bounds its memory."""
 
 
 class Job(NamedTuple):
+    """What is the same for every task of a run."""
+
     sampler: Sampler
-    spec: Spec
-    """Of the sampler's own columns."""
     functions: Functions
+    spec: Spec
+    """The run's spec, whose columns are the sampler's and then one for each function."""
+    sampler_spec: Spec
+    """The spec that the sampler's own draws must fit. It is `spec` if there are no functions."""
 
 
 @dataclass(frozen=True)
 class Position:
-    """All that a chain needs to go on."""
+    """Everything that a chain needs in order to go on, in any process."""
 
     chain: int
     rng: np.random.Generator
@@ -41,19 +47,22 @@ class Position:
     state: Any = None
 
 
-def advance(job: Job, at: Position, until: int, caller: int) -> tuple[Push, Position]:
-    """`caller` is the id of the process that waits for the outcome."""
+def advance(job: Job, position: Position, goal: int, caller_pid: int) -> tuple[Push, Position]:
+    """Advance a chain towards step `goal`, and return its new draws and position.
+
+    An error that can't be sent back to the process `caller_pid` is replaced by one that has its traceback.
+    """
     try:
-        return _sample(job, at, until)
+        return _sample(job, position, goal)
     except Exception as error:
-        if os.getpid() == caller or _can_travel(error):
+        if os.getpid() == caller_pid or _survives_pickling(error):
             raise
-        text = "".join(traceback.format_exception(error))
-        raise RuntimeError(f"{type(error).__name__}: {error}\n\n{text}") from None
+        details = "".join(traceback.format_exception(error))
+        raise RuntimeError(f"{type(error).__name__}: {error}\n\n{details}") from None
 
 
-def _can_travel(error: Exception) -> bool:
-    """An error that can't be built again from its arguments would break the pool that unpickles it."""
+def _survives_pickling(error: Exception) -> bool:
+    """An error that can't be rebuilt from its arguments would break the pool that unpickles it."""
     try:
         copy.deepcopy(error)
     except Exception:
@@ -61,36 +70,47 @@ def _can_travel(error: Exception) -> bool:
     return True
 
 
-def _sample(job: Job, at: Position, until: int) -> tuple[Push, Position]:
-    """Sample towards step `until`, for about half a second.
+def _sample(job: Job, position: Position, goal: int) -> tuple[Push, Position]:
+    """Call the sampler until the chain reaches `goal`, or the task has used its time or memory.
 
-    The sizes of the calls to `sample` depend on the step alone, never on the clock. So a seed gives the same
-    draws on any machine and with any number of workers, even if the sampler's output depends on those sizes.
+    The size of each call depends on the step alone, never on the clock. So a seed gives the same draws on any
+    machine and with any number of workers, even if the sampler's output depends on those sizes.
     """
-    state, steps = at.state if at.steps else job.sampler.start(at.rng, at.chain), at.steps
-    most = max(1, _MAX_VALUES // (len(job.spec.parameters) * job.spec.ensemble))
-    deadline, parts = time.monotonic() + _SECONDS, []
+    steps = position.steps
+    state = position.state if steps else job.sampler.start(position.rng, position.chain)
+    max_steps = max(1, _MAX_VALUES // (len(job.sampler_spec.parameters) * job.spec.ensemble))
+    deadline = time.monotonic() + _TASK_SECONDS
+    pushes = []
     while True:
-        n = min(until - steps, math.isqrt(steps) + 1, most)
-        answer = job.sampler.sample(state, n, at.rng)
+        n = min(goal - steps, math.isqrt(steps) + 1, max_steps)
+        answer = job.sampler.sample(state, n, position.rng)
         if not isinstance(answer, tuple) or len(answer) != 2:
             raise InputError("invalid_sampler", "sample must return a pair: the draws, and the next state")
-        parts.append(_checked(job, answer[0], n))
-        state, steps = answer[1], steps + n
-        if steps >= until or steps - at.steps >= most or time.monotonic() > deadline:
-            return join_pushes(parts), replace(at, steps=steps, state=state)
+        draws, state = answer
+        push = _validate(job.sampler_spec, draws, n)
+        pushes.append(_add_function_columns(job, push) if job.functions else push)
+        steps += n
+        if steps >= goal or steps - position.steps >= max_steps or time.monotonic() > deadline:
+            break
+    joined = join_pushes(pushes)
+    if job.functions:
+        # The new columns haven't been validated yet.
+        joined = check_push(job.spec, **joined.fields())
+    return joined, replace(position, steps=steps, state=state)
 
 
-def _checked(job: Job, answer: ArrayLike | Draws, n: int) -> Push:
-    given = answer if isinstance(answer, Draws) else Draws(answer)
-    push = check_push(job.spec, given.draws, given.regenerations, None, given.log_weights, given.divergences)
-    if len(push) != n * job.spec.ensemble:
-        raise InputError(
-            "invalid_sampler", f"sample was asked for {n * job.spec.ensemble} rows, and returned {len(push)}"
-        )
-    if not job.functions:
-        return push
-    push.draws.flags.writeable = False
+def _validate(spec: Spec, draws: ArrayLike | Draws, steps: int) -> Push:
+    """Copy what the sampler returned for `steps` iterations into a push, or raise `InputError`."""
+    given = draws if isinstance(draws, Draws) else Draws(draws)
+    push = check_push(spec, given.draws, given.regenerations, None, given.log_weights, given.divergences)
+    rows = steps * spec.ensemble
+    if len(push) != rows:
+        raise InputError("invalid_sampler", f"sample was asked for {rows} rows, and returned {len(push)}")
+    return push
+
+
+def _add_function_columns(job: Job, push: Push) -> Push:
+    push.draws.flags.writeable = False  # A function must not change the draws.
     columns = [push.draws]
     for name, function in job.functions.items():
         column = np.asarray(function(push.draws), dtype=float)
@@ -100,5 +120,5 @@ def _checked(job: Job, answer: ArrayLike | Draws, n: int) -> Push:
                 f"function {name!r} must return one number for each row of its (draws, parameters) array: "
                 f"it got the shape {push.draws.shape}, and returned {column.shape}",
             )
-        columns.append(column[:, None])
-    return replace(push, draws=np.hstack(columns))
+        columns.append(column)
+    return replace(push, draws=np.column_stack(columns))

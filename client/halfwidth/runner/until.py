@@ -1,13 +1,9 @@
-"""`run_until`: chains in parallel, until the rule holds."""
+"""`run_until`: run a sampler's chains in parallel until the rule holds."""
 
 import logging
-import secrets
 from concurrent.futures import Executor
 from contextlib import closing
-from numbers import Integral
 from typing import Any
-
-import numpy as np
 
 from halfwidth.backends.base import open_backend, spec_from
 from halfwidth.display.progress import progress_bar
@@ -17,11 +13,9 @@ from halfwidth.runner.rounds import ChainFailed, Rounds
 from halfwidth.runner.task import Functions, Job
 from halfwidth.runner.workers import workers_for
 from halfwidth.system.failures import sampler_failure
+from halfwidth.validation import seed_from, whole_number
 from halfwidth_core.errors import HalfwidthError, InputError
-from halfwidth_core.models.decision import Decision
-from halfwidth_core.models.push import Push, join_pushes
 from halfwidth_core.models.spec import Spec
-from halfwidth_core.models.summary import Summary
 
 log = logging.getLogger("halfwidth")
 
@@ -41,58 +35,84 @@ def run_until(
     progress: bool | None = None,
     **fields: Any,
 ) -> Result:
-    """Run a sampler's chains until the rule holds or a budget is spent. `result.decision.reason` says which.
+    """Run a sampler's chains until the rule holds or a budget is spent.
 
-    Other keywords are fields of the rule or the spec, such as `relative=0.05` or `burn_in=1000`. With a
-    named `run`, `fingerprint="..."` stands for the model and its data, and keeps another model out.
+    Ctrl-C ends the run early, and returns the draws so far.
 
     Args:
-        seed: Each chain gets an independent stream from it. The draws don't depend on the workers.
+        sampler: An object with `parameters`, `start` and `sample`. See `Sampler`.
+        chains: How many chains to run.
+        seed: Each chain gets an independent random stream from it. The draws don't depend on the workers.
         functions: More columns, by name. Each maps a `(draws, parameters)` array to a number for each row.
-        workers: Processes, by default one for each core. With 1 the chains take turns in this process.
-        executor: Runs the chains in place of those processes: any executor, or a Dask client.
-        url: A service to push to, where others can watch, steer or stop the run. `run` names it there.
-        progress: Whether to show a bar. By default it shows in a terminal or a notebook.
-    """
-    _check(sampler, seed, workers, executor)
-    functions, seed = dict(functions or {}), secrets.randbits(53) if seed is None else int(seed)
-    own = {name: getattr(sampler, name) for name in ("controls", "ensemble") if hasattr(sampler, name)}
-    spec = spec_from([*sampler.parameters, *functions], {**own, **fields, "chains": chains})
-    plain = Spec(parameters=list(sampler.parameters), ensemble=spec.ensemble, non_finite=spec.non_finite)
-    names = [str(i) for i in range(spec.chains)]
+        keep_draws: With `False` only the summary is returned, and memory stays bounded.
+        workers: How many processes to use, by default one for each core. With 1 the chains take turns in
+            this process.
+        executor: Runs the chains in place of those processes. It is any executor, or a Dask client.
+        url: A service to push to, where others can watch, steer or stop the run.
+        run: The run's name on the service. By default a new name is made.
+        token: The service's token. The default is `HALFWIDTH_TOKEN`.
+        progress: Whether to show a progress bar. By default it shows in a terminal or a notebook.
+        **fields: Fields of the rule or the spec, such as `relative=0.05` or `burn_in=1000`. With a named
+            `run`, `fingerprint="..."` identifies the model and its data, so that another model can't join.
 
-    with closing(open_backend(spec, names, url, run, token, type(sampler).__name__.lower())) as tracker:
-        rounds = Rounds(Job(sampler, plain, functions), spec, tracker, seed, keep_draws)
-        interrupted = False
+    Returns:
+        The draws and their summary. `result.decision.reason` says why the run ended.
+
+    Raises:
+        InputError: An argument is invalid.
+        SamplerError: The sampler failed, its workers kept dying, or the service refused the draws. The
+            error's `result` has the draws so far.
+        ServiceError: The service couldn't be reached at the start. A later outage doesn't end the run.
+
+    Example:
+        >>> class Normal:
+        ...     parameters = ["x"]
+        ...
+        ...     def start(self, rng, chain):
+        ...         return None
+        ...
+        ...     def sample(self, state, n, rng):
+        ...         return rng.normal(3.0, 1.0, size=(n, 1)), state
+        >>> result = run_until(Normal(), relative=0.05, seed=1, workers=1, progress=False)
+        >>> result.decision.reason
+        'tolerance_met'
+        >>> round(result.summary.parameters[0].mean.estimate, 1)
+        3.0
+    """
+    _check_arguments(sampler, workers, executor)
+    seed = seed_from(seed)
+    job = _make_job(sampler, dict(functions or {}), {**fields, "chains": chains})
+    names = [str(i) for i in range(job.spec.chains)]
+    label = type(sampler).__name__.lower()
+
+    with closing(open_backend(job.spec, names, url, run, token, label, keeps_draws=keep_draws)) as backend:
+        rounds = Rounds(job, backend, seed, keep_draws)
         try:
-            with workers_for(spec.chains, workers, executor) as pool, progress_bar(progress) as show:
+            with workers_for(job.spec.chains, workers, executor) as pool, progress_bar(progress) as show:
                 rounds.run(*pool, show)
-            outcome = tracker.finish()
+            outcome = backend.finish()
         except KeyboardInterrupt:
-            interrupted = True
-            if tracker.stop().reason == "manual":
+            if backend.stop().reason == "manual":
                 log.warning("interrupted before the rule held: returning the draws so far")
-            outcome = tracker.finish()
+            return rounds.result(*backend.finish(), interrupted=True)
         except ChainFailed as error:
             cause = error.__cause__
             detail = f"{error}: {type(cause).__name__}: {cause}"
-            tracker.fail(str(error.chain), detail)
-            result = _result(spec, tracker.finish(), tracker.run, rounds, seed, keep_draws, interrupted)
-            raise SamplerError(error.code, detail, result) from cause
+            backend.fail(str(error.chain), detail)
+            raise SamplerError(error.code, detail, rounds.result(*backend.finish())) from cause
         except HalfwidthError as error:
-            result = _result(spec, tracker.finish(), tracker.run, rounds, seed, keep_draws, interrupted)
             detail = f"the service takes no more draws: {error}"
-            raise SamplerError("service_refused", detail, result) from error
+            raise SamplerError("service_refused", detail, rounds.result(*backend.finish())) from error
         except BaseException as error:
-            # A sampler in this process may end in `sys.exit`, or in a panic of Rust's.
+            # A sampler in this process may end in `sys.exit`, or in a Rust panic.
             if failure := sampler_failure(error):
                 for name in names:
-                    tracker.fail(name, failure)
+                    backend.fail(name, failure)
             raise
-        return _result(spec, outcome, tracker.run, rounds, seed, keep_draws, interrupted)
+        return rounds.result(*outcome)
 
 
-def _check(sampler: object, seed: object, workers: object, executor: object) -> None:
+def _check_arguments(sampler: object, workers: object, executor: object) -> None:
     if executor is not None and not hasattr(executor, "submit"):
         raise InputError(
             "invalid_argument", "executor must be a concurrent.futures.Executor or a Dask client"
@@ -105,44 +125,15 @@ def _check(sampler: object, seed: object, workers: object, executor: object) -> 
             f"the sampler has no {missing[0]!r}: "
             "it needs parameters, start(rng, chain) and sample(state, n, rng)",
         )
-    for name, value, least in (("seed", seed, 0), ("workers", workers, 1)):
-        if value is not None and not (isinstance(value, Integral) and int(value) >= least):
-            raise InputError(
-                "invalid_argument", f"{name} must be a whole number from {least} up, not {value!r}"
-            )
+    if workers is not None:
+        whole_number("workers", workers, 1)
 
 
-def _result(
-    spec: Spec,
-    outcome: tuple[Decision, Summary],
-    run: str | None,
-    rounds: Rounds,
-    seed: int,
-    keep_draws: bool,
-    interrupted: bool,
-) -> Result:
-    decision, summary = outcome
-    burn_in = {chain.name: chain.burn_in * spec.ensemble for chain in summary.chains}
-    kept = []
-    for i, parts in enumerate(rounds.kept):
-        whole = join_pushes(parts or [Push(np.empty((0, len(spec.parameters))))])
-        kept.append(whole[burn_in.get(str(i), 0) :])
-        parts.clear()
-    fields = [push.fields() for push in kept]
-
-    def each(name: str, kind: type) -> list[Any] | None:
-        return [f.get(name, np.empty(0, kind)) for f in fields] if any(name in f for f in fields) else None
-
-    return Result(
-        decision=decision,
-        summary=summary,
-        parameters=spec.parameters,
-        draws=[push.draws for push in kept] if keep_draws else None,
-        regenerations=each("regenerations", int),
-        log_weights=each("log_weights", float),
-        divergences=each("divergences", int),
-        states=[at.state for at in rounds.positions],
-        seed=seed,
-        run=run,
-        interrupted=interrupted,
+def _make_job(sampler: Sampler, functions: Functions, fields: dict[str, Any]) -> Job:
+    """Build the run's spec from the user's fields and the sampler's own."""
+    defaults = {name: getattr(sampler, name) for name in ("controls", "ensemble") if hasattr(sampler, name)}
+    spec = spec_from([*sampler.parameters, *functions], {**defaults, **fields})
+    sampler_spec = Spec(
+        parameters=list(sampler.parameters), ensemble=spec.ensemble, non_finite=spec.non_finite
     )
+    return Job(sampler, functions, spec, sampler_spec if functions else spec)

@@ -5,25 +5,24 @@ import signal
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Any
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+"""Set for each worker, so that its linear algebra uses only its share of the cores."""
 _IDLE_SECONDS = 300
-_LOST_ELSEWHERE = ("KilledWorker", "FutureCancelledError")
-"""Dask's errors for a task that it gave up, by name so that Dask needn't be imported."""
+"""An idle worker exits after this long. It is generous because a new one must import the model again."""
+_DASK_LOST_WORKER = ("KilledWorker", "FutureCancelledError")
+"""Dask's errors for a task that it gave up on. They go by name, so that Dask needn't be imported."""
 
 
-class Workers(NamedTuple):
-    executor: Executor
-    at_once: int
+def is_worker_lost(error: BaseException) -> bool:
+    """Whether a task failed because its worker did, so that it may succeed on another."""
+    return isinstance(error, BrokenExecutor | CancelledError) or type(error).__name__ in _DASK_LOST_WORKER
 
 
-def is_lost(error: BaseException) -> bool:
-    """Whether a task failed because its worker did, so that another may succeed."""
-    return isinstance(error, BrokenExecutor | CancelledError) or type(error).__name__ in _LOST_ELSEWHERE
+class _InlineExecutor(Executor):
+    """Runs each task at once, in this process."""
 
-
-class _InLine(Executor):
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         future: Future[Any] = Future()
         try:
@@ -37,19 +36,19 @@ def _leave_ctrl_c_to_the_parent() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
-class _Processes(Executor):
-    """One death breaks a whole pool, so a broken pool is replaced."""
+class _ProcessPool(Executor):
+    """A pool of processes that replaces itself when it breaks, as it does when any one worker dies."""
 
-    def __init__(self, most: int, workers: int | None) -> None:
+    def __init__(self, chains: int, workers: int | None) -> None:
         import loky
 
-        count = min(most, workers or loky.cpu_count())
-        share = str(max(1, loky.cpu_count() // count))
+        count = min(chains, workers or loky.cpu_count())
+        threads_each = str(max(1, loky.cpu_count() // count))
         self._new_pool: Callable[[], Any] = lambda: loky.ProcessPoolExecutor(
             count,
             timeout=_IDLE_SECONDS,
             initializer=_leave_ctrl_c_to_the_parent,
-            env={name: os.environ.get(name, share) for name in _THREAD_LIMITS},
+            env={name: os.environ.get(name, threads_each) for name in _THREAD_LIMITS},
         )
         self._pool = self._new_pool()
 
@@ -67,14 +66,17 @@ class _Processes(Executor):
 
 
 @contextmanager
-def workers_for(chains: int, workers: int | None, executor: Executor | None) -> Iterator[Workers]:
+def workers_for(
+    chains: int, workers: int | None, executor: Executor | None
+) -> Iterator[tuple[Executor, int]]:
+    """Yield the executor that `run_until`'s arguments ask for, and how many tasks to give it at a time."""
     if executor is not None:
         # A Dask client's own futures aren't the standard library's.
         if hasattr(executor, "get_executor"):
             executor = executor.get_executor(pure=False)
-        yield Workers(executor, workers or chains)
+        yield executor, workers or chains
     elif workers == 1 or (workers is None and chains == 1):
-        yield Workers(_InLine(), 1)
+        yield _InlineExecutor(), 1
     else:
-        with _Processes(chains, workers) as pool:
-            yield Workers(pool, chains)
+        with _ProcessPool(chains, workers) as pool:
+            yield pool, chains

@@ -13,28 +13,39 @@ import psutil
 from halfwidth_core.errors import InputError
 
 _POLL_SECONDS = 0.05
-_DYING_SECONDS = 5
+_KILL_SECONDS = 5
+"""How long to wait after SIGKILL. A process that is stuck in the kernel may never go."""
 _STDERR = 2
 
 
 class Command:
-    """It has a session of its own, so a signal reaches all of it and nothing else, and it outlives a crash.
+    """A running command.
 
-    `polite` is the first signal, and `grace` the seconds from that to SIGKILL. `aside` sends its standard
-    output to standard error.
+    It has a session of its own. So a signal reaches all of its processes and no others, and it keeps running
+    if `watch` crashes.
+
+    Args:
+        words: The program and its arguments.
+        end_signal: The signal that asks it to end.
+        grace: The seconds from that signal to SIGKILL.
+        to_stderr: Whether to send its standard output to standard error.
     """
 
-    def __init__(self, words: Sequence[str], polite: signal.Signals, grace: float, aside: bool) -> None:
-        self._polite = polite
+    def __init__(
+        self, words: Sequence[str], end_signal: signal.Signals, grace: float, to_stderr: bool
+    ) -> None:
+        self._end_signal = end_signal
         self._grace = grace
-        self._over = False
+        self._has_ended = False
         self._ended_by_us = False
         self.held_open: set[str] | None = None
         """The real paths of the files that it had open when it was asked to end, if it was asked."""
         self.killed = False
         """Whether it was still there after the grace."""
         try:
-            self._process = subprocess.Popen(words, stdout=_STDERR if aside else None, start_new_session=True)
+            self._process = subprocess.Popen(
+                words, stdout=_STDERR if to_stderr else None, start_new_session=True
+            )
         except OSError as error:
             raise InputError("invalid_command", f"can't run {words[0]!r}: {error.strerror}") from None
 
@@ -44,7 +55,7 @@ class Command:
 
     @property
     def status(self) -> int | None:
-        """Of the first process: its exit code, or minus the signal that ended it."""
+        """The first process's exit code, or minus the signal that ended it, or `None` while it runs."""
         return self._process.poll()
 
     @property
@@ -58,12 +69,12 @@ class Command:
         return f"signal {-status} ended the command"
 
     def running(self) -> bool:
-        """A script may start its chains in the background and exit."""
-        self._over = self._over or (self.status is not None and not self._members())
-        return not self._over
+        """Whether any of its processes is alive. A script may start its chains in the background and exit."""
+        self._has_ended = self._has_ended or (self.status is not None and not self._live_pids())
+        return not self._has_ended
 
     def wait(self, seconds: float = float("inf")) -> bool:
-        """Whether it ended in that time."""
+        """Wait up to `seconds` for it to end, and return whether it did."""
         deadline = time.monotonic() + seconds
         while self.running():
             if time.monotonic() >= deadline:
@@ -76,42 +87,43 @@ class Command:
         self._ended_by_us |= self.status is None
         with suppress(KeyboardInterrupt):
             self.held_open = self._open_files()
-            self._send(self._polite)
+            self._send(self._end_signal)
             if self.wait(self._grace):
                 return
         self.killed = True
         self._send(getattr(signal, "SIGKILL", signal.SIGTERM))
-        self.wait(_DYING_SECONDS)
+        self.wait(_KILL_SECONDS)
 
     def _open_files(self) -> set[str]:
         paths: set[str] = set()
-        for pid in self._members():
+        for pid in self._live_pids():
             with suppress(OSError, psutil.Error):
                 paths.update(os.path.realpath(file.path) for file in psutil.Process(pid).open_files())
         return paths
 
-    def _members(self) -> list[int]:
-        """The session's live processes. `mpirun`, `timeout` and shells make groups of their own in it."""
+    def _live_pids(self) -> list[int]:
+        """Return the session's live processes. One process group isn't enough: `mpirun` makes its own."""
         if sys.platform == "win32":
             if self.status is not None:
                 return []
             return [self.pid, *(child.pid for child in psutil.Process(self.pid).children(recursive=True))]
-        found = []
+        pids = []
         for pid in psutil.pids():
             with suppress(OSError, psutil.Error):
                 if os.getsid(pid) == self.pid and psutil.Process(pid).status() != psutil.STATUS_ZOMBIE:
-                    found.append(pid)
-        return found
+                    pids.append(pid)
+        return pids
 
     def _send(self, number: int) -> None:
-        members = self._members() if self.running() else []
+        """Send a signal to every process group in the session."""
+        pids = self._live_pids() if self.running() else []
         if sys.platform == "win32":
-            for pid in members:
+            for pid in pids:
                 with suppress(OSError):
                     os.kill(pid, signal.SIGTERM)
             return
         groups = set()
-        for pid in members:
+        for pid in pids:
             with suppress(OSError):
                 groups.add(os.getpgid(pid))
         for group in groups:

@@ -1,4 +1,4 @@
-"""When to end the sampler. A fault in the watching never ends it."""
+"""The main loop of `watch`, which reads the files until the run stops or the sampler ends."""
 
 import time
 from collections.abc import Callable
@@ -8,17 +8,13 @@ from halfwidth.watch.feed import Feed
 from halfwidth_core.models.decision import Decision
 
 _POLL_SECONDS = 0.1
-
-
-def _stops(decision: Decision | None) -> bool:
-    """A run that an earlier watcher left `finished` goes on."""
-    return decision is not None and decision.stop and decision.reason != "finished"
+"""The pause when no file has grown. A shorter one would notice a stop sooner, and use more CPU."""
 
 
 def follow(feed: Feed, command: Command | None, show: Callable[[Decision | None], None]) -> bool:
-    """Until the run stops, which gives true, or the sampler ends by itself, which gives false.
+    """Push the files' draws as they come. Return true at a stop, or false if the sampler ends by itself.
 
-    The rule may first hold on the early part of a backlog. That counts only if it holds for all of it.
+    A stop counts only if the rule holds for all that the files contain, and not just for their first part.
     """
     if command is None:
         feed.catch_up()
@@ -26,14 +22,14 @@ def follow(feed: Feed, command: Command | None, show: Callable[[Decision | None]
             feed.replay.verify()
         feed.check_now()
     while command.running() if command else not all(file.contents.ended for file in feed.files):
-        moved = feed.turn()
-        if _stops(feed.latest()):
+        has_read = feed.read_some()
+        if feed.is_stopped():
             feed.catch_up()
             feed.check_now()
-            if _stops(feed.latest()):
+            if feed.is_stopped():
                 return True
         show(feed.latest())
-        if not moved:
+        if not has_read:
             time.sleep(_POLL_SECONDS)
     feed.drain()
     feed.check_now()

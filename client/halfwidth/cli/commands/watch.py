@@ -59,6 +59,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(arguments: Namespace) -> int:
-    from halfwidth.watch.terminal import watch
+    from halfwidth.cli.watching import watch
 
     return watch(arguments)

@@ -1,4 +1,4 @@
-"""What CmdStan leaves unwritten when it is ended, and CmdStanPy needs in order to load a fit."""
+"""Completes the files of a CmdStan run that was ended early, so that CmdStanPy can load them as a fit."""
 
 import json
 import re
@@ -6,8 +6,11 @@ from contextlib import suppress
 from pathlib import Path
 
 
-def complete(path: Path, rows: int, iterations: int, warm_up: float, sampling: float) -> None:
-    """Make a chain's files those of a run of `iterations` that wrote `rows` rows and took these seconds."""
+def complete_files(path: Path, rows: int, iterations: int, warm_up: float, sampling: float) -> None:
+    """Rewrite a chain's files as if it had been asked for `iterations` and had written `rows` rows.
+
+    `warm_up` and `sampling` are the seconds to report for those phases.
+    """
     footer = (
         f"# \n#  Elapsed Time: {warm_up:.3f} seconds (Warm-up)\n"
         f"#                {sampling:.3f} seconds (Sampling)\n"
@@ -23,17 +26,19 @@ def complete(path: Path, rows: int, iterations: int, warm_up: float, sampling: f
 
 
 def _cut_csv(path: Path, rows: int, iterations: int, footer: str) -> list[str]:
-    """Returns the comments."""
-    shorter, left, comments = path.with_suffix(".part"), rows + 1, []
+    """Keep the first `rows` rows, correct `num_samples` and add the footer. Return the file's comments."""
+    shorter = path.with_suffix(".part")
+    lines_left = rows + 1  # The header is a line too.
+    comments = []
     with path.open("rb") as old, shorter.open("wb") as new:
         for line in old:
             if line.startswith(b"#"):
                 line = re.sub(rb"^(#\s+num_samples = )[^\r\n]*", rb"\g<1>%d" % iterations, line)
                 comments.append(line[1:].decode(errors="replace").strip())
             else:
-                left -= 1
+                lines_left -= 1
             new.write(line)
-            if not left:
+            if not lines_left:
                 break
         new.write(footer.encode())
     shorter.replace(path)
@@ -41,18 +46,18 @@ def _cut_csv(path: Path, rows: int, iterations: int, footer: str) -> list[str]:
 
 
 def _restore_metric(path: Path, comments: list[str]) -> None:
-    """CmdStan flushes this file only as it exits. The CSV's comments have its figures, to six digits."""
+    """Rebuild an unfinished metric file from the CSV's comments, which have its figures to six digits."""
     with suppress(ValueError):
         json.loads(path.read_bytes())
         return
-    at = next((i for i, text in enumerate(comments) if text.startswith("Step size = ")), None)
-    if at is None:
+    start = next((i for i, text in enumerate(comments) if text.startswith("Step size = ")), None)
+    if start is None:
         path.unlink()
         return
-    step, about, *lines = comments[at:]
+    step_size, heading, *lines = comments[start:]
     rows = [[float(cell) for cell in line.split(",")] for line in lines if line]
-    kind = "diag_e" if about.startswith("Diagonal") else "dense_e" if rows else "unit_e"
+    kind = "diag_e" if heading.startswith("Diagonal") else "dense_e" if rows else "unit_e"
     metric = rows[0] if kind == "diag_e" and rows else rows
     path.write_text(
-        json.dumps({"stepsize": float(step.split()[-1]), "metric_type": kind, "inv_metric": metric})
+        json.dumps({"stepsize": float(step_size.split()[-1]), "metric_type": kind, "inv_metric": metric})
     )

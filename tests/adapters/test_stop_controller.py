@@ -21,17 +21,17 @@ DRAWS = np.random.default_rng(1).normal(size=(2, 20_000, 1))
 
 
 def drive(draws=DRAWS, size=100, meanwhile=lambda at: None, url=None, run=None, diverging=None, **fields):
-    with StopController("test", fields, (url, run, None), False, chains=len(draws)) as referee:
-        referee.begin(["x"])
+    with StopController("test", fields, (url, run, None), False, chains=len(draws)) as controller:
+        controller.begin(["x"])
         at = 0
-        with referee.sampling():
-            while not referee.stopped and at < draws.shape[1]:
+        with controller.sampling():
+            while not controller.stopped and at < draws.shape[1]:
                 meanwhile(at)
                 at += size
                 part = slice(at - size, at)
-                referee.offer(draws[:, part], None if diverging is None else diverging[:, part])
-        chains, length = referee.keep(list(draws[:, :at]), diverging)
-        return referee.result(draws[chains, :length], None)
+                controller.offer(draws[:, part], None if diverging is None else diverging[:, part])
+        chains, length = controller.keep(list(draws[:, :at]), diverging)
+        return controller.result(draws[chains, :length], None)
 
 
 def check(result):
@@ -54,24 +54,24 @@ def test_draws_that_run_out_are_no_stop(caplog):
 
 
 def test_a_stop_partway_through_a_block_is_judged_again():
-    with StopController("test", {"relative": 0.2}, (None, None, None), False, chains=2) as referee:
-        referee.begin(["x"])
-        referee.take({0: DRAWS[0, :2000], 1: DRAWS[1, :1000]})
-        assert referee.decision.reason == "tolerance_met"
-        assert not referee.stopped
-        referee.take({1: DRAWS[1, 1000:2000] + 5})
-        assert not referee.stopped
-        assert not referee.decision.stop
+    with StopController("test", {"relative": 0.2}, (None, None, None), False, chains=2) as controller:
+        controller.begin(["x"])
+        controller.take({0: DRAWS[0, :2000], 1: DRAWS[1, :1000]})
+        assert controller.decision.reason == "tolerance_met"
+        assert not controller.stopped
+        controller.take({1: DRAWS[1, 1000:2000] + 5})
+        assert not controller.stopped
+        assert not controller.decision.stop
 
 
 def test_the_rule_does_not_hold_when_a_chain_is_dropped():
-    with StopController("test", {"relative": 0.2}, (None, None, None), False, chains=2) as referee:
-        referee.begin(["x"])
-        with referee.sampling():
-            referee.offer(DRAWS[:, :10])
+    with StopController("test", {"relative": 0.2}, (None, None, None), False, chains=2) as controller:
+        controller.begin(["x"])
+        with controller.sampling():
+            controller.offer(DRAWS[:, :10])
             raise KeyboardInterrupt
-        assert referee.keep([DRAWS[0, :10], DRAWS[1]]) == ([1], 20_000)
-        result = referee.result(DRAWS[1:], None)
+        assert controller.keep([DRAWS[0, :10], DRAWS[1]]) == ([1], 20_000)
+        result = controller.result(DRAWS[1:], None)
     assert check(result)[0] == "manual"
     assert [note.code for note in result.decision.blockers] == ["min_chains"]
 
@@ -169,11 +169,11 @@ def test_a_nan_marks_its_own_chain_and_the_advice_works(url, client):
     draws[1, 250, 1] = np.nan
 
     def sample(**fields):
-        with StopController("test", fields, (url, None, None), False, chains=2) as referee:
-            referee.begin(["x", "y"])
-            with referee.sampling():
-                referee.offer(draws)
-            return referee.result(referee.keep(list(draws[:, :300])), None)
+        with StopController("test", fields, (url, None, None), False, chains=2) as controller:
+            controller.begin(["x", "y"])
+            with controller.sampling():
+                controller.offer(draws)
+            return controller.result(controller.keep(list(draws[:, :300])), None)
 
     with pytest.raises(hw.SamplerError, match='pass non_finite="flag" and leave it out') as caught:
         sample()

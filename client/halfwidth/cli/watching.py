@@ -1,4 +1,4 @@
-"""`halfwidth watch` from start to end: what it says, and how it exits."""
+"""What `halfwidth watch` prints, and its exit code. The watching itself is in `halfwidth.watch`."""
 
 import os
 import re
@@ -41,17 +41,18 @@ def _say(text: str) -> None:
 
 
 def watch(arguments: Namespace) -> int:
-    """Whatever can be checked is checked before the command starts."""
-    files, fields = files_from(arguments), rule_fields(arguments)
+    """Run `halfwidth watch`, and return its exit code. The arguments are checked before COMMAND starts."""
+    files = files_from(arguments)
+    fields = rule_fields(arguments)
     Rule.parse({name: value for name, value in fields.items() if name in Rule.model_fields})
-    of_the_spec = {name: value for name, value in fields.items() if name in Spec.model_fields}
-    Spec.parse({"parameters": ["x"], **of_the_spec})
+    spec_fields = {name: value for name, value in fields.items() if name in Spec.model_fields}
+    Spec.parse({"parameters": ["x"], **spec_fields})
     for file in files:
         if "*" in str(file.path) and not file.path.exists():
             raise bad_file(f"no file matches {file.path}: name each file that is yet to be written")
     run = arguments.run or (fresh_name(re.sub(r"\W+", "-", files[0].path.stem)) if arguments.url else None)
     with (
-        _ended_as_by_ctrl_c(),
+        _signals_as_ctrl_c(),
         closing(Feed(files, fields, arguments.url, run, bool(arguments.command))) as feed,
     ):
         if run:
@@ -59,42 +60,46 @@ def watch(arguments: Namespace) -> int:
         if feed.replay:
             rows = sum(feed.replay.stored.values())
             _say(f"the service has {rows:,} rows already, and the files must begin with them")
-        for file in feed.stale():
+        for file in feed.stale_files():
             _say(f"{file.path} is from before the command, and won't be read until it changes")
         command = None
         if arguments.command:
-            command = Command(arguments.command, arguments.signal, arguments.grace, aside=arguments.json)
+            command = Command(arguments.command, arguments.signal, arguments.grace, to_stderr=arguments.json)
         try:
-            return _oversee(feed, command, arguments)
+            return _watch_to_the_end(feed, command, arguments)
         except KeyboardInterrupt:
-            _end(command, "interrupted")
+            _end_command(command, "interrupted")
             if decision := feed.latest():
-                _report(feed, _annotated(feed, command, decision), arguments.json)
+                _report(feed, _with_own_warnings(feed, command, decision), arguments.json)
             return ENDED_EARLY
 
 
-def _oversee(feed: Feed, command: Command | None, arguments: Namespace) -> int:
+def _watch_to_the_end(feed: Feed, command: Command | None, arguments: Namespace) -> int:
+    """Follow the files, end the command at a stop, print the outcome, and return the exit code."""
     try:
         with _display(feed, bar=command is None and sys.stderr.isatty()) as show:
             stopped = follow(feed, command, show)
     except Exception as error:
         if command is None:
             raise
-        return _outlast(feed, command, error)
+        return _wait_after_error(feed, command, error)
     if stopped and command and (decision := feed.latest()) and decision.reason:
-        _end(command, REASONS[decision.reason])
+        _end_command(command, REASONS[decision.reason])
         try:
             feed.drain()
         except InputError as error:
             _say(f"after the stop, {error}")
     failed = command is not None and _mark_failures(feed, command)
-    decision = _annotated(feed, command, feed.finish())
+    decision = _with_own_warnings(feed, command, feed.finish())
     _report(feed, decision, arguments.json)
     return FAILED if failed else output.exit_code(decision, arguments.strict)
 
 
-def _outlast(feed: Feed, command: Command, error: Exception) -> int:
-    """The sampling is worth more than the watching, and to exit would end a batch job with its sampler."""
+def _wait_after_error(feed: Feed, command: Command, error: Exception) -> int:
+    """Report an error in the watching, let the command run to its end, and return the exit code.
+
+    Exiting at once would end a batch job, and its sampler with it.
+    """
     if isinstance(error, HalfwidthError):
         _say(str(error))
     else:
@@ -104,7 +109,7 @@ def _outlast(feed: Feed, command: Command, error: Exception) -> int:
         try:
             command.wait()
         except KeyboardInterrupt:
-            _end(command, "interrupted")
+            _end_command(command, "interrupted")
             return BAD_INPUT if isinstance(error, InputError) else FAILED
     failed = _mark_failures(feed, command)
     return BAD_INPUT if isinstance(error, InputError) and not failed else FAILED
@@ -113,7 +118,7 @@ def _outlast(feed: Feed, command: Command, error: Exception) -> int:
 def _mark_failures(feed: Feed, command: Command) -> bool:
     """If the command failed, say how, mark its chains, and return true.
 
-    A script that waits for its chains exits with 0 whatever became of them, so the files have a say too.
+    A script that waits for its chains exits with 0 whatever became of them, so the files are looked at too.
     """
     errors: dict[ChainFile, str] = {}
     if failure := command.failure:
@@ -123,7 +128,7 @@ def _mark_failures(feed: Feed, command: Command) -> bool:
         short = [file for file in feed.files if file.contents.cut_short]
         errors = {
             file: f"the sampler ended before {file.path} had all the draws that its settings ask for"
-            for file in _abandoned(short, command)
+            for file in _files_of_dead_samplers(short, command)
         }
     for file, error in errors.items():
         feed.fail(file, error)
@@ -132,8 +137,8 @@ def _mark_failures(feed: Feed, command: Command) -> bool:
     return bool(errors)
 
 
-def _abandoned(unfinished: list[ChainFile], command: Command) -> list[ChainFile]:
-    """The files whose samplers ended by themselves. Stan keeps its file open for as long as it samples.
+def _files_of_dead_samplers(unfinished: list[ChainFile], command: Command) -> list[ChainFile]:
+    """Return the files whose samplers ended by themselves. Stan keeps its file open while it samples.
 
     If none was open at the stop, the samplers are out of sight, as in a container, and nothing can be told.
     """
@@ -143,7 +148,7 @@ def _abandoned(unfinished: list[ChainFile], command: Command) -> list[ChainFile]
     return closed if len(closed) < len(unfinished) else []
 
 
-def _end(command: Command | None, why: str) -> None:
+def _end_command(command: Command | None, why: str) -> None:
     if command and command.running():
         _say(f"{why}: asking the command to end")
         command.end()
@@ -151,10 +156,10 @@ def _end(command: Command | None, why: str) -> None:
             _say(_KILLED)
 
 
-def _annotated(feed: Feed, command: Command | None, decision: Decision) -> Decision:
-    """With the warnings that only this process knows of."""
+def _with_own_warnings(feed: Feed, command: Command | None, decision: Decision) -> Decision:
+    """Return the decision with the warnings that only this process knows of."""
     killed = [Note(code="command_killed", message=_KILLED)] if command and command.killed else []
-    return with_warnings(feed.annotated(decision), killed)
+    return with_warnings(feed.with_file_warnings(decision), killed)
 
 
 def _report(feed: Feed, decision: Decision, as_json: bool) -> None:
@@ -162,7 +167,7 @@ def _report(feed: Feed, decision: Decision, as_json: bool) -> None:
         print(decision.model_dump_json())
     elif summary := decision.summary:
         print(output.outcome(decision, summary), *how_read(feed.files, summary), sep="\n")
-        if later := feed.unjudged(decision):
+        if later := feed.unchecked_draws(decision):
             print(f"The files gained {later:,} draws after that: `halfwidth summarize` covers them all.")
     else:
         statement = f"Interrupted at {decision.draws:,} draws, before the tolerance was met."
@@ -172,30 +177,35 @@ def _report(feed: Feed, decision: Decision, as_json: bool) -> None:
 
 @contextmanager
 def _display(feed: Feed, bar: bool) -> Iterator[Callable[[Decision | None], None]]:
-    """A bar would fight with the command's output and spoil a log, so those get a line now and then."""
-    due, said = time.monotonic() + 1, ""
+    """Yield a function that shows progress, as a bar or as an occasional line.
+
+    Lines are for when a bar would be mixed up with the command's output, or would spoil a log.
+    """
+    next_line_at = time.monotonic() + 1
+    last_line = ""
 
     def show(decision: Decision | None) -> None:
-        nonlocal due, said
+        nonlocal next_line_at, last_line
         if decision:
             update(decision)
-        if time.monotonic() < due:
+        if time.monotonic() < next_line_at:
             return
         empty = [str(file.path) for file in feed.files if not file.rows]
         line = f"waiting for draws in {', '.join(empty)}" if empty else ""
         if not line and decision and not bar:
             line = status_line(decision.model_copy(update={"stop": False}))
-        if line and line != said:
+        if line and line != last_line:
             _say(line)
-        due, said = time.monotonic() + _SECONDS_BETWEEN_LINES, line
+        next_line_at = time.monotonic() + _SECONDS_BETWEEN_LINES
+        last_line = line
 
     with progress_bar(bar) as update:
         yield show
 
 
 @contextmanager
-def _ended_as_by_ctrl_c() -> Iterator[None]:
-    """The command is in a session of its own, so a signal that is meant for the whole job is passed on."""
+def _signals_as_ctrl_c() -> Iterator[None]:
+    """Treat SIGTERM and SIGHUP as Ctrl-C, so that they also end the command, which has its own session."""
     with ExitStack() as stack:
         for name in ("SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ():
             if (number := getattr(signal, name, None)) and signal.getsignal(number) == signal.SIG_DFL:
