@@ -73,3 +73,8 @@ def test_mistakes_are_named():
         hw.run_until(lambda: 0)
     with pytest.raises(hw.SamplerError, match="one number for each row"):
         run(functions={"f": np.mean})
+
+
+def test_a_function_that_gives_nan_fails_its_chain():
+    with pytest.raises(hw.SamplerError, match=r"chain 0 failed .* NaN in parameter 'f'"):
+        run(functions={"f": lambda draws: np.full(len(draws), np.nan)})
