@@ -16,9 +16,11 @@ from halfwidth_core.models.rule import Rule
 from halfwidth_core.models.spec import Spec
 from halfwidth_core.models.summary import Summary
 from halfwidth_core.names import chain_name
-from halfwidth_core.rules.check import CheckResult, check_rule, is_due
+from halfwidth_core.rules.check import check_rule
 from halfwidth_core.rules.decision import decide
 from halfwidth_core.rules.health import error_text
+from halfwidth_core.rules.result import CheckResult
+from halfwidth_core.rules.schedule import is_due
 from halfwidth_core.state.accumulator import Accumulator
 
 

@@ -16,9 +16,9 @@ def compiles_by_chunk(monkeypatch):
         if event.endswith("backend_compile_duration"):
             compiled.append(event)
 
-    def counted(self, block):
+    def counted(self, *block):
         counts.append(len(compiled))
-        offer(self, block)
+        offer(self, *block)
 
     monkeypatch.setattr(StopController, "offer", counted)
     jax.monitoring.register_event_duration_secs_listener(listen)

@@ -171,8 +171,7 @@ def _report(feed: Feed, decision: Decision, as_json: bool) -> None:
             print(f"The files gained {later:,} draws after that: `halfwidth summarize` covers them all.")
     else:
         statement = f"Interrupted at {decision.draws:,} draws, before the tolerance was met."
-        lines = [*output.notes("Not met", decision.blockers), *output.notes("Warning", decision.warnings)]
-        print(output.headline(decision, statement), *lines, sep="\n")
+        print(output.headline(decision, statement), *output.note_lines(decision), sep="\n")
 
 
 @contextmanager
