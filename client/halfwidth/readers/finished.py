@@ -6,14 +6,12 @@ from contextlib import ExitStack, closing
 from typing import Any
 
 from halfwidth.backends.base import spec_from
-from halfwidth.monitor import Monitor
 from halfwidth.readers.chain_file import ChainFile, spec_fields, warnings_of, with_warnings
 from halfwidth.readers.source import Piece
 from halfwidth_core.analysis.snapshot import Snapshot
 from halfwidth_core.models.decision import Decision
 from halfwidth_core.models.push import check_push
 from halfwidth_core.models.query import Query
-from halfwidth_core.models.spec import Spec
 from halfwidth_core.models.summary import Summary
 from halfwidth_core.rules.decision import decide_once
 from halfwidth_core.state.accumulator import Accumulator
@@ -36,13 +34,6 @@ def pieces_of(file: ChainFile) -> Generator[Piece, None, None]:
         yield from file.end(whole=True)
     if not file.rows:
         raise file.no_draws()
-
-
-def unjudging(spec: Spec) -> Monitor:
-    """A monitor that gives the summaries of `spec`, but spends no time on checks and never stops."""
-    no_budgets = dict.fromkeys(("max_draws", "max_seconds", "max_divergences"))
-    rule = {**spec.rule.model_dump(), "min_draws": 10**15, **no_budgets}
-    return Monitor(**{**spec.model_dump(), "rule": rule})
 
 
 def summarize_files(files: Sequence[ChainFile], fields: Mapping[str, Any]) -> tuple[Summary, Decision]:
