@@ -18,7 +18,7 @@ def scan(
     window_hash = np.uint64(0)
     for i in range(max(0, moves - WINDOW), moves):
         window_hash = _roll(window_hash, last_moves[i % WINDOW])
-    limit = table[-1]["hash"] if size == len(table) else LARGEST_HASH
+    max_hash = table[-1]["hash"] if size == len(table) else LARGEST_HASH
     walker = 0
     for row in range(len(bits)):
         key = bits[row, 0]
@@ -32,14 +32,15 @@ def scan(
         last_moves[np.uint64(moves) % np.uint64(WINDOW)] = key
         moves += 1
         window_hash = _roll(window_hash, key)
-        if window_hash <= limit and moves >= WINDOW:
+        if window_hash <= max_hash and moves >= WINDOW:
             size = _record(table, size, window_hash, position + row, last_moves, moves)
-            limit = table[-1]["hash"] if size == len(table) else LARGEST_HASH
+            max_hash = table[-1]["hash"] if size == len(table) else LARGEST_HASH
     return size, moves
 
 
 @compiled()
 def _roll(window_hash: np.uint64, key: np.uint64) -> np.uint64:
+    """Return a window's hash after one more move."""
     mixed = (key ^ (key >> HALF)) * MIXER
     return window_hash + window_hash + (mixed ^ (mixed >> HALF))
 
@@ -66,6 +67,7 @@ def _record(table: Array, size: int, window_hash: np.uint64, draw: int, last_mov
 
 @compiled()
 def _is_varied(last_moves: Array, moves: int) -> bool:
+    """Return whether the latest window has `MIN_JUMPS` different jumps from one move to the next."""
     jumps = np.empty(MIN_JUMPS, np.uint64)
     different = 0
     for i in range(moves - WINDOW + 1, moves):

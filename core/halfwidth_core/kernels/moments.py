@@ -1,4 +1,4 @@
-"""All that a fold does with raw draws, one segment at a time, in scratch memory that stays in cache."""
+"""The moments and the sketch of raw draws, one segment at a time, in scratch memory that stays in cache."""
 
 import math
 
@@ -9,6 +9,8 @@ from halfwidth_core.kernels import compiled
 from halfwidth_core.kernels.order import extent, select
 
 _SMALLEST = float(np.finfo(np.float64).smallest_normal)
+_ROW_PADDING = 24
+"""Scratch rows that lay a power of two apart would compete for the same places in the cache."""
 
 # Once glibc has freed a block this large, it reuses smaller ones, and stops faulting them in at every fold.
 np.empty(2**21)
@@ -17,24 +19,39 @@ np.empty(2**21)
 def summarise_segments(
     rows: Array, weights: Array, batches: int, joint: bool, starts: Array, spans: Array, offset: Array
 ) -> tuple[Array, Array, Array, Array]:
-    """From `(segments, draws, parameters)` rows, in which what isn't finite counts as 0.
+    """Compute the moments and the sketch of each segment. A value that isn't finite counts as 0.
 
-    It gives `Moments`' low, high, broken and squares as one array, its sums and its cross, and a sketch
-    that ignores the weights, at each segment's `offset` into the strata.
+    Args:
+        rows: The draws, `(segments, draws, parameters)`.
+        weights: Their weights, `(segments, draws)`.
+        batches: How many batch sums each segment gets.
+        joint: Whether to compute cross-moments.
+        starts: Where each stratum of the sketch begins, `(parameters, k)`.
+        spans: The width of each stratum.
+        offset: Each segment's offset into the strata.
+
+    Returns:
+        Four arrays: the `low`, `high`, `broken` and `squares` of `Moments`, stacked; its `sums`; its `cross`;
+        and sketches that ignore the weights.
     """
     segments, draws, width = rows.shape
-    found = (
-        np.empty((4, segments, width)),
-        np.empty((segments, width, batches)),
-        np.empty((segments, width * (width - 1) // 2 if joint else 0)),
-        np.empty((segments, *spans.shape)),
-    )
-    # Rows a power of two apart would compete for the same places in the cache.
-    floats, keys = np.empty((width + 3, draws + 24)), np.empty((2, draws), np.uint32)
-    ranks, stack = np.empty(spans.shape[1], np.int64), np.empty((draws, 4), np.int64)
-    rows = np.require(rows, None, ["C", "W", "A"])
-    _summarise(rows, weights, starts, spans, offset, found, (floats, keys, ranks, stack))
-    return found
+    pairs = width * (width - 1) // 2 if joint else 0
+    figures = np.empty((4, segments, width))
+    sums = np.empty((segments, width, batches))
+    cross = np.empty((segments, pairs))
+    sketches = np.empty((segments, *spans.shape))
+    results = (figures, sums, cross, sketches)
+
+    floats = np.empty((width + 3, draws + _ROW_PADDING))
+    integers = np.empty((2, draws), np.uint32)
+    ranks = np.empty(spans.shape[1], np.int64)
+    stack = np.empty((draws, 4), np.int64)
+    scratch = (floats, integers, ranks, stack)
+
+    # Numba would compile the function again for each other kind of array.
+    plain_rows = np.require(rows, None, ["C", "W", "A"])
+    _summarise(plain_rows, weights, starts, spans, offset, results, scratch)
+    return results
 
 
 @compiled()
@@ -44,57 +61,76 @@ def _summarise(
     starts: Array,
     spans: Array,
     offset: Array,
-    found: tuple[Array, Array, Array, Array],
+    results: tuple[Array, Array, Array, Array],
     scratch: tuple[Array, Array, Array, Array],
 ) -> None:
-    (figures, sums, cross, sketches), (floats, keys, ranks, stack) = found, scratch
+    """Fill in the `results` that `summarise_segments` describes."""
+    figures, sums, cross, sketches = results
+    floats, integers, ranks, stack = scratch
     segments, draws, width = rows.shape
-    column, spare, roots = floats[width, :draws], floats[width + 1, :draws], floats[width + 2, :draws]
-    each = draws // sums.shape[2]
+    # `floats` has a row for each parameter, and then these three.
+    column = floats[width, :draws]
+    spare = floats[width + 1, :draws]
+    root_w = floats[width + 2, :draws]
+    batch_draws = draws // sums.shape[2]
     for s in range(segments):
-        mass, pair = weights[s], 0
+        w = weights[s]
+        pair = 0
         for t in range(draws):
-            roots[t] = np.sqrt(mass[t])
-        weight = _dot(roots, roots)
+            root_w[t] = np.sqrt(w[t])
+        total_weight = _dot(root_w, root_w)
         _transpose(rows[s], floats)
         for p in range(width):
-            z, broken, total = floats[p, :draws], 0, 0.0
+            z = floats[p, :draws]
+            broken = 0
             for t in range(draws):
                 finite = abs(z[t]) < np.inf
                 column[t] = z[t] if finite else 0.0
                 broken += not finite
             low, high = extent(column)
+
             # This must stay the frame that `Frame.spanning` gives.
             centre = low / 2 + high / 2
-            scale = math.ldexp(2.0, -math.frexp(max(high / 2 - low / 2, _SMALLEST))[1])
+            exponent = math.frexp(max(high / 2 - low / 2, _SMALLEST))[1]
+            scale = math.ldexp(2.0, -exponent)
             for t in range(draws):
                 z[t] = (column[t] - centre) * scale
+
+            total = 0.0
             for b in range(sums.shape[2]):
-                sums[s, p, b] = _dot(z[b * each : (b + 1) * each], mass[b * each : (b + 1) * each])
+                first = b * batch_draws
+                last = first + batch_draws
+                sums[s, p, b] = _dot(z[first:last], w[first:last])
                 total += sums[s, p, b]
-            mean = total / weight if weight > 0 else 0.0
+            mean = total / total_weight if total_weight > 0 else 0.0
+
+            # With √w·(z - mean) in each row, squares and cross-moments are dot products.
             for t in range(draws):
-                z[t] = (z[t] - mean) * roots[t]
-            figures[0, s, p], figures[1, s, p], figures[2, s, p] = low, high, broken
+                z[t] = (z[t] - mean) * root_w[t]
+            figures[0, s, p] = low
+            figures[1, s, p] = high
+            figures[2, s, p] = broken
             figures[3, s, p] = _dot(z, z)
             for other in range(p if cross.shape[1] else 0):
-                cross[s, pair], pair = _dot(z, floats[other]), pair + 1
+                cross[s, pair] = _dot(z, floats[other])
+                pair += 1
 
             for j in range(len(ranks)):
-                ranks[j] = min(int((starts[p, j] + offset[s] * spans[p, j]) * draws), draws - 1)
-            select(column, ranks, spare, keys[0], keys[1], stack)
+                level = starts[p, j] + offset[s] * spans[p, j]
+                ranks[j] = min(int(level * draws), draws - 1)
+            select(column, ranks, spare, integers[0], integers[1], stack)
             for j in range(len(ranks)):
                 sketches[s, p, j] = column[ranks[j]]
 
 
 @compiled()
 def _transpose(rows: Array, columns: Array) -> None:
-    """Eight rows at a time, so that each write fills a line of the cache."""
+    """Copy `rows` into `columns`, eight rows at a time, so that each write fills a line of the cache."""
     draws, width = rows.shape
-    for eighth in range(draws // 8):
+    for group in range(draws // 8):
         for p in range(width):
             for t in range(8):
-                columns[p, np.uint64(8 * eighth + t)] = rows[np.uint64(8 * eighth + t), p]
+                columns[p, np.uint64(8 * group + t)] = rows[np.uint64(8 * group + t), p]
     for t in range(draws - draws % 8, draws):
         for p in range(width):
             columns[p, t] = rows[t, p]

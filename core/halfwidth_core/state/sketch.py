@@ -90,7 +90,7 @@ def sample(values: Array, weights: Array | None, sizes: Array, offset: Array) ->
 
 def merge(sketches: Array, weights: Array, sizes: Array, new_sizes: Array, offset: Array) -> Array:
     """Merge `(segments, parts, parameters, k)` sketches, whose `(segments, parts)` weights are given."""
-    from halfwidth_core.kernels.order import merge_sorted
+    from halfwidth_core.kernels.merge import merge_sorted
 
     starts, spans = strata(new_sizes)
     merged = np.empty((len(offset), *spans.shape))
