@@ -14,11 +14,12 @@ from halfwidth_core.models.notes import Note
 from halfwidth_core.models.push import check_push, join_pushes
 from halfwidth_core.models.query import Query
 from halfwidth_core.models.spec import Spec
-from halfwidth_core.rules.check import CheckResult, Counts
 from halfwidth_core.rules.decision import decide
 from halfwidth_core.rules.health import MAX_ERROR_LENGTH
+from halfwidth_core.rules.result import CheckResult
 from halfwidth_core.state import codec
 from halfwidth_core.state.chain import Chain, ChainState, fold
+from halfwidth_core.state.counts import Counts
 from halfwidth_core.state.layout import Layout
 from halfwidth_core.state.rows import Rows
 from tests.chains import ar1, codes, cuts
