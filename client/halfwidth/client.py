@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -135,19 +135,15 @@ class Client:
 
     def close(self) -> None:
         """Close the chains that are still open, and then the connections."""
-        try:
+        with closing(self._transport):
             close_all(self._transport)
-        finally:
-            self._transport.close()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, *_: object) -> None:
-        try:
+        with closing(self):
             close_all(self._transport, error)
-        finally:
-            self.close()
 
 
 class Run:

@@ -2,7 +2,6 @@
 
 import atexit
 import os
-import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from math import isfinite
@@ -185,7 +184,7 @@ class ChainWriter:
         """
         self._check_usable()
         self._queue_new_rows(Overlap.release)
-        return self._wait_until_sent(timeout)
+        return self._sender.wait(timeout, self._check_outage)
 
     def finish(
         self, error: str | BaseException | None = None, *, timeout: float | None = CLOSING_SECONDS
@@ -230,7 +229,7 @@ class ChainWriter:
             sender.finish()
             if timeout is not None:
                 timeout = max(timeout - sender.outage_seconds, min(timeout, _LAST_TRY_SECONDS))
-            self._wait_until_sent(timeout)
+            sender.wait(timeout, self._check_outage)
         finally:
             sender.end()
             # Rows that the service has refused aren't saved, since it would refuse them again.
@@ -298,22 +297,6 @@ class ChainWriter:
             self._rows -= overlap.dropped - dropped_before
         if overlap.is_over:
             self._overlap = None
-
-    def _wait_until_sent(self, timeout: float | None) -> bool:
-        """Return True when all is sent, or False once the service has taken nothing for `timeout` seconds."""
-        started_at = time.monotonic()
-        interval = timeout
-        if self._max_outage is not None and (timeout is None or timeout > 0.1):
-            # Wake often, to see whether the outage has lasted too long.
-            interval = 0.1
-        while not self._sender.wait(interval):
-            self._sender.raise_failure()
-            self._check_outage()
-            silent_seconds = time.monotonic() - max(started_at, self._sender.heard_at)
-            if timeout is not None and (interval == timeout or silent_seconds > timeout):
-                return False
-        self._sender.raise_failure()
-        return True
 
     def _check_open(self) -> None:
         if self._closed:

@@ -5,7 +5,7 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -85,18 +85,31 @@ class Sender:
         """Whether any rows are still to be sent."""
         return bool(self.send_log.pending or self.buffer)
 
-    def wait(self, timeout: float | None) -> bool:
+    def wait(self, timeout: float | None, check_outage: Callable[[], None] = lambda: None) -> bool:
         """Wait until the service has every row, and after `finish` the end of the chain too.
 
+        If the thread has failed, this raises its error.
+
+        Args:
+            timeout: Give up once the service has taken nothing for this many seconds.
+            check_outage: Called ten times a second while the service is silent. It may raise to end the wait.
+
         Returns:
-            False if the thread failed first, or the service took nothing for `timeout` seconds.
+            False if the time ran out first.
         """
+        limit = math.inf if timeout is None else timeout
+        answered_at = time.monotonic()
         self.wake.set()
         with self._progress:
-            while not self._is_done() and self.failure is None:
-                if not self._progress.wait(timeout):
-                    break
-            return self._is_done()
+            while self._is_working():
+                if self._progress.wait(min(0.1, limit)):
+                    answered_at = time.monotonic()
+                elif self._is_working():
+                    check_outage()
+                    if time.monotonic() - answered_at >= limit:
+                        return False
+        self.raise_failure()
+        return True
 
     def raise_failure(self) -> None:
         """Raise the error that ended the thread, if there is one."""
@@ -126,8 +139,9 @@ class Sender:
         while self.buffer:
             yield self.buffer.take()
 
-    def _is_done(self) -> bool:
-        return self.finished if self._finishing else not self.has_rows
+    def _is_working(self) -> bool:
+        """Return whether the thread has something left to send, and hasn't failed."""
+        return self.failure is None and (not self.finished if self._finishing else self.has_rows)
 
     def _run(self) -> None:
         """Send until ended, and back off during an outage. Any other error is kept for the sampler."""

@@ -94,22 +94,20 @@ def send_file(transport: Transport, path: Path) -> str:
             for push in _read_pushes(file, claim, path):
                 if rows_to_skip < len(push):
                     sender.buffer.put(push[rows_to_skip:])
-                    _wait_until_sent(sender)
+                    sender.wait(None, lambda: _check_outage(sender))
                 rows_to_skip = max(0, rows_to_skip - len(push))
             sender.finish()
-            _wait_until_sent(sender)
+            sender.wait(None, lambda: _check_outage(sender))
         finally:
             sender.end()
     path.unlink(missing_ok=True)
     return claim.run
 
 
-def _wait_until_sent(sender: Sender) -> None:
-    """Wait for the sender, and raise if it fails or an outage outlasts the client's `patience`."""
-    while not sender.wait(0.1):
-        sender.raise_failure()
-        if (error := sender.outage) and sender.outage_seconds > sender.transport.patience:
-            raise ServiceError(error.code, error.detail, error.status)
+def _check_outage(sender: Sender) -> None:
+    """Raise if an outage has outlasted the client's `patience`."""
+    if (error := sender.outage) and sender.outage_seconds > sender.transport.patience:
+        raise ServiceError(error.code, error.detail, error.status)
 
 
 def _move_claim_to_end(transport: Transport, claim: Claim, rows: int) -> int:

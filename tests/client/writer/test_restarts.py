@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.chains import ar1, cuts
-from tests.client.test_resume import assert_holds, run, sticky, write  # noqa: F401
+from tests.client.writer.test_resume import assert_holds, run, sticky, write  # noqa: F401
 
 # ruff: noqa: F811
 

@@ -13,12 +13,12 @@ from halfwidth.cli import main
 from halfwidth.convert.former_names import present_fields
 from tests.chains import ar1, codes
 from tests.client.test_interrupts import RULE, proxy  # noqa: F401
-from tests.client.test_resume import assert_holds, run, write  # noqa: F401
+from tests.client.writer.test_resume import assert_holds, run, write  # noqa: F401
 from tests.faults.troubled import Troubled
 
 # ruff: noqa: F811
 
-PAGE = Path(__file__).parents[2] / "docs" / "distributed.md"
+PAGE = Path(__file__).parents[3] / "docs" / "distributed.md"
 
 
 @pytest.mark.parametrize("spec", [{}, {"parameters": ["x"], "rule": {"relative": 1e-4}}])
