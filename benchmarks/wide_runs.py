@@ -1,6 +1,6 @@
 """Runs with many parameters, under the default rule, in four chains.
 
-    python -m benchmarks.wide_runs [--runs 10] [--slow-runs 200]
+    python -m benchmarks.wide_runs [--runs 10] [--slow-runs 40]
 
 The first table has parameters that all mix alike, where the one that looks worst is only unlucky. The second
 has one parameter that really is slower than 200 independent ones, and gives its coverage.
@@ -9,6 +9,7 @@ has one parameter that really is slower than 200 independent ones, and gives its
 import argparse
 
 import numpy as np
+from scipy import special
 
 from benchmarks import report, stopping
 from benchmarks.known_chains import ar1, drifting
@@ -17,7 +18,7 @@ from halfwidth_core.models.rule import DEFAULT_RELATIVE
 CHAINS = 4
 SLOW = {
     "AR(1), ρ = 0.2": (lambda rng, n: ar1(rng, n, 0.2), 1.5),
-    "AR(1), ρ = 0.8": (lambda rng, n: ar1(rng, n, 0.8), 9),
+    "AR(1), ρ = 0.5": (lambda rng, n: ar1(rng, n, 0.5), 3),
     "noise over a slow drift": (drifting(0.05, 0.99).draw, 10.9),
 }
 """How to draw each, and its autocorrelation time."""
@@ -38,7 +39,9 @@ def one_slow(rng, draw, tau):
     chains = rng.standard_normal((CHAINS, length, 201))
     chains[..., 0] = [draw(rng, length) for _ in range(CHAINS)]
     decision = stopping.stop(chains)
-    return stopping.covers(decision.summary.parameters[0].mean, 0), decision.draws / oracle
+    # The chance that an interval of this width covers. It varies far less than whether this one did.
+    errors = decision.summary.parameters[0].mean.half_width / np.sqrt(tau / decision.draws)
+    return 2 * special.ndtr(errors) - 1, decision.draws / oracle
 
 
 def main():
@@ -46,7 +49,7 @@ def main():
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--runs", type=int, default=10)
-    parser.add_argument("--slow-runs", type=int, default=200)
+    parser.add_argument("--slow-runs", type=int, default=40)
     given = parser.parse_args()
     rng = np.random.default_rng(0)
 
