@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from halfwidth_core import __version__ as __version__
+
 if TYPE_CHECKING:
     from halfwidth.client import Client, Run
     from halfwidth.monitor import Monitor
@@ -17,7 +19,6 @@ if TYPE_CHECKING:
     from halfwidth_core.models.rule import Rule
     from halfwidth_core.models.summary import Summary
 
-__version__ = "0.1.0"
 __all__ = [
     "ChainWriter",
     "Client",

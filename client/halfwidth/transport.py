@@ -13,7 +13,7 @@ from urllib.parse import quote, urlsplit
 import httpx2
 from pydantic import BaseModel, ValidationError
 
-from halfwidth import __version__
+from halfwidth_core import __version__
 from halfwidth_core.errors import HalfwidthError, InputError, OffsetError
 
 DEFAULT_URL = "http://127.0.0.1:8000"

@@ -30,7 +30,7 @@ def files_from(arguments: Namespace) -> list["ChainFile"]:
     return chain_files(arguments.files, Options(arguments.format, arguments.encoding, arguments.weights))
 
 
-def how_read(files: Sequence["ChainFile"], summary: "Summary") -> Iterator[str]:
+def reading_notes(files: Sequence["ChainFile"], summary: "Summary") -> Iterator[str]:
     """Lines that give the formats and what was left out, so that the user can spot a wrong guess."""
     from halfwidth.display.phrases import printable
 

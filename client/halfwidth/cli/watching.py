@@ -13,7 +13,7 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 
 from halfwidth.backends.base import fresh_name
 from halfwidth.cli import BAD_INPUT, ENDED_EARLY, FAILED, output
-from halfwidth.cli.file_flags import files_from, how_read
+from halfwidth.cli.file_flags import files_from, reading_notes
 from halfwidth.cli.flags import rule_fields
 from halfwidth.display.phrases import REASONS, printable
 from halfwidth.display.progress import progress_bar, status_line
@@ -166,7 +166,7 @@ def _report(feed: Feed, decision: Decision, as_json: bool) -> None:
     if as_json:
         print(decision.model_dump_json())
     elif summary := decision.summary:
-        print(output.outcome(decision, summary), *how_read(feed.files, summary), sep="\n")
+        print(output.outcome(decision, summary), *reading_notes(feed.files, summary), sep="\n")
         if later := feed.unchecked_draws(decision):
             print(f"The files gained {later:,} draws after that: `halfwidth summarize` covers them all.")
     else:

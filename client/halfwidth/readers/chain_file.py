@@ -43,7 +43,7 @@ class ChainFile:
         self._source: Source | None = None
 
     @contextmanager
-    def blamed(self) -> Iterator[None]:
+    def errors_with_path(self) -> Iterator[None]:
         """Add the file's path to any `InputError` or `OSError` that is raised inside the block."""
         try:
             yield
@@ -54,7 +54,7 @@ class ChainFile:
 
     def read(self, stream: BinaryIO | GrowingFile, max_bytes: int) -> list[Piece] | None:
         """Read up to `max_bytes`, and return the draws that they complete. `None` means nothing is new."""
-        with self.blamed():
+        with self.errors_with_path():
             if data := stream.read(max_bytes):
                 self._source = self._source or self._source_for(data)
                 return self._counted(self._source.feed(data))
@@ -74,7 +74,7 @@ class ChainFile:
         """The last draws, once nothing more will be written. `whole` trusts a line that has no line end."""
         if self._source is None:
             return
-        with self.blamed():
+        with self.errors_with_path():
             yield from self._counted(self._source.end(whole))
             while pieces := self._source.drain():
                 yield from self._counted(pieces)
@@ -182,7 +182,7 @@ def spec_fields(files: Sequence[ChainFile], chains: int) -> dict[str, Any]:
     }
 
 
-def warnings_of(files: Sequence[ChainFile]) -> list[Note]:
+def file_warnings(files: Sequence[ChainFile]) -> list[Note]:
     """The warnings that came from reading the files, each with its file's path."""
     return [
         note.model_copy(update={"message": f"{printable(str(file.path))}: {note.message}"})

@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing
 from typing import Any
 
 from halfwidth.backends.base import spec_from
-from halfwidth.readers.chain_file import ChainFile, spec_fields, warnings_of, with_warnings
+from halfwidth.readers.chain_file import ChainFile, file_warnings, spec_fields, with_warnings
 from halfwidth.readers.source import Piece
 from halfwidth_core.analysis.snapshot import Snapshot
 from halfwidth_core.models.decision import Decision
@@ -22,9 +22,9 @@ _MAX_READ_BYTES = 2**21
 """Reads double up to this size. Larger ones would take more memory and save little time."""
 
 
-def pieces_of(file: ChainFile) -> Generator[Piece, None, None]:
+def read_pieces(file: ChainFile) -> Generator[Piece, None, None]:
     """Yield all of a file's draws. The file is read once from start to end, so it may be a pipe."""
-    with file.blamed():
+    with file.errors_with_path():
         stream = file.path.open("rb")
     with stream, closing(file):
         size = _FIRST_READ_BYTES
@@ -47,7 +47,7 @@ def summarize_files(files: Sequence[ChainFile], fields: Mapping[str, Any]) -> tu
         InputError: If a file is malformed or has no draws, or the files aren't chains of one model.
     """
     with ExitStack() as stack:
-        streams = [stack.enter_context(closing(pieces_of(file))) for file in files]
+        streams = [stack.enter_context(closing(read_pieces(file))) for file in files]
         first_pieces = [next(stream) for stream in streams]
         # Refuse files that don't match before spending time on any of them.
         for file, piece in zip(files, first_pieces, strict=True):
@@ -61,11 +61,11 @@ def summarize_files(files: Sequence[ChainFile], fields: Mapping[str, Any]) -> tu
             while current is not None:
                 upcoming = parser.submit(next, stream, None)
                 keywords = file.fields(current, files[0])
-                with file.blamed():
+                with file.errors_with_path():
                     accumulator.append(file.chain_name(current.chain), check_push(spec, **keywords))
                 current = upcoming.result()
     summary = Snapshot.of(accumulator, spec).summary(Query())
     all_finished = accumulator.counts._replace(finished=accumulator.counts.chains)
-    decision = with_warnings(decide_once(spec, summary, all_finished), warnings_of(files))
+    decision = with_warnings(decide_once(spec, summary, all_finished), file_warnings(files))
     assert decision.summary is not None  # A run whose chains have all finished carries its summary.
     return decision.summary, decision

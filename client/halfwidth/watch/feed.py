@@ -6,7 +6,7 @@ from typing import Any
 
 from halfwidth.backends.base import Backend, open_backend, spec_from
 from halfwidth.client import Client
-from halfwidth.readers.chain_file import ChainFile, default_burn_in, spec_fields, warnings_of, with_warnings
+from halfwidth.readers.chain_file import ChainFile, default_burn_in, file_warnings, spec_fields, with_warnings
 from halfwidth.readers.growing import CHANGED, GrowingFile
 from halfwidth.readers.source import Piece, bad_file
 from halfwidth.watch.replay import Replay, chain_of
@@ -50,7 +50,7 @@ class Feed:
         self.replay: Replay | None = None
         with ExitStack() as stack:
             for file in files:
-                with file.blamed():
+                with file.errors_with_path():
                     self._streams[file] = GrowingFile(file.path, stale)
                 stack.callback(file.close)
             if run is not None:
@@ -96,7 +96,7 @@ class Feed:
         """Push what the files hold now. It ends even if they grow faster than they are read."""
         sizes = {}
         for file, stream in self._streams.items():
-            with file.blamed():
+            with file.errors_with_path():
                 sizes[file] = stream.size()
         while self.read_some(
             [file for file, stream in self._streams.items() if stream.position <= sizes[file]]
@@ -148,7 +148,7 @@ class Feed:
             for file in self.files
             if not file.rows
         ]
-        return with_warnings(decision, [*warnings_of(self.files), *empty])
+        return with_warnings(decision, [*file_warnings(self.files), *empty])
 
     def _read(self, file: ChainFile) -> list[Piece] | None:
         """Return the file's next draws, or `None` if it has nothing new."""
@@ -191,7 +191,7 @@ class Feed:
                 raise bad_file(f"{first.path} marks its warm-up and {file.path} doesn't: pass --burn-in")
             fields = file.fields(piece, first)
             backend = self._backend or self._open_backend(first)
-            with file.blamed():
+            with file.errors_with_path():
                 backend.push(chain_of(file, piece.chain), check_push(backend.local.spec, **fields))
 
     def _open_backend(self, first: ChainFile) -> Backend:

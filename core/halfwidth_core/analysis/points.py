@@ -184,7 +184,7 @@ def _quantiles(values: Array, cumulative: Array | None, levels: Array) -> Array:
     return np.take_along_axis(values, np.minimum(index, count - 1), -1)
 
 
-class Window(Distribution):
+class PartialDistribution(Distribution):
     """A distribution that sorts only the points in a range of values, which makes it quicker.
 
     Args:

@@ -7,7 +7,7 @@ import numpy as np
 
 from halfwidth_core.analysis.diagnostics.rounding import is_rounding_error, may_be_rounding_error
 from halfwidth_core.analysis.kept_draws import KeptDraws
-from halfwidth_core.analysis.points import Distribution, Window, join_points
+from halfwidth_core.analysis.points import Distribution, PartialDistribution, join_points
 from halfwidth_core.analysis.scaled_chain import Partition, ScaledChain
 from halfwidth_core.arrays import Array
 from halfwidth_core.estimators.series import Series
@@ -115,7 +115,7 @@ class PooledChains:
         low = np.where(np.isnan(lower_quantile), -np.inf, lower_quantile)
         high = np.where(np.isnan(upper_quantile), np.inf, upper_quantile)
         points = join_points([chain.points_between(low, high) for chain in self.chains])
-        return Window(points, low, high, lambda: self.distribution)
+        return PartialDistribution(points, low, high, lambda: self.distribution)
 
     @cached_property
     def series(self) -> Series:

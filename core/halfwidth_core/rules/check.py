@@ -9,11 +9,9 @@ from halfwidth_core.rules.blockers import find_blockers
 from halfwidth_core.rules.budgets import all_finished, spent_budget, too_many_divergences
 from halfwidth_core.rules.forecast import draws_needed
 from halfwidth_core.rules.guards import count_guards
-from halfwidth_core.rules.result import CheckResult as CheckResult
-from halfwidth_core.rules.schedule import is_due as is_due
-from halfwidth_core.rules.schedule import is_urgent as is_urgent
+from halfwidth_core.rules.result import CheckResult
 from halfwidth_core.rules.schedule import next_check
-from halfwidth_core.state.counts import Counts as Counts
+from halfwidth_core.state.counts import Counts
 
 _MAX_MARKS = 6
 """The rate of draws is taken over this many checks. More would be steadier, and slower to follow a change."""

@@ -7,7 +7,6 @@ from halfwidth_core.models.spec import Spec
 from halfwidth_core.models.summary import Summary
 from halfwidth_core.rules.budgets import all_finished
 from halfwidth_core.rules.check import check_rule
-from halfwidth_core.rules.forecast import draws_per_second as draws_per_second
 from halfwidth_core.rules.forecast import draws_remaining, progress_made, seconds_remaining
 from halfwidth_core.rules.guards import count_guards
 from halfwidth_core.rules.result import CheckResult

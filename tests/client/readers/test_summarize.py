@@ -75,14 +75,14 @@ def test_the_figures_are_those_of_the_draws_in_memory(cli, tmp_path):
 
 def test_a_long_file_is_read_exactly(cli, tmp_path):
     from halfwidth.readers.chain_file import chain_files
-    from halfwidth.readers.finished import pieces_of
+    from halfwidth.readers.finished import read_pieces
     from halfwidth.readers.source import Options
 
     rng = np.random.default_rng(2)
     draws = rng.normal(size=(30_000, 2)) * 10.0 ** rng.integers(-300, 300, (30_000, 2))
     draws[20_000] = np.nan, -np.inf
     (file,) = chain_files(write(tmp_path, {"long.csv": f.stan(draws, warm_up=5000)}), Options())
-    np.testing.assert_array_equal(np.concatenate([piece.push.draws for piece in pieces_of(file)]), draws)
+    np.testing.assert_array_equal(np.concatenate([piece.push.draws for piece in read_pieces(file)]), draws)
     assert file.contents.warnings["non_finite_cell"].message == "line 25012: 'a' is missing or NaN"
 
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from halfwidth_core.analysis.points import Distribution, Window, sketch_points, sketch_window
+from halfwidth_core.analysis.points import Distribution, PartialDistribution, sketch_points, sketch_window
 from halfwidth_core.kernels.order import order_statistics
 from halfwidth_core.state import sketch
 
@@ -30,7 +30,7 @@ def test_a_window_answers_as_the_whole_distribution_does(level):
     parts = sketches, rng.random(9), sketch.widths(np.array([96, 64]))
     whole = Distribution(sketch_points(*parts))
     bounds, expected = (whole.quantile(0.4), whole.quantile(0.6)), whole.quantile(level)
-    window = Window(sketch_window(*parts, *bounds), *bounds, lambda: whole)
+    window = PartialDistribution(sketch_window(*parts, *bounds), *bounds, lambda: whole)
     assert (window.quantile(level) == expected).all()
     for cut in (expected, np.nextafter(expected, -np.inf)):
         assert window.cdf(cut) == pytest.approx(whole.cdf(cut))

@@ -9,7 +9,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 
 from halfwidth.cli import DONE
-from halfwidth.cli.file_flags import add_file_arguments, files_from, how_read
+from halfwidth.cli.file_flags import add_file_arguments, files_from, reading_notes
 from halfwidth.cli.flags import add_rule_flags, add_strict_flag, rule_fields
 
 
@@ -43,5 +43,5 @@ def main(arguments: Namespace) -> int:
         print(*lines, sep="\n", file=sys.stderr)
     else:
         warnings = output.notes("Warning", summary.warnings)
-        print(output.summary_table(summary), "", *how_read(files, summary), *lines, *warnings, sep="\n")
+        print(output.summary_table(summary), "", *reading_notes(files, summary), *lines, *warnings, sep="\n")
     return output.exit_code(decision, strict=True) if arguments.strict else DONE

@@ -96,7 +96,8 @@ class HeadingFinder:
         """The best guess at the first rows, should a malformed line cut them short."""
 
     def add(self, number: int, raw: bytes) -> Heading | None:
-        """Take the line numbered `number`. Returns the heading if this line shows that the rows have begun."""
+        """Take the line numbered `number`. Returns the heading if this line shows that the rows have
+        begun."""
         text = text_of(raw)
         if is_blank(text):
             return None
