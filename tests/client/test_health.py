@@ -13,7 +13,7 @@ from halfwidth_service.embedded import embedded_redis
 from halfwidth_service.server import running
 from halfwidth_service.settings import Settings
 from tests.chains import ar1, codes
-from tests.client.test_interrupts import RULE, proxy  # noqa: F401
+from tests.client.runner.test_interrupts import RULE, proxy  # noqa: F401
 from tests.faults.troubled import Troubled, throw
 
 # ruff: noqa: F811

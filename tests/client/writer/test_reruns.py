@@ -12,7 +12,7 @@ import halfwidth as hw
 from halfwidth.cli import main
 from halfwidth.convert.former_names import present_fields
 from tests.chains import ar1, codes
-from tests.client.test_interrupts import RULE, proxy  # noqa: F401
+from tests.client.runner.test_interrupts import RULE, proxy  # noqa: F401
 from tests.client.writer.test_resume import assert_holds, run, write  # noqa: F401
 from tests.faults.troubled import Troubled
 
