@@ -126,7 +126,9 @@ class Client:
         with _file_errors("read", path), open(path, "rb") as file:
             if not file.peek(len(unsent.MAGIC)).startswith(unsent.MAGIC):
                 query = {} if name is None else {"run": name}
-                content = self._transport.once("POST", "/v1/import", query, file, "application/octet-stream")
+                content = self._transport.request_once(
+                    "POST", "/v1/import", query, file, "application/octet-stream"
+                )
                 return Run(self._transport, self._transport.parse(RunInfo, content))
         if name is not None:
             raise InputError("invalid_argument", "unsent draws can go only to their own run: give no name")
@@ -350,7 +352,7 @@ class Run:
 
     def delete(self) -> None:
         """Remove the run and all that the service keeps of it."""
-        self._transport.once("DELETE", self._path)
+        self._transport.request_once("DELETE", self._path)
 
     def _check_now(self) -> Decision:
         """Have the service check the rule at once, whether or not a check is due."""

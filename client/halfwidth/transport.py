@@ -123,14 +123,14 @@ class Transport:
         backoff = pauses()
         while True:
             try:
-                return self.parse(model, self.once(method, path, params, body))
+                return self.parse(model, self.request_once(method, path, params, body))
             except ServiceError as error:
                 pause = error.retry_after + next(backoff)
                 if not error.passing or time.monotonic() + pause > deadline:
                     raise
             time.sleep(pause)
 
-    def once(
+    def request_once(
         self,
         method: str,
         path: str,

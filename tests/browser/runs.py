@@ -20,12 +20,14 @@ def push(run, draws, chain="0", pieces=1, divergences=()):
     for indices in np.array_split(np.arange(len(draws)), pieces):
         body = io.BytesIO()
         np.savez(body, draws=draws[indices], divergences=np.flatnonzero(np.isin(indices, divergences)))
-        run._transport.once("POST", path, body=body.getvalue(), media_type="application/x-npz")
+        run._transport.request_once("POST", path, body=body.getvalue(), media_type="application/x-npz")
 
 
 def fail(run, chain):
     """Tell the service that the chain's sampler failed with `ERROR`."""
-    run._transport.once("POST", f"{path_of(run.name, chain)}/finish", body=json.dumps({"error": ERROR}))
+    run._transport.request_once(
+        "POST", f"{path_of(run.name, chain)}/finish", body=json.dumps({"error": ERROR})
+    )
 
 
 def two_speeds(seed, n):

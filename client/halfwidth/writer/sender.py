@@ -247,11 +247,11 @@ class Sender:
             params["lost"] = claim.lost
         if pending and pending.marks:
             params["marks"] = ",".join(f"{row}:{mark}" for row, mark in pending.marks)
-        return self.transport.once("POST", f"{self._path}/draws", params, *encode_push(push))
+        return self.transport.request_once("POST", f"{self._path}/draws", params, *encode_push(push))
 
     def _post_finish(self, params: dict[str, Any]) -> bytes:
         body = None if self.claim.error is None else json.dumps({"error": self.claim.error})
-        return self.transport.once("POST", f"{self._path}/finish", params, body)
+        return self.transport.request_once("POST", f"{self._path}/finish", params, body)
 
     def _writer_params(self) -> dict[str, Any]:
         """Return the query parameters that describe this writer in each of its requests."""
@@ -266,7 +266,7 @@ class Sender:
         """Ask for the decision alone. A full Redis refuses every push, but the run may still be stopped."""
         asked_at = time.monotonic()
         with suppress(HalfwidthError):
-            answer = self.transport.once("GET", f"{path_of(self.claim.run)}/decision")
+            answer = self.transport.request_once("GET", f"{path_of(self.claim.run)}/decision")
             self.decision = self.transport.parse(Decision, answer)
             self.heard_at = asked_at
 
@@ -281,7 +281,9 @@ class Sender:
             # A run that vanishes in an outage was lost with Redis, so create it again. At any other time,
             # somebody has deleted it.
             try:
-                self.transport.once("PUT", path_of(self.claim.run), body=self.claim.spec.model_dump_json())
+                self.transport.request_once(
+                    "PUT", path_of(self.claim.run), body=self.claim.spec.model_dump_json()
+                )
             except InputError as error:
                 if error.code != "spec_conflict":
                     raise
@@ -295,7 +297,7 @@ class Sender:
     def _check_same_run(self) -> None:
         """Raise unless the service's run is this writer's, or was created again after an outage lost it."""
         claim = self.claim
-        run = self.transport.parse(RunInfo, self.transport.once("GET", path_of(claim.run)))
+        run = self.transport.parse(RunInfo, self.transport.request_once("GET", path_of(claim.run)))
         if run.created_at != claim.created_at and not (self.outage and same_but_rule(run.spec, claim.spec)):
             raise InputError(
                 "run_replaced",
