@@ -19,12 +19,12 @@ _FIXED_PRIOR_WEIGHT = 7.0
 more would let chance hold up a wide run. `benchmarks.wide_runs` measures both."""
 
 _WIDE_RUN = 256
-"""Past this many parameters, the fixed prior's weight falls as the chances of bad luck multiply."""
+"""Past this many parameters, the fixed prior's weight falls with the square of their number."""
 
 _FIXED_PRIOR = np.array([[0.9], [0.1]]) * GRID_STEP / 6
 """Of one point of the grid, without a drift and with one. It is flat, as if log τ ranged over 6 units."""
 
-_ROUNDS = 4
+_ROUNDS = 7
 """How often the priors are refitted to the posteriors. More would pull peers closer together."""
 
 _NEAR_SD = 0.05
@@ -62,7 +62,7 @@ def peers_prior(posterior: Array, signature: Array, run_width: int) -> Array:
     `posterior` and `signature` are the fields of `Evidence`. The result is shaped like `posterior`.
     """
     votes = _votes(signature)
-    fixed_prior = _FIXED_PRIOR * _FIXED_PRIOR_WEIGHT * min(1, _WIDE_RUN / run_width)
+    fixed_prior = _FIXED_PRIOR * _FIXED_PRIOR_WEIGHT * min(1, _WIDE_RUN / run_width) ** 2
     # Most of the grid is empty.
     occupied = np.flatnonzero(posterior.max((0, 1)) > 1e-9)
     span = slice(occupied[0], occupied[-1] + 1)
