@@ -1,17 +1,21 @@
 """Summarizes files that are no longer being written, in bounded memory."""
 
+import os
 from collections.abc import Generator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from halfwidth.backends.base import spec_from
-from halfwidth.readers.chain_file import ChainFile, file_warnings, spec_fields, with_warnings
-from halfwidth.readers.source import Piece
+from halfwidth.readers.chain_file import ChainFile, chain_files, file_warnings, spec_fields, with_warnings
+from halfwidth.readers.source import Options, Piece, bad_file
 from halfwidth_core.analysis.snapshot import Snapshot
 from halfwidth_core.models.decision import Decision
+from halfwidth_core.models.notes import Note
 from halfwidth_core.models.push import check_push
 from halfwidth_core.models.query import Query
+from halfwidth_core.models.spec import Spec
 from halfwidth_core.models.summary import Summary
 from halfwidth_core.rules.decision import decide_once
 from halfwidth_core.state.accumulator import Accumulator
@@ -20,6 +24,26 @@ _FIRST_READ_BYTES = 2**16
 """Small, because the first piece of every file is held at once."""
 _MAX_READ_BYTES = 2**21
 """Reads double up to this size. Larger ones would take more memory and save little time."""
+
+
+class FileRun(NamedTuple):
+    """The state of a run whose draws came from finished files."""
+
+    spec: Spec
+    accumulator: Accumulator
+    warnings: list[Note]
+    """Those that came from reading the files."""
+
+    def snapshot(self) -> Snapshot:
+        """The state in the form that summaries and traces are made from."""
+        return Snapshot.of(self.accumulator, self.spec)
+
+    def decision(self) -> Decision:
+        """Check the rule once, on all the draws. The decision has its summary, and the files' warnings."""
+        summary = self.snapshot().summary(Query())
+        counts = self.accumulator.counts
+        all_finished = counts._replace(finished=counts.chains)
+        return with_warnings(decide_once(self.spec, summary, all_finished), self.warnings)
 
 
 def read_pieces(file: ChainFile) -> Generator[Piece, None, None]:
@@ -36,16 +60,23 @@ def read_pieces(file: ChainFile) -> Generator[Piece, None, None]:
         raise file.no_draws()
 
 
-def summarize_files(files: Sequence[ChainFile], fields: Mapping[str, Any]) -> tuple[Summary, Decision]:
-    """Summarize all the draws in the files, and check the rule once.
+def read_run(paths: Sequence[str | os.PathLike[str]], fields: Mapping[str, Any]) -> FileRun:
+    """Read finished files as the chains of one run, in whatever format each has.
 
     Args:
-        files: One or more files, none of which has been read yet.
+        paths: One or more files.
         fields: Fields of the spec and of its rule. They override those that come from the files.
 
     Raises:
         InputError: If a file is malformed or has no draws, or the files aren't chains of one model.
     """
+    if not paths:
+        raise bad_file("there are no files to read")
+    return fold_files(chain_files([Path(path) for path in paths], Options()), fields)
+
+
+def fold_files(files: Sequence[ChainFile], fields: Mapping[str, Any]) -> FileRun:
+    """Like `read_run`, for files that have their options and haven't been read yet."""
     with ExitStack() as stack:
         streams = [stack.enter_context(closing(read_pieces(file))) for file in files]
         first_pieces = [next(stream) for stream in streams]
@@ -64,8 +95,11 @@ def summarize_files(files: Sequence[ChainFile], fields: Mapping[str, Any]) -> tu
                 with file.errors_with_path():
                     accumulator.append(file.chain_name(current.chain), check_push(spec, **keywords))
                 current = upcoming.result()
-    summary = Snapshot.of(accumulator, spec).summary(Query())
-    all_finished = accumulator.counts._replace(finished=accumulator.counts.chains)
-    decision = with_warnings(decide_once(spec, summary, all_finished), file_warnings(files))
+    return FileRun(spec, accumulator, file_warnings(files))
+
+
+def summarize_files(files: Sequence[ChainFile], fields: Mapping[str, Any]) -> tuple[Summary, Decision]:
+    """Summarize all the draws in the files, and check the rule once. The arguments are `fold_files`'s."""
+    decision = fold_files(files, fields).decision()
     assert decision.summary is not None  # A run whose chains have all finished carries its summary.
     return decision.summary, decision
