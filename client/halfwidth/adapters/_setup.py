@@ -1,10 +1,11 @@
-"""What adapters do before sampling: import their library, and check the keywords that are meant for it."""
+"""What adapters do before sampling: import their library, check its version, and check its keywords."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from importlib import import_module
+from operator import attrgetter
 from typing import Any
 
-from halfwidth_core.errors import InputError
+from halfwidth_core.errors import HalfwidthError, InputError
 
 SEED_BITS = 31
 """A new seed must fit a signed 32-bit integer, which every library accepts."""
@@ -19,6 +20,30 @@ def require(library: str) -> Any:
             raise
         advice = f'in halfwidth\'s folder, run pip install ".[{error.name}]"'
         raise ModuleNotFoundError(f"{error.name} is not installed: {advice}", name=error.name) from None
+
+
+def require_private(library: str, owner: object, names: Iterable[str], versions: str) -> None:
+    """Check, before any sampling, that a library still has the private names that its adapter uses.
+
+    Args:
+        library: The library's name, as it is imported.
+        owner: The module, class or object that should have the names.
+        names: Attributes of `owner`. A dotted name reaches into an attribute.
+        versions: The versions that are known to work, as pip writes them, such as `">=5.28,<6.6"`.
+
+    Raises:
+        HalfwidthError: A name is missing (`unsupported_version`).
+    """
+    for name in names:
+        try:
+            attrgetter(name)(owner)
+        except AttributeError:
+            installed = getattr(require(library), "__version__", "as installed")
+            raise HalfwidthError(
+                "unsupported_version",
+                f"halfwidth needs {name}, which {library} {installed} lacks: "
+                f'for a version that works, run pip install "{library}{versions}"',
+            ) from None
 
 
 def check_options(options: Mapping[str, Any] | None, refused: Mapping[str, str]) -> dict[str, Any]:
