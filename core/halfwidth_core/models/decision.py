@@ -4,10 +4,26 @@ from typing import Literal
 
 from halfwidth_core.models.base import Report
 from halfwidth_core.models.notes import Note
-from halfwidth_core.models.summary import Summary
+from halfwidth_core.models.summary import Statistic, Summary
 
 Reason = Literal["tolerance_met", "max_draws", "max_seconds", "max_divergences", "manual", "finished"]
 Health = Literal["ok", "doubtful"]
+Budget = Literal["max_draws", "max_seconds"]
+
+
+class WorstTarget(Report):
+    """The target that is furthest from meeting the rule. If all meet it, the one with the least room."""
+
+    parameter: str
+    """The parameter's name."""
+    statistic: Statistic = "mean"
+    """Which figure of the parameter this is."""
+    q: float | None = None
+    """A quantile's level. Null for a mean or an sd."""
+    ess: float | None = None
+    """The effective sample size that it has."""
+    ess_needed: float | None = None
+    """The effective sample size at which it is as precise as the rule asks. Null if that can't be told."""
 
 
 class Decision(Report):
@@ -51,6 +67,10 @@ class Decision(Report):
     """The forecast of further draws, over all chains, until the rule holds."""
     eta_seconds: float | None
     """The forecast of the seconds from the last push until the rule holds or a budget is spent."""
+    beyond_budget: Budget | None = None
+    """The budget that is forecast to be spent before the rule holds, if one is."""
+    worst: WorstTarget | None = None
+    """The worst target at the last check. It is the first row of the run's targets."""
     blockers: list[Note]
     """Why the rule doesn't hold, worst first. A long list is cut."""
     warnings: list[Note]

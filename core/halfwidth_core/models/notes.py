@@ -16,6 +16,8 @@ class Note(Report):
     """What was found and what to do about it, for a person to read."""
     doubt: str | None = None
     """If it makes the run doubtful, the reason in a few words, for a headline."""
+    advice: dict[str, float | str] | None = None
+    """The fields of the rule to set in order to follow the message's advice, such as `{"discard": 0.2}`."""
 
 
 _MAX_DOUBTS_IN_HEADLINE = 3

@@ -7,6 +7,8 @@ from pydantic import Field, field_validator
 from halfwidth_core.models.base import Level, Request
 from halfwidth_core.models.rule import BatchSize, Estimator
 
+DEFAULT_CREDIBLE = 0.95
+
 
 class Query(Request):
     """What a summary should show. A field left out comes from the rule."""
@@ -21,6 +23,13 @@ class Query(Request):
     """Names or `*` patterns of the parameters to show. Null shows all."""
     multivariate: bool = False
     """True adds the covariance of the means and the multivariate ESS."""
+    credible: Level | None = DEFAULT_CREDIBLE
+    """The probability of each parameter's credible intervals. Null, or the text `none`, leaves them out."""
+
+    @field_validator("credible", mode="before")
+    @classmethod
+    def _none_as_text(cls, value: Any) -> Any:
+        return None if isinstance(value, str) and value.lower() in ("none", "null") else value
 
     @field_validator("parameters", mode="before")
     @classmethod

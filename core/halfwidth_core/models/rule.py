@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from halfwidth_core.models.base import Count, Level, NotAFlag, Positive, Request, Whole
 
 DEFAULT_RELATIVE = 0.05
-CRITERIA = ("absolute", "relative", "mcse_fraction", "magnitude", "volume", "tours")
+CRITERIA = ("absolute", "relative", "mcse_fraction", "magnitude", "ess", "volume", "tours")
 """The fields of a rule that ask for precision."""
 Estimator = Literal[
     "auto",
@@ -24,6 +24,7 @@ Estimator = Literal[
     "subsampling",
 ]
 BatchSize = Count | Literal["auto", "sqrt", "cuberoot"]
+Discard = Annotated[float, Field(ge=0, lt=1), NotAFlag] | Literal["auto"]
 
 
 class Rule(Request):
@@ -56,6 +57,8 @@ class Rule(Request):
     """The largest MCSE allowed, as a fraction of the posterior sd."""
     magnitude: Positive | None = None
     """The largest half-width allowed, as a fraction of the estimate's absolute value."""
+    ess: Positive | None = None
+    """The smallest effective sample size allowed. Unlike the guard `min_ess`, it is a criterion by itself."""
     volume: Positive | None = None
     """A joint tolerance ε for p means: their multivariate ESS must reach minESS(p, confidence, ε)."""
     tours: Count | None = None
@@ -76,6 +79,11 @@ class Rule(Request):
     """How the Monte Carlo variance is estimated."""
     batch_size: BatchSize = "auto"
     """The length of a batch, in iterations. On a long chain it is rounded up to what the state resolves."""
+    discard: Discard = 0
+    """The fraction of each chain to drop after `burn_in`, or `"auto"`. It can change at any time.
+
+    On a long chain it is rounded up to what the state resolves.
+    """
     min_chains: Count | None = None
     """No stop for precision until this many chains have draws past burn-in. Null means `chains`."""
     min_draws: Whole | None = 1000

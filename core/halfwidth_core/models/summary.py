@@ -8,6 +8,7 @@ from halfwidth_core.models.notes import Note, headline_doubt
 from halfwidth_core.models.rule import Estimator
 
 Status = Literal["ok", "too_few_draws", "constant", "non_finite"]
+Statistic = Literal["mean", "sd", "quantile"]
 
 
 class Estimate(Report):
@@ -49,6 +50,23 @@ class ControlledEstimate(Estimate):
     """The variance of the plain mean, divided by the variance of this estimate."""
 
 
+class Credible(Report):
+    """A parameter's posterior median and credible intervals. They show its spread, not Monte Carlo error."""
+
+    probability: float
+    """The posterior probability that each interval holds."""
+    median: float | None = None
+    """The posterior median."""
+    lower: float | None = None
+    """The lower end of the equal-tailed interval, which leaves the same probability on each side."""
+    upper: float | None = None
+    """The upper end of the equal-tailed interval."""
+    hdi_lower: float | None = None
+    """The lower end of the highest-density interval (HDI): the shortest one that holds the probability."""
+    hdi_upper: float | None = None
+    """The upper end of the highest-density interval."""
+
+
 class Symptom(Report):
     """Evidence that one parameter's draws don't yet come from one distribution."""
 
@@ -69,6 +87,8 @@ class ParameterSummary(Report):
     """`ok`, or why the parameter lacks Monte Carlo errors."""
     sd: float | None = None
     """The posterior standard deviation."""
+    credible: Credible | None = None
+    """The posterior median and credible intervals. Given unless the query turns `credible` off."""
     rhat: float | None = None
     """The larger of the rank-normalised and the folded split R-hat."""
     gelman_rubin: float | None = None
@@ -97,7 +117,7 @@ class ChainSummary(Report):
     draws: int
     """Its draws past burn-in."""
     burn_in: int
-    """Iterations dropped from its start."""
+    """Iterations dropped from its start, by `burn_in` and the rule's `discard` together."""
     tours: int
     """Its complete regeneration tours."""
     divergences: int | None = None
@@ -161,8 +181,8 @@ class MultivariateSummary(Report):
 class Summary(Report):
     """A run's estimates, with their Monte Carlo errors and its diagnostics.
 
-    The intervals say how far each estimate may be from the exact posterior value. They are not credible
-    intervals. A figure that can't be known is null, never 0 or NaN.
+    Each parameter's `credible` shows the spread of its posterior. The other intervals say how far an estimate
+    may be from the exact posterior value. A figure that can't be known is null, never 0 or NaN.
 
     Example:
         >>> import numpy as np
