@@ -30,7 +30,7 @@ class ChainInfo(Report):
     silent: bool
     """Whether it hasn't finished, and its next push is long overdue."""
     draws_per_second: float | None
-    """How fast its draws arrive. Null until that can be told."""
+    """How fast it samples, from the pushes since any backlog. Null until there have been two."""
     first_push_at: float | None
     """The time of its first push, in seconds since 1970."""
     last_push_at: float | None
@@ -43,6 +43,8 @@ class ChainInfo(Report):
     """What its sampler failed with, until a push reopens the chain."""
     replay_differs_at: int | None = None
     """A row by which a replay's draws differed from those stored, if they did."""
+    stuck: bool = False
+    """Whether the last check found that it has stopped moving in some parameter."""
 
 
 class ChainPosition(ChainInfo):
@@ -72,7 +74,7 @@ class RunEntry(Report):
     stopped_at: float | None = None
     """When the run stopped. Null while it runs, and if it stopped before this time was kept."""
     draws_per_second: float | None
-    """How fast draws arrive, over all chains. Null until that can be told."""
+    """How fast all chains together sample, from the pushes since any backlog. Null until that can be told."""
     decision: Decision
     """The latest decision, without its `summary`."""
 

@@ -1,7 +1,7 @@
 """A push, which is some consecutive rows of one chain, and its validation against the spec."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -34,13 +34,22 @@ class Push:
     """For each row, its log importance weight."""
     divergences: Array | None = None
     """For each row, whether its transition diverged."""
+    backlog: bool = False
+    """Whether the rows were drawn earlier, so that their arrival says nothing of the sampler's speed."""
 
     def __len__(self) -> int:
         return len(self.draws)
 
     def __getitem__(self, rows: slice) -> "Push":
         fields = (self.regenerations, self.repeats, self.log_weights, self.divergences)
-        return Push(self.draws[rows], *(None if field is None else field[rows] for field in fields))
+        regenerations, repeats, log_weights, divergences = (
+            None if field is None else field[rows] for field in fields
+        )
+        return Push(self.draws[rows], regenerations, repeats, log_weights, divergences, self.backlog)
+
+    def as_backlog(self, backlog: bool = True) -> "Push":
+        """Return the same rows, marked as backlog or as live."""
+        return self if backlog == self.backlog else replace(self, backlog=backlog)
 
     @property
     def received(self) -> int:
@@ -118,6 +127,7 @@ def join_pushes(pushes: Sequence[Push]) -> Push:
         join_optional([push.repeats for push in pushes], lengths, 1),
         join_optional([push.log_weights for push in pushes], lengths, 0),
         join_optional([push.divergences for push in pushes], lengths, False),
+        any(push.backlog for push in pushes),
     )
 
 

@@ -1,13 +1,21 @@
 """What dashboards draw: the targets against their tolerance, past checks, and each chain's course."""
 
-from typing import Literal
-
 from halfwidth_core.models.base import Report
 from halfwidth_core.models.decision import Reason
 from halfwidth_core.models.notes import Note
-from halfwidth_core.models.summary import Status
+from halfwidth_core.models.summary import Credible, Status
+from halfwidth_core.models.summary import Statistic as Statistic
 
-Statistic = Literal["mean", "sd", "quantile"]
+
+class ArrayRow(Report):
+    """An array of parameters, such as `theta[1]` to `theta[8]`, for which one row stands."""
+
+    name: str
+    """What comes before the brackets in its parameters' names."""
+    size: int
+    """How many of its parameters match the search."""
+    unmet: int
+    """How many of those have a target that doesn't meet the rule."""
 
 
 class TargetRow(Report):
@@ -47,6 +55,18 @@ class TargetRow(Report):
     """The multiple of the present draws at which it meets the rule. Null if more draws may not help."""
     blocker: Note | None
     """The worst reason why it doesn't meet the rule."""
+    ess_needed: float | None = None
+    """The ESS at which it would meet the rule. Null if the rule asks for none, or that can't be told."""
+    mean: float | None = None
+    """The parameter's posterior mean, whichever target the row is of."""
+    mean_mcse: float | None = None
+    """The Monte Carlo standard error of that mean."""
+    mean_half_width: float | None = None
+    """Half the width of the confidence interval for that mean."""
+    credible: Credible | None = None
+    """The parameter's median and 95% credible intervals."""
+    array: ArrayRow | None = None
+    """With `fold=arrays`, the array that this row stands for, as its worst target. Null on other rows."""
 
 
 class TargetPage(Report):
@@ -57,7 +77,7 @@ class TargetPage(Report):
     confidence: float
     """The confidence level of the intervals."""
     total: int
-    """Targets that match the search."""
+    """Rows that match the search, after any folding."""
     unmet: int
     """Targets of the whole run that don't meet the rule."""
     targets: list[TargetRow]
@@ -130,7 +150,7 @@ class ChainTrace(Report):
     name: str
     """The chain's name."""
     burn_in: int
-    """Iterations dropped. A fixed burn-in isn't stored, so it has no bands."""
+    """Iterations dropped by `burn_in` and `discard`. A fixed burn-in isn't stored, so it has no bands."""
     bands: list[Band]
     """Consecutive stretches of the chain."""
     density: list[float | None]
@@ -157,3 +177,33 @@ class Trace(Report):
     """Chains that have draws. Of very many, only the first are shown."""
     parameters: list[ParameterTrace]
     """The parameters that were asked for."""
+
+
+class ChainDraws(Report):
+    """The latest draws of one chain, oldest first. A row with `repeats` appears that many times."""
+
+    name: str
+    """The chain's name."""
+    burn_in: int
+    """Iterations dropped by `burn_in` and `discard`. The estimates leave out the draws up to this one."""
+    iterations: list[int]
+    """The iteration of each draw, from 1 and with burn-in included. An ensemble's walkers share one."""
+    values: list[list[float | None]]
+    """For each of the `parameters`, its value in each draw. Null where that isn't finite."""
+    divergences: list[int]
+    """The positions, in these lists, of the draws that are known to have diverged."""
+    log_weights: list[float | None] | None = None
+    """Each draw's log importance weight, if the run has weights. Null for a weight of zero."""
+
+
+class LatestDraws(Report):
+    """Each chain's latest raw draws, for trace plots and scatter plots."""
+
+    parameters: list[str]
+    """The parameters that were asked for, in the run's order."""
+    ensemble: int
+    """Walkers a step. The draws are whole steps, so draw i is of walker i modulo `ensemble`."""
+    total_chains: int
+    """Chains that have draws past the fixed burn-in. Of very many, only the first are shown."""
+    chains: list[ChainDraws]
+    """The draws of each chain."""

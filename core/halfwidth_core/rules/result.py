@@ -5,7 +5,7 @@ from typing import Self
 
 from pydantic import BaseModel, model_validator
 
-from halfwidth_core.models.decision import Reason
+from halfwidth_core.models.decision import Reason, WorstTarget
 from halfwidth_core.models.notes import Note
 from halfwidth_core.models.summary import Summary
 
@@ -46,6 +46,10 @@ class CheckResult(BaseModel):
     """Why the rule didn't hold, worst first. Those of `count_guards` are added at each decision."""
     warnings: list[Note] = []
     """The warnings of the summary that was checked."""
+    worst: WorstTarget | None = None
+    """The target that was furthest from meeting the rule."""
+    stuck_chains: list[str] = []
+    """The names of the chains that had stopped moving. Only the service fills this in."""
     marks: list[tuple[float, int]] = []
     """The time and `received` of recent checks, for the rate of draws."""
     summary: Summary | None = None
