@@ -13,8 +13,11 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
+from halfwidth.adapters._blocks import count_valid_rows, largest_block, rows_of
+from halfwidth.adapters._lineage import Lineage
 from halfwidth.adapters.result import Sampled
 from halfwidth.backends.base import Backend, open_backend, spec_from
+from halfwidth.backends.earlier import CANNOT_GO_ON
 from halfwidth.backends.local import LocalBackend
 from halfwidth.convert.former_names import present_fields
 from halfwidth.display.phrases import REASONS
@@ -54,15 +57,20 @@ class StopController:
     A block has the shape `(chains, rows, parameters)`, and one step is `spec.ensemble` rows. If the sampler
     reports divergences, `diverging` has a flag for each row of each chain.
 
+    With `previous`, the adapter still hands over only its new draws, and joins the two outputs itself. If
+    `stopped` is true straight after `begin`, the earlier draws are enough, and it returns `unchanged`.
+
     Args:
         label: The start of the run's name, if the user gave none.
         fields: The user's fields of the rule and the spec.
         service: The service's URL, the run's name and the token.
         progress: Whether to show a progress bar.
+        previous: The result to go on from, if any.
         **fixed_fields: Fields of the spec that the sampler determines: `chains`, and perhaps `ensemble`.
 
     Attributes:
-        rows: How many rows each chain has pushed. It is empty before `begin`.
+        rows: How many rows each chain has pushed in this call. It is empty before `begin`.
+        lineage: The seeds, the model's identity, and what was saved with `previous`.
     """
 
     def __init__(
@@ -71,13 +79,17 @@ class StopController:
         fields: Mapping[str, Any],
         service: tuple[str | None, str | None, str | None],
         progress: bool | None,
+        previous: Sampled[Any] | None = None,
         **fixed_fields: Any,
     ) -> None:
         fixed_fields.setdefault("ensemble", 1)
         for name in ("parameters", *fixed_fields):
             if name in fields and fields[name] != fixed_fields.get(name):
                 raise InputError("invalid_argument", f"leave out {name}: it comes from the sampler")
+        self.lineage = Lineage(label, previous, fields)
         self._fields = {**fields, **fixed_fields}
+        if self.lineage.checkpoint:
+            self._fields = self.lineage.checkpoint.fields_for(self._fields)
         # Mistakes should show before the model is compiled, though the names aren't known until then.
         spec_from(["x"], {k: v for k, v in self._fields.items() if k not in _FIELDS_THAT_NAME_PARAMETERS})
         self._label = label
@@ -96,7 +108,7 @@ class StopController:
     def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, *_: object) -> None:
         # A sampler that fails in its warm-up leaves no result, but the service must still hear of it.
         failure = sampler_failure(self._error or (None if self.stopped else error))
-        if failure is not None and self.rows and not self._has_result:
+        if failure is not None and self.rows and not self._has_result and not _is_refusal(failure):
             self._mark_failed(self._backend, range(self._backend.local.spec.chains), failure)
         with suppress(KeyboardInterrupt, HalfwidthError):
             self._stack.close()
@@ -117,24 +129,45 @@ class StopController:
         return self._stop_reason is not None
 
     def capacity(self) -> int:
-        """Return how many draws of each chain to make room for, in a library that must be told."""
+        """Return how many new draws of each chain to make room for, in a library that must be told."""
         rule = dict(self._fields.get("rule") or {})
         max_draws = self._fields.get("max_draws", rule.get("max_draws"))
-        return math.ceil(int(max_draws) / int(self._fields["chains"])) if max_draws else _DEFAULT_CAPACITY
+        if not max_draws:
+            return _DEFAULT_CAPACITY
+        return max(1, math.ceil(int(max_draws) / int(self._fields["chains"])) - self.lineage.rows)
 
-    def begin(self, parameters: Sequence[str], former_names: Sequence[str] | None = None) -> None:
-        """Start the run. The rule may also call the columns by the `former_names` of an earlier release."""
+    def begin(
+        self, parameters: Sequence[str] | None = None, former_names: Sequence[str] | None = None
+    ) -> None:
+        """Start the run. The rule may also call the columns by the `former_names` of an earlier release.
+
+        With `previous`, an adapter that doesn't yet know the names may leave them out, and call this again
+        once it does. That call only checks them.
+        """
+        checkpoint = self.lineage.checkpoint
+        if checkpoint:
+            parameters = checkpoint.draws.spec.parameters if parameters is None else parameters
+            checkpoint.check_parameters(parameters)
+            if self.rows:
+                return
+        assert parameters is not None
         fields = self._fields
         if former_names is not None and former_names != parameters:
             fields = present_fields(fields, former_names, parameters)
         spec = spec_from(parameters, fields)
-        self._backend = open_backend(spec, _chain_names(spec), *self._service, self._label, advisory=True)
+        earlier = checkpoint.draws if checkpoint else None
+        self._backend = open_backend(
+            spec, _chain_names(spec), *self._service, self._label, earlier, advisory=True
+        )
         self._stack.callback(self._backend.close)
         self._show = self._stack.enter_context(progress_bar(self._progress))
         # `keep` replaces these if it drops draws that were already pushed.
         self._local = self._backend.local
         self._kept_chains = list(range(spec.chains))
         self.rows = [0] * spec.chains
+        if checkpoint:
+            self._backend.check()
+            self._stop_reason = self._local.check().reason
 
     @contextmanager
     def sampling(self) -> Iterator[None]:
@@ -158,14 +191,15 @@ class StopController:
 
     def steps_until_check(self) -> int:
         """Return how many more steps each chain must take before the rule is next checked."""
-        return steps_until_check(self.spec, self.decision, self.rows[0] // self.spec.ensemble)
+        steps_done = (self.lineage.rows + self.rows[0]) // self.spec.ensemble
+        return steps_until_check(self.spec, self.decision, steps_done)
 
     def offer(self, block: Array, diverging: Array | None = None) -> None:
         """Push the chains' next draws, but only up to a stop. So the size of a block can't move the stop."""
         start = 0
         while not self.stopped:
             rows = slice(start, start + self.steps_until_check() * self.spec.ensemble)
-            self.take({chain: _rows_of(block, diverging, chain, rows) for chain in range(len(block))})
+            self.take({chain: rows_of(block, diverging, chain, rows) for chain in range(len(block))})
             start = rows.stop
             if start >= block.shape[1]:
                 return
@@ -186,31 +220,55 @@ class StopController:
         self._show(self.decision)
 
     def keep(self, draws: Sequence[Array], diverging: Sequence[Array] | None = None) -> tuple[list[int], int]:
-        """Given all that each chain drew, return which chains the user gets, and how many rows of each."""
-        lengths = [self._count_valid_rows(rows) for rows in draws] if self.rows else []
+        """Given all that each chain drew, return which chains the user gets, and how many rows of each.
+
+        With `previous`, both the draws and that count are of this call alone, and the count may be 0.
+        """
+        if self._error and _is_refusal(self._error):
+            raise self._error
+        lengths = [count_valid_rows(self.spec, rows) for rows in draws] if self.rows else []
         if self._stop_reason not in (None, "manual") and min(self.rows) == max(self.rows):
             lengths = self.rows
-        chains, length = _largest_block(lengths)
-        if not length:
+        earlier_rows = self.lineage.rows
+        chains, total = largest_block([earlier_rows + length for length in lengths or self.rows])
+        if not total:
             raise self._error or HalfwidthError("no_draws", "the run was stopped before its warm-up ended")
+        length = total - earlier_rows
         if len(chains) < self.spec.chains:
             log.warning("only the chains %s are returned, as the others are much shorter", chains)
+
+        no_rows = Push(np.empty((0, len(self.spec.parameters))))
+        self._kept_rows = []
+        for chain in chains:
+            new = (
+                self._validate(chain, rows_of(draws, diverging, chain, slice(length))) if length else no_rows
+            )
+            self._kept_rows.append(self.lineage.joined(chain, new))
         backend = self._backend
+        pushed = [earlier_rows + rows for rows in self.rows]
         if len(chains) < self.spec.chains or length < max(self.rows):
             # Pushed rows can't be taken back, so the kept ones go into a new local run.
             rule = self.spec.rule.model_copy(update={"min_chains": self.spec.min_chains})
             spec = Spec.parse({**self.spec.model_dump(), "chains": len(chains), "rule": rule})
             backend = self._local = LocalBackend(spec, _chain_names(spec))
-            self.rows = [0] * spec.chains
-        for i, chain in enumerate(chains):
-            rest = _rows_of(draws, diverging, chain, slice(self.rows[i], length))
-            backend.push(str(i), self._validate(i, rest))
-            self.rows[i] = length
+            pushed = [0] * spec.chains
+        for i, rows in enumerate(self._kept_rows):
+            backend.push(str(i), rows[pushed[i] :])
+        self.rows = [length] * len(chains)
         self._kept_chains = chains
+        self._identity = backend.identity
         return chains, length
 
-    def result(self, output: Output, seed: int | None) -> Sampled[Output]:
+    def unchanged(self, seed: int | None) -> Sampled[Any]:
+        """End a call with `previous` that has nothing to sample, and return that output once more."""
+        self.keep([])
+        return self.result(self.lineage.previous.output, seed, self.lineage.state)
+
+    def result(self, output: Output, seed: int | None, state: Any = None) -> Sampled[Output]:
         """End the run. `output` is the library's result, with the draws that `keep` chose.
+
+        `state` is whatever else the adapter needs in order to go on from the result. It must survive
+        pickling.
 
         Raises:
             SamplerError: The sampler failed. The error carries the result.
@@ -233,7 +291,13 @@ class StopController:
             with suppress(KeyboardInterrupt):
                 self._finish_on_service(decision)
         result = Sampled(
-            output=output, decision=decision, summary=summary, seed=seed, run=run, interrupted=interrupted
+            output=output,
+            decision=decision,
+            summary=summary,
+            seed=seed,
+            run=run,
+            interrupted=interrupted,
+            _checkpoint=self.lineage.next_checkpoint(self.spec, self._kept_rows, self._identity, state),
         )
         if failure is not None:
             detail = (
@@ -255,18 +319,12 @@ class StopController:
                 raise
             self.blame(chain)
             row, column = np.argwhere(~np.isfinite(rows))[0]
+            draw = self.lineage.rows + self.rows[chain] + row
             raise InputError(
                 error.code,
-                f"{self.spec.parameters[column]!r} is {rows[row, column]} in draw {self.rows[chain] + row} "
+                f"{self.spec.parameters[column]!r} is {rows[row, column]} in draw {draw} "
                 f'of chain {chain}: fix the model, or pass non_finite="flag" and leave it out of the targets',
             ) from None
-
-    def _count_valid_rows(self, rows: Array) -> int:
-        """Count the rows before the first step that has a value which the run would reject."""
-        is_finite = np.isfinite(rows).all(axis=1)
-        if self.spec.non_finite == "flag" or is_finite.all():
-            return len(rows)
-        return int(is_finite.argmin()) // self.spec.ensemble * self.spec.ensemble
 
     def _reason_to_stop(self) -> Reason | None:
         """Decide for chains that are equally long. If either side says to stop, consult the service."""
@@ -305,24 +363,15 @@ class StopController:
                 backend.fail(str(i), failure)
 
 
+def _is_refusal(error: object) -> bool:
+    """Whether the error says that `previous` can't be continued, which is no failure of a chain."""
+    return isinstance(error, InputError) and error.code == CANNOT_GO_ON
+
+
 def _covers(decision: Decision, draws: int) -> bool:
     """Whether the check behind a stop saw exactly this many draws."""
     return decision.summary is not None and decision.summary.draws == draws
 
 
-def _rows_of(
-    draws: Array | Sequence[Array], diverging: Array | Sequence[Array] | None, chain: int, rows: slice
-) -> Draws:
-    """Return some rows of one chain, with the numbers of those that diverged."""
-    divergences = None if diverging is None else np.flatnonzero(diverging[chain][rows])
-    return Draws(draws[chain][rows], divergences=divergences)
-
-
 def _chain_names(spec: Spec) -> list[str]:
     return [str(i) for i in range(spec.chains)]
-
-
-def _largest_block(lengths: Sequence[int]) -> tuple[list[int], int]:
-    """Return the chains, and the common length to cut them to, that keep the most draws."""
-    best = max(sorted(lengths), key=lambda cut: cut * sum(length >= cut for length in lengths), default=0)
-    return [chain for chain, length in enumerate(lengths) if length >= best], best

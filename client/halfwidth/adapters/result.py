@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 from halfwidth.display.phrases import result_html
+from halfwidth.runner.checkpoint import Checkpoint
 from halfwidth_core.models.decision import Decision
 from halfwidth_core.models.summary import Summary
 
@@ -12,7 +13,7 @@ Output = TypeVar("Output", covariant=True)
 
 @dataclass(frozen=True, kw_only=True)
 class Sampled(Generic[Output]):
-    """The outcome of an adapter's `sample`.
+    """The outcome of an adapter's `sample`. Pass it as `previous` to go on from it.
 
     Attributes:
         output: The library's usual result.
@@ -29,6 +30,7 @@ class Sampled(Generic[Output]):
     seed: int | None = None
     run: str | None = None
     interrupted: bool = False
+    _checkpoint: Checkpoint | None = field(default=None, repr=False, compare=False)
 
     def _repr_html_(self) -> str:
         return result_html(self.decision, self.summary)

@@ -5,6 +5,7 @@ import time
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
+from halfwidth.backends.earlier import EarlierDraws, RunIdentity, cannot_go_on
 from halfwidth.backends.local import LocalBackend
 from halfwidth_core.errors import InputError
 from halfwidth_core.models.decision import Decision
@@ -20,6 +21,8 @@ class Backend(Protocol):
 
     run: str | None
     """The run's name on the service, or `None` if it is only in this process."""
+    identity: RunIdentity | None
+    """What a later call finds that run by."""
 
     @property
     def is_away(self) -> bool:
@@ -64,19 +67,34 @@ def open_backend(
     run: str | None = None,
     token: str | None = None,
     label: str = "run",
+    earlier: EarlierDraws | None = None,
     **service_options: Any,
 ) -> Backend:
     """Open a run on a service if `url` or `run` is given, and otherwise in this process.
 
     A run with no name gets a new one that begins with `label`. `service_options` go to `ServiceBackend`.
+    With `earlier` the run starts with those draws. Call `check` next, to see if they are enough.
     """
     if url is None and run is None:
-        return LocalBackend(spec, chains)
+        backend = LocalBackend(spec, chains)
+        if earlier is not None:
+            _require_rows(earlier)
+            backend.start_from(earlier)
+        return backend
 
     # Imported here so that a local run doesn't pay for loading the HTTP client.
     from halfwidth.backends.service import ServiceBackend
 
-    return ServiceBackend(spec, chains, url, run or fresh_name(label), token, **service_options)
+    name = run or fresh_name(label)
+    return ServiceBackend(
+        spec, chains, url, name, token, earlier=earlier, is_named=bool(run), **service_options
+    )
+
+
+def _require_rows(earlier: EarlierDraws) -> None:
+    """Raise `InputError` unless the earlier draws can go on without a service."""
+    if earlier.pushes is None:
+        raise cannot_go_on("it was made with keep_draws=False: pass the url= of the service that has its run")
 
 
 def spec_from(parameters: Sequence[str], fields: Mapping[str, Any]) -> Spec:

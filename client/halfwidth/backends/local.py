@@ -1,7 +1,10 @@
 """A run that lives in this process."""
 
+import copy
+import time
 from collections.abc import Sequence
 
+from halfwidth.backends.earlier import EarlierDraws, RunIdentity
 from halfwidth.monitor import RuleChecker
 from halfwidth_core.models.decision import Decision
 from halfwidth_core.models.push import Push
@@ -15,6 +18,7 @@ class LocalBackend(RuleChecker):
     """The `Backend` of a run with no service. Its `check` and `stop` are those of `RuleChecker`."""
 
     run: str | None = None
+    identity: RunIdentity | None = None
     is_away = False
 
     def __init__(self, spec: Spec, chains: Sequence[str], defer_folding: bool = False) -> None:
@@ -25,6 +29,15 @@ class LocalBackend(RuleChecker):
     @property
     def local(self) -> "LocalBackend":
         return self
+
+    def start_from(self, earlier: EarlierDraws) -> None:
+        """Take in the draws of an earlier call, without checking the rule. The clock starts afterwards."""
+        if earlier.accumulator is not None:
+            self.accumulator = copy.deepcopy(earlier.accumulator)
+        for chain, push in enumerate(earlier.pushes or ()):
+            self.accumulator.append(str(chain), push.as_backlog())
+        self.accumulator.counts = self.accumulator.counts._replace(last_push=0.0)
+        self._first_push_at = time.monotonic()
 
     def push(self, chain: str, push: Push, check: bool = True) -> None:
         """Add rows. If `check` is true, also check the rule when a check is due."""

@@ -14,7 +14,9 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 
+from halfwidth.backends.earlier import EarlierDraws, RunIdentity
 from halfwidth.backends.local import LocalBackend
+from halfwidth.backends.rejoin import find_earlier_run, rule_from_now
 from halfwidth.backends.writers import WriterGroup
 from halfwidth.client import Client
 from halfwidth.transport import ServiceError
@@ -50,6 +52,11 @@ class ServiceBackend:
             `local` always checks the rule, and a service that is slow or refuses the draws counts as away.
         keeps_draws: The caller holds every push in memory anyway. Then `local` just refers to them, and
             folds them only if there is an outage.
+        shared: Other processes have some of the run's chains. They may disagree with these, so in an outage
+            the rule can't hold on fewer than all.
+        earlier: Draws that the run starts with. If their own run can go on, it gets the rule of `spec` and is
+            used in place of a new one.
+        is_named: Whether the user chose the name `run`. Then no other run is used.
     """
 
     def __init__(
@@ -63,11 +70,17 @@ class ServiceBackend:
         resume: Resume | None = None,
         advisory: bool = False,
         keeps_draws: bool = False,
+        shared: bool = False,
+        earlier: EarlierDraws | None = None,
+        is_named: bool = True,
     ) -> None:
-        self.run: str | None = run
         self.local = LocalBackend(spec, chains, defer_folding=keeps_draws)
         self._advisory = advisory
+        self._shared = shared
         self._rule = spec.rule
+        self._given_rule = spec.rule
+        self._sent_rule = spec.rule
+        """The given rule as the service has it, where an older run's `max_seconds` includes its age."""
         self._unsent_requests: list[Callable[[], Decision]] = []
         self._failure: BaseException | None = None
         """Why the service is away, or `None` while it answers."""
@@ -75,11 +88,16 @@ class ServiceBackend:
         with ExitStack() as stack:
             client = Client(url, token, timeout=3 * _ADVISORY_SECONDS) if advisory else Client(url, token)
             stack.callback(client.close)
-            self._remote = client.run(run, **spec.model_dump())
+            rejoined = earlier and find_earlier_run(client, spec, earlier, run if is_named else None)
+            self._remote = rejoined or client.run(run, **spec.model_dump())
+            self.run: str | None = self._remote.name
+            self.identity: RunIdentity | None = RunIdentity(self._remote.name, self._remote._info.created_at)
             self._writers = WriterGroup(
                 self._remote, client.url, resume, _ADVISORY_SECONDS if advisory else None
             )
             stack.callback(self._writers.close, _LAST_OUTAGE_SECONDS)
+            if earlier is not None:
+                self._start_from(earlier, is_same_run=rejoined is not None)
             for chain in chains:
                 self._writers.open(chain)
             self._remember(self._remote.decision())
@@ -109,7 +127,8 @@ class ServiceBackend:
         try:
             self._send_everything(_OUTAGE_SECONDS)
             decision = self._remember(self._remote.decision())
-            self._rule = self._remote.info().spec.rule
+            rule = self._remote.info().spec.rule
+            self._rule = self._given_rule if rule == self._sent_rule else rule
         except HalfwidthError as error:
             is_outage = isinstance(error, ServiceError) and error.is_outage
             if not (is_outage or self._advisory):
@@ -160,6 +179,20 @@ class ServiceBackend:
     def close(self) -> None:
         self._resources.close()
 
+    def _start_from(self, earlier: EarlierDraws, is_same_run: bool) -> None:
+        """Queue the earlier draws that the service lacks, so that it counts each of them once."""
+        offsets: dict[str, int] = {}
+        if is_same_run:
+            info = self._remote.info()
+            offsets = {chain.name: chain.next_offset + chain.lost for chain in info.chains}
+            self._sent_rule = rule_from_now(self._given_rule, info)
+            self._remote.set_rule(self._sent_rule)
+        names = [str(i) for i in range(len(earlier.rows))]
+        writers = [self._writers.open(name, offsets.get(name)) for name in names]
+        for writer, push in zip(writers, earlier.pushes or (), strict=False):
+            writer._push_checked(push[writer.next_offset :].as_backlog())
+        self.local.start_from(earlier)
+
     def _send_everything(self, max_outage: float) -> None:
         """Deliver the queued draws, and then the requests that were made after them."""
         if self._failure is not None:
@@ -177,7 +210,8 @@ class ServiceBackend:
         if not self.is_away:
             log.warning("going on without the service, by the rule that it last had: %s", _cause(error))
             if not self._advisory:
-                self.local.set_rule(self._rule)
+                every_chain = {"min_chains": max(self.local.spec.chains, self._rule.min_chains or 1)}
+                self.local.set_rule(self._rule.model_copy(update=every_chain if self._shared else None))
         self._failure = error
         self._received_at_failure = self._service_decision().received
 

@@ -30,11 +30,13 @@ class WriterGroup:
         self.gave_up = False
         """Whether a wait has failed or was interrupted, so that `close` shouldn't wait again."""
 
-    def open(self, chain: str) -> ChainWriter:
-        """Return the chain's writer, and create it if this is its first use."""
+    def open(self, chain: str, offset: int | None = None) -> ChainWriter:
+        """Return the chain's writer, and create it at its first use. With `offset` it goes on from that
+        row."""
         if chain not in self.by_chain:
+            resume = self._resume if offset is None else "append"
             try:
-                self.by_chain[chain] = self._run.chain(chain, resume=self._resume)
+                self.by_chain[chain] = self._run.chain(chain, resume=resume, offset=offset)
             except InputError as error:
                 if error.code != "chain_has_draws":
                     raise
@@ -42,7 +44,8 @@ class WriterGroup:
                 raise InputError(
                     error.code,
                     f"chain {chain!r} of run {self._run.name!r} has rows already, and this call starts its "
-                    "chains afresh: give another name as run=, or first delete the old run with "
+                    "chains afresh: give another name as run=, go on from that run's result with previous=, "
+                    "or first delete the old run with "
                     f"halfwidth.Client(url).run({self._run.name!r}).delete()",
                 ) from None
         return self.by_chain[chain]

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from halfwidth.display.phrases import result_html
+from halfwidth.runner.checkpoint import Checkpoint
 from halfwidth_core.arrays import Array
 from halfwidth_core.errors import HalfwidthError
 from halfwidth_core.models.decision import Decision
@@ -12,7 +13,7 @@ from halfwidth_core.models.summary import Summary
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """The outcome of `run_until`.
+    """The outcome of `run_until`. Pass it as `previous` to go on from it, here or after pickling it.
 
     Attributes:
         decision: Why the run ended, with the summary that it stopped on.
@@ -40,6 +41,7 @@ class Result:
     seed: int
     run: str | None
     interrupted: bool = False
+    _checkpoint: Checkpoint | None = field(default=None, repr=False, compare=False)
 
     def _repr_html_(self) -> str:
         return result_html(self.decision, self.summary)

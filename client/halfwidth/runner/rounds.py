@@ -4,16 +4,22 @@ In a round, every chain runs to the step at which the rule is next checked, and 
 depends on the seed alone, and not on which worker is fastest.
 """
 
+import copy
 import logging
 import os
 from collections import Counter, deque
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from halfwidth.backends.base import Backend
+from halfwidth.backends.earlier import EarlierDraws
+from halfwidth.runner.checkpoint import Checkpoint
+from halfwidth.runner.digests import attribute_digests
 from halfwidth.runner.result import Result
 from halfwidth.runner.task import Job, Position, advance
 from halfwidth.runner.workers import is_worker_lost
@@ -28,6 +34,8 @@ from halfwidth_core.rules.schedule import steps_until_check
 
 log = logging.getLogger("halfwidth")
 
+SOURCE = "run_until"
+"""What a checkpoint from here says that it was made by."""
 _SHOW_SECONDS = 0.25
 """The longest that the progress bar, and a stop from the service, go unattended."""
 _MAX_DEATHS = 4
@@ -45,21 +53,41 @@ class ChainFailed(HalfwidthError):
 
 
 class Rounds:
-    """Hands out the chains' tasks, pushes their draws to the backend, and keeps them for the result."""
+    """Hands out the chains' tasks, pushes their draws to the backend, and keeps them for the result.
 
-    def __init__(self, job: Job, backend: Backend, seed: int, keep_draws: bool) -> None:
+    Args:
+        job: The sampler and the spec.
+        backend: The run, which has the draws of `previous` already.
+        seeds: The seed to report and the sampler's seeds, from `choose_seeds`.
+        keep_draws: Whether the result has the draws.
+        previous: The result to go on from, if any.
+    """
+
+    def __init__(
+        self,
+        job: Job,
+        backend: Backend,
+        seeds: tuple[int, tuple[int, ...]],
+        keep_draws: bool,
+        previous: Result | None = None,
+    ) -> None:
         self._job = job
         self._backend = backend
-        self._seed = seed
+        self._seed, self._streams = seeds
         self._keep_draws = keep_draws
         self._deaths: Counter[int] = Counter()
-        streams = np.random.SeedSequence(seed).spawn(job.spec.chains)
+        streams = np.random.SeedSequence(self._streams[-1]).spawn(job.spec.chains)
         self._positions = [Position(i, np.random.default_rng(stream)) for i, stream in enumerate(streams)]
         self._pushes: list[list[Push]] = [[] for _ in streams]
+        self._model = attribute_digests(job.sampler)
+        self._stand_in = backend.local.accumulator if not keep_draws else None
+        self._has_earlier_draws = previous is not None
+        if previous is not None and previous._checkpoint is not None:
+            self._start_from(previous.states, previous._checkpoint.draws)
 
     def run(self, executor: Executor, max_tasks: int, show: Callable[[Decision], None]) -> None:
         """Run rounds until the backend says to stop, with at most `max_tasks` tasks at a time."""
-        decision = self._backend.latest()
+        decision = self._backend.check() if self._has_earlier_draws else self._backend.latest()
         while not is_final(decision):
             steps = max(position.steps for position in self._positions)
             goal = steps + steps_until_check(self._job.spec, decision, steps)
@@ -72,10 +100,12 @@ class Rounds:
         spec = self._job.spec
         burn_in_rows = {chain.name: chain.burn_in * spec.ensemble for chain in summary.chains}
         no_draws = Push(np.empty((0, len(spec.parameters))))
+        whole_chains = []
         chains = []
         for i, pushes in enumerate(self._pushes):
             joined = join_pushes(pushes or [no_draws])
             pushes.clear()  # So that only one chain at a time is in memory twice.
+            whole_chains.append(joined)
             chains.append(joined[burn_in_rows.get(str(i), 0) :].fields())
 
         def for_each_chain(field: str, dtype: type) -> list[Array] | None:
@@ -95,7 +125,31 @@ class Rounds:
             seed=self._seed,
             run=self._backend.run,
             interrupted=interrupted,
+            _checkpoint=self._checkpoint(whole_chains),
         )
+
+    def _start_from(self, states: list[Any], earlier: EarlierDraws) -> None:
+        """Put each chain where it ended. It keeps the new random generator that it has."""
+        for i, rows in enumerate(earlier.rows):
+            state = copy.deepcopy(states[i])  # A sampler may change its state in place.
+            steps = rows // self._job.spec.ensemble
+            self._positions[i] = replace(self._positions[i], steps=steps, state=state)
+            if self._keep_draws and earlier.pushes and rows:
+                self._pushes[i].append(earlier.pushes[i])
+
+    def _checkpoint(self, whole_chains: list[Push]) -> Checkpoint:
+        spec = self._job.spec
+        draws = EarlierDraws(
+            spec=spec.with_rule(self._backend.rule()),
+            rows=[position.steps * spec.ensemble for position in self._positions],
+            pushes=whole_chains if self._keep_draws else None,
+            run=self._backend.identity,
+            accumulator=self._stand_in,
+        )
+        # An attribute that changed during the run, such as a count of calls, is no part of the model.
+        now = attribute_digests(self._job.sampler)
+        model = {part: text for part, text in self._model.items() if now.get(part) == text}
+        return Checkpoint(source=SOURCE, draws=draws, streams=self._streams, model=model)
 
     def _run_round(
         self, executor: Executor, max_tasks: int, goal: int, show: Callable[[Decision], None]

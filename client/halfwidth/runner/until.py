@@ -6,27 +6,34 @@ from contextlib import closing
 from typing import Any
 
 from halfwidth.backends.base import open_backend, spec_from
+from halfwidth.backends.earlier import EarlierDraws, cannot_go_on
 from halfwidth.display.progress import progress_bar
+from halfwidth.runner.checkpoint import Checkpoint, chain_count, checkpoint_of, choose_seeds
+from halfwidth.runner.digests import attribute_digests
 from halfwidth.runner.protocol import Sampler
 from halfwidth.runner.result import Result, SamplerError
-from halfwidth.runner.rounds import ChainFailed, Rounds
+from halfwidth.runner.rounds import SOURCE, ChainFailed, Rounds
 from halfwidth.runner.task import Functions, Job
 from halfwidth.runner.workers import workers_for
 from halfwidth.system.failures import sampler_failure
-from halfwidth.validation import seed_from, whole_number
+from halfwidth.validation import whole_number
 from halfwidth_core.errors import HalfwidthError, InputError
 from halfwidth_core.models.spec import Spec
 
 log = logging.getLogger("halfwidth")
 
+_SEED_BITS = 53
+"""The most that survives being stored as a float, as in JSON."""
+
 
 def run_until(
     sampler: Sampler,
     *,
-    chains: int = 4,
+    chains: int | None = None,
     seed: int | None = None,
+    previous: Result | None = None,
     functions: Functions | None = None,
-    keep_draws: bool = True,
+    keep_draws: bool | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
     url: str | None = None,
@@ -41,15 +48,19 @@ def run_until(
 
     Args:
         sampler: An object with `parameters`, `start` and `sample`. See `Sampler`.
-        chains: How many chains to run.
+        chains: How many chains to run. The default is 4, or as many as `previous` has.
         seed: Each chain gets an independent random stream from it. The draws don't depend on the workers.
+        previous: A result of this sampler to go on from, under this call's rule. Its chains continue from
+            their last states with new random streams, and the new result has its draws too. It is not changed.
         functions: More columns, by name. Each maps a `(draws, parameters)` array to a number for each row.
-        keep_draws: With `False` only the summary is returned, and memory stays bounded.
+        keep_draws: With `False` only the summary is returned, and memory stays bounded. The default is `True`,
+            unless `previous` has no draws.
         workers: How many processes to use, by default one for each core. With 1 the chains take turns in
             this process.
         executor: Runs the chains in place of those processes. It is any executor, or a Dask client.
         url: A service to push to, where others can watch, steer or stop the run.
-        run: The run's name on the service. By default a new name is made.
+        run: The run's name on the service. By default it is the run of `previous`, if that can go on, and
+            otherwise a new name is made.
         token: The service's token. The default is `HALFWIDTH_TOKEN`.
         progress: Whether to show a progress bar. By default it shows in a terminal or a notebook.
         **fields: Fields of the rule or the spec, such as `relative=0.05` or `burn_in=1000`. With a named
@@ -59,7 +70,7 @@ def run_until(
         The draws and their summary. `result.decision.reason` says why the run ended.
 
     Raises:
-        InputError: An argument is invalid.
+        InputError: An argument is invalid, or `previous` can't be continued (`cannot_go_on`).
         SamplerError: The sampler failed, its workers kept dying, or the service refused the draws. The
             error's `result` has the draws so far.
         ServiceError: The service couldn't be reached at the start. A later outage doesn't end the run.
@@ -78,15 +89,24 @@ def run_until(
         'tolerance_met'
         >>> round(result.summary.parameters[0].mean.estimate, 1)
         3.0
+        >>> tighter = run_until(Normal(), previous=result, relative=0.02, workers=1, progress=False)
+        >>> tighter.summary.draws > result.summary.draws
+        True
     """
     _check_arguments(sampler, workers, executor)
-    seed = seed_from(seed)
-    job = _make_job(sampler, dict(functions or {}), {**fields, "chains": chains})
+    checkpoint = checkpoint_of(previous, SOURCE)
+    seeds = choose_seeds(seed, previous, _SEED_BITS)
+    job = _make_job(
+        sampler, dict(functions or {}), {**fields, "chains": chain_count(chains, previous)}, checkpoint
+    )
+    earlier = checkpoint.draws if checkpoint else None
+    keep_draws = _keeps_draws(keep_draws, earlier)
     names = [str(i) for i in range(job.spec.chains)]
     label = type(sampler).__name__.lower()
 
-    with closing(open_backend(job.spec, names, url, run, token, label, keeps_draws=keep_draws)) as backend:
-        rounds = Rounds(job, backend, seed, keep_draws)
+    backend = open_backend(job.spec, names, url, run, token, label, earlier, keeps_draws=keep_draws)
+    with closing(backend):
+        rounds = Rounds(job, backend, seeds, keep_draws, previous)
         try:
             with workers_for(job.spec.chains, workers, executor) as pool, progress_bar(progress) as show:
                 rounds.run(*pool, show)
@@ -129,10 +149,29 @@ def _check_arguments(sampler: object, workers: object, executor: object) -> None
         whole_number("workers", workers, 1)
 
 
-def _make_job(sampler: Sampler, functions: Functions, fields: dict[str, Any]) -> Job:
-    """Build the run's spec from the user's fields and the sampler's own."""
+def _keeps_draws(given: bool | None, earlier: EarlierDraws | None) -> bool:
+    """Return the `keep_draws` argument or its default. Raise `InputError` if needed draws weren't kept."""
+    if earlier is None or earlier.pushes is not None:
+        return True if given is None else given
+    if earlier.run is None:
+        raise cannot_go_on("it was made with keep_draws=False and no service, so nothing has its draws")
+    if given:
+        raise cannot_go_on("it was made with keep_draws=False, so its draws can't be returned")
+    return False
+
+
+def _make_job(
+    sampler: Sampler, functions: Functions, fields: dict[str, Any], checkpoint: Checkpoint | None
+) -> Job:
+    """Build the run's spec from the user's fields, the sampler's own, and those of an earlier call."""
     defaults = {name: getattr(sampler, name) for name in ("controls", "ensemble") if hasattr(sampler, name)}
-    spec = spec_from([*sampler.parameters, *functions], {**defaults, **fields})
+    parameters = [*sampler.parameters, *functions]
+    all_fields = {**defaults, **fields}
+    if checkpoint:
+        checkpoint.check_parameters(parameters, "pass the same sampler, and the same functions=")
+        all_fields = checkpoint.fields_for({"ensemble": 1, **all_fields})
+        checkpoint.check_model(attribute_digests(sampler), fields)
+    spec = spec_from(parameters, all_fields)
     sampler_spec = Spec(
         parameters=list(sampler.parameters), ensemble=spec.ensemble, non_finite=spec.non_finite
     )
