@@ -40,8 +40,8 @@ def test_it_has_a_docstring_that_names_its_arguments(name):
         return
     for member, attribute in public_members(value).items():
         docstring = inspect.getdoc(attribute)
-        if member == "__init__":
-            docstring = value.__doc__ + docstring
+        if member == "__init__" and attribute.__module__.startswith("halfwidth"):
+            docstring = value.__doc__ + (docstring or "")
         elif member.startswith("_"):
             continue
         assert docstring, member
