@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import special
 
 from halfwidth_core.models.spec import Spec
 from halfwidth_core.rules.target_rows import target_rows
@@ -60,3 +61,10 @@ def test_it_is_given_only_when_asked_for():
     assert [parameter.sd_error for parameter in monitored([draws]).summary().parameters] == [None, None]
     fixed = monitored([draws], rule=SDS).summary().parameters[1].sd_error
     assert (fixed.estimate, fixed.mcse) == (0, None)
+
+
+def test_its_interval_covers_on_a_skewed_posterior():
+    exponential = -np.log(special.ndtr(ar1(6, 1500, 0.7, 600)))
+    summary = monitored([exponential], rule=SDS).summary()
+    covered = (figures(summary, "lower", "sd_error") <= 1) & (figures(summary, "upper", "sd_error") >= 1)
+    assert covered.mean() >= 0.93

@@ -6,7 +6,7 @@ from scipy import stats
 
 import halfwidth as hw
 from benchmarks.known_chains import cycles
-from tests.chains import ar1, assert_same, figures, monitored
+from tests.chains import ar1, assert_same, figures, monitored, names
 
 Z = stats.norm.ppf(0.975)
 
@@ -109,6 +109,10 @@ def test_a_query_doesnt_change_a_parameters_figures(n):
 
 def test_peers_are_the_same_in_memory_and_in_a_monitor():
     chains = [ar1(seed, 8000, 0.5, 70) for seed in range(13, 18)]
+    # With this many draws, `summarize` takes fewer than 64 columns at a time.
+    monitor = hw.Monitor(names(chains[0]), rule={"min_draws": 10**6})
+    for i, draws in enumerate(chains):
+        monitor.push(draws, i)
     assert figures(hw.summarize(chains), "half_width") == pytest.approx(
-        figures(monitored(chains).summary(), "half_width"), 1e-7
+        figures(monitor.summary(), "half_width"), 1e-7
     )

@@ -68,8 +68,18 @@ def conclude(evidence: Evidence, peers: list[Peers]) -> Variance:
     # The mean of all draws is no worse than one draw, so τ is at most the run's length.
     log_tau = np.minimum(posterior @ LOG_TAUS, np.log(evidence.steps))
     t = _Z * np.exp((_covering_log_tau(interval_posterior) - log_tau) / 2) * evidence.widening
-    dof = 1 / np.interp(t, _T, _INVERSE_DOF)
+    dof = _dof_of(t)
     return Variance(np.exp(log_tau) * evidence.draw_variance, dof, evidence.batch_size)
+
+
+def widened_dof(dof: Array | float, factor: Array) -> Array:
+    """Return the degrees of freedom at which the 95% interval is `factor` times as wide as at `dof`."""
+    return _dof_of(special.stdtrit(np.asarray(dof, float), (1 + _CONFIDENCE) / 2) * factor)
+
+
+def _dof_of(t: Array) -> Array:
+    """Return the degrees of freedom whose 95% interval is ± `t`. They lie between 1 and 1,000."""
+    return np.asarray(1 / np.interp(t, _T, _INVERSE_DOF))
 
 
 def _normalised(weights: Array) -> Array:
