@@ -78,6 +78,11 @@ def path_of(run: str, chain: str | None = None) -> str:
     return run_path if chain is None else f"{run_path}/chains/{quote(chain, safe='')}"
 
 
+def request_json(body: BaseModel) -> str:
+    """Return a spec or rule as JSON without its defaults, since an older service refuses a later field."""
+    return body.model_dump_json(exclude_defaults=True)
+
+
 class Transport:
     """A pool of connections to one service, shared by a `Client` and all its runs and chains.
 

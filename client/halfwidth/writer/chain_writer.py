@@ -85,6 +85,7 @@ class ChainWriter:
         self._max_outage = max_outage
         self._overlap = None if overlap.is_over else overlap
         self._rows = claim.offset if checkpoint is None else int(checkpoint)
+        self._earlier_rows = claim.offset + claim.lost
         self._knows_checkpoint = checkpoint is not None
         self._weighted: bool | None = None
         self._closed = False
@@ -135,6 +136,7 @@ class ChainWriter:
         repeats: ArrayLike | None = None,
         log_weights: ArrayLike | None = None,
         divergences: ArrayLike | None = None,
+        backlog: bool = False,
     ) -> None:
         """Queue draws for sending, and return at once.
 
@@ -144,6 +146,8 @@ class ChainWriter:
             repeats: For each row, how many iterations the chain stayed on it.
             log_weights: For each row, its log importance weight.
             divergences: The rows of this push that diverged, by number.
+            backlog: True if the rows were drawn earlier, such as those of an existing file. They count as
+                draws, but not towards the sampler's speed or the time left.
 
         Raises:
             InputError: The draws don't fit the run, so nothing was added and the chain may go on. Or the
@@ -157,6 +161,7 @@ class ChainWriter:
             and draws.dtype is _FLOAT64
             and draws.shape == self._fast_shape
             and regenerations is repeats is log_weights is divergences is None
+            and not backlog
             and self._sender.watching
             and (self._max_outage is None or self._sender.outage is None)
             and isfinite(sum(draws.tolist()))
@@ -167,7 +172,8 @@ class ChainWriter:
 
         self._check_usable()
         self._check_outage()
-        self._queue(check_push(self._spec, draws, regenerations, repeats, log_weights, divergences))
+        push = check_push(self._spec, draws, regenerations, repeats, log_weights, divergences)
+        self._queue(push.as_backlog(backlog))
 
     def flush(self, timeout: float | None = None) -> bool:
         """Wait until the service has every row, except any old ones that a resumed chain is holding back.
@@ -272,6 +278,8 @@ class ChainWriter:
             raise mixed_weights(not weighted)
         self._weighted = weighted
         self._rows += len(push)
+        if push.backlog:
+            self._mark_backlog()
         if self._overlap is None:
             self._sender.buffer.put(push)
         else:
@@ -281,6 +289,14 @@ class ChainWriter:
         # A large push is worth a request at once. Small ones wait for the sender's next look.
         if push.draws.size >= 2**13 or not self._sender.watching:
             self._sender.wake.set()
+
+    def _mark_backlog(self) -> None:
+        """Mark every row so far as backlog.
+
+        If the service had them all already, the first new row takes the mark. The service then leaves the
+        time for which this chain had no writer out of the rate.
+        """
+        self._sender.claim.backlog_until = max(self._rows, self._earlier_rows + 1)
 
     def _queue_new_rows(self, get_new_rows: Callable[[Overlap], list[Push]]) -> None:
         """If the chain was resumed, queue the rows that `get_new_rows` takes out of its overlap."""
@@ -295,6 +311,10 @@ class ChainWriter:
         if not self._knows_checkpoint:
             # The count began at the service's rows, so it has the dropped rows twice.
             self._rows -= overlap.dropped - dropped_before
+            claim = self._sender.claim
+            if claim.backlog_until:
+                new_backlog = claim.backlog_until - (overlap.dropped - dropped_before)
+                claim.backlog_until = max(new_backlog, self._earlier_rows + 1)
         if overlap.is_over:
             self._overlap = None
 

@@ -38,6 +38,8 @@ class Claim(BaseModel):
     """A row at or before which a replay gave other draws than the chain has."""
     error: str | None = None
     """Why the sampler failed. The service is told when the chain ends."""
+    backlog_until: int = Field(0, ge=0)
+    """The sampler's rows up to this one are backlog, and so is any request that has one of them."""
 
 
 class PendingPush(NamedTuple):

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from halfwidth.transport import ServiceError, Transport, path_of, pauses
+from halfwidth.transport import ServiceError, Transport, path_of, pauses, request_json
 from halfwidth.writer.marks import Marker
 from halfwidth.writer.records import encode_push
 from halfwidth.writer.send_buffer import SendBuffer
@@ -49,6 +49,7 @@ class Sender:
         self.buffer = SendBuffer(claim.spec, max_bytes)
         self.send_log = SendLog(claim, max_bytes)
         self._marker = Marker()
+        self._service_knows_backlog = True
 
         self.heard_at = time.monotonic()
         self.decision = transport.request(Decision, "GET", f"{path_of(claim.run)}/decision")
@@ -247,7 +248,14 @@ class Sender:
             params["lost"] = claim.lost
         if pending and pending.marks:
             params["marks"] = ",".join(f"{row}:{mark}" for row, mark in pending.marks)
+        if pending and self._sends_backlog():
+            params["backlog"] = 1
         return self.transport.request_once("POST", f"{self._path}/draws", params, *encode_push(push))
+
+    def _sends_backlog(self) -> bool:
+        """Return whether the next push begins with backlog, and the service may be told so."""
+        claim = self.claim
+        return self._service_knows_backlog and claim.offset + claim.lost < claim.backlog_until
 
     def _post_finish(self, params: dict[str, Any]) -> bytes:
         body = None if self.claim.error is None else json.dumps({"error": self.claim.error})
@@ -277,12 +285,15 @@ class Sender:
                 if not self._ended.is_set():
                     self.buffer.max_rows = len(pending.push) // 2
                     self.send_log.halve_first()
+        elif refusal.code == "invalid_query" and pending and self._sends_backlog():
+            # An older service lacks the flag. It takes the rows as live, which harms only its time left.
+            self._service_knows_backlog = False
         elif refusal.code == "unknown_run" and self.outage:
             # A run that vanishes in an outage was lost with Redis, so create it again. At any other time,
             # somebody has deleted it.
             try:
                 self.transport.request_once(
-                    "PUT", path_of(self.claim.run), body=self.claim.spec.model_dump_json()
+                    "PUT", path_of(self.claim.run), body=request_json(self.claim.spec)
                 )
             except InputError as error:
                 if error.code != "spec_conflict":

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from halfwidth_core.analysis.latest_draws import latest_draws
 from halfwidth_core.analysis.run_chains import RunChains
 from halfwidth_core.analysis.summary import summarize_run
 from halfwidth_core.analysis.trace import trace
@@ -12,7 +13,7 @@ from halfwidth_core.models.notes import Note
 from halfwidth_core.models.query import Query
 from halfwidth_core.models.spec import Spec
 from halfwidth_core.models.summary import Summary
-from halfwidth_core.models.views import Trace
+from halfwidth_core.models.views import LatestDraws, Trace
 from halfwidth_core.state.accumulator import Accumulator
 from halfwidth_core.state.chain import Chain, fold
 from halfwidth_core.state.layout import Layout
@@ -46,6 +47,11 @@ class Snapshot(NamedTuple):
     def trace(self, columns: Sequence[int]) -> Trace:
         """Return the trace of the parameters in these columns."""
         return trace(RunChains(self.spec, self.layout, self._folded()), columns)
+
+    @np.errstate(all="ignore")
+    def latest_draws(self, columns: Sequence[int]) -> LatestDraws:
+        """Return each chain's latest raw draws of the parameters in these columns."""
+        return latest_draws(RunChains(self.spec, self.layout, self._folded()), columns)
 
     def _folded(self) -> list[Chain]:
         """Finish any folding that is pending, so that the answer doesn't depend on when folds ran."""

@@ -30,7 +30,10 @@ _BINS = 48
 
 @np.errstate(all="ignore")
 def trace(run: RunChains, columns: Sequence[int]) -> Trace:
-    """Trace some `columns` of a `run`. The bands include the automatic burn-in, and the histograms don't."""
+    """Trace some `columns` of a `run`.
+
+    The bands include what an automatic burn-in or `discard` drops, and the histograms don't.
+    """
     traces = {i: ParameterTrace(name=run.spec.parameters[i], edges=[], chains=[]) for i in columns}
     for group in run.groups(columns) if run.started else ():
         pool = PooledChains([KeptDraws(run.layout, chain, group) for chain in run.started[:MAX_CHAINS]])

@@ -12,6 +12,8 @@ _MAX_FACTOR = 1e12
 """Keeps the forecast of a hopeless run finite."""
 _MAX_UNFINISHED_PROGRESS = 0.99
 """Progress reaches 1 only when the rule holds."""
+_MIN_RECENT_SHARE = 0.1
+"""Checks that span less of the live time than this came in one burst of pushes, and give no rate."""
 
 
 def draws_needed(draws: int, blockers: Sequence[Blocker]) -> int | None:
@@ -39,13 +41,24 @@ def progress_made(draws: int, remaining: int | None) -> float | None:
 
 
 def draws_per_second(result: CheckResult, counts: Counts) -> float | None:
-    """Return the rate of draws over the last few checks, or `None` if it can't be told yet."""
-    if not result.marks:
+    """Return the rate of live draws, or `None` until some chain has pushed twice since any backlog.
+
+    The rate is over the last few checks if they all came after the backlog, so that it follows a change of
+    speed. Otherwise it is over all the time since.
+    """
+    if counts.live_since is None:
         return None
-    time_then, received_then = result.marks[0]
-    if counts.received <= received_then or counts.last_push <= time_then:
+    draws = counts.received - counts.untimed
+    seconds = counts.last_push - counts.live_since
+    if draws <= 0 or seconds <= 0:
         return None
-    return (counts.received - received_then) / (counts.last_push - time_then)
+    if result.marks:
+        time_then, received_then = result.marks[0]
+        recent_seconds = counts.last_push - time_then
+        recent_draws = counts.received - received_then
+        if _MIN_RECENT_SHARE * seconds <= recent_seconds < seconds and 0 < recent_draws < draws:
+            return recent_draws / recent_seconds
+    return draws / seconds
 
 
 def seconds_remaining(rule: Rule, result: CheckResult, counts: Counts, remaining: int | None) -> float | None:

@@ -46,6 +46,7 @@ class Accumulator:
         Args:
             name: The chain's name, from `chain_name`.
             push: The rows, from `check_push`. They are kept without a copy. An empty push changes nothing.
+                If it is `backlog`, the run's rate is measured afresh from the next live push.
             offset: How many rows the chain had before. With it, a repeated push changes nothing.
             seconds: The time of this push, counted from the run's first.
 
@@ -68,6 +69,7 @@ class Accumulator:
         self._chains[name] = chain
         self.counts = counts
         chain.finished = False
+        chain.last_live_push = None if push.backlog else seconds
         if identity:
             chain.recent_pushes.append(identity)
         if chain.error is not None:
@@ -117,7 +119,10 @@ class Accumulator:
         if push.divergences is not None:
             positions = chain.received + push.divergent_draws()
             divergences = int((positions >= self.layout.burn_in).sum())
+        live_since, untimed = self._clock_after(push, chain, seconds)
         return counts._replace(
+            live_since=live_since,
+            untimed=untimed,
             received=counts.received + received,
             usable=counts.usable + usable_after - usable_before,
             chains=len(self._chains) + (chain.name not in self._chains),
@@ -126,6 +131,16 @@ class Accumulator:
             last_push=seconds,
             divergences=counts.divergences + divergences,
         )
+
+    def _clock_after(self, push: Push, chain: "_GrowingChain", seconds: float) -> tuple[float | None, int]:
+        """Return what `live_since` and `untimed` will be once `push` is added. The service does the same."""
+        counts = self.counts
+        if push.backlog:
+            return None, counts.received + push.received
+        if counts.live_since is None:
+            return seconds, counts.received + push.received
+        is_timed = chain.last_live_push is not None and chain.last_live_push >= counts.live_since
+        return counts.live_since, counts.untimed + (0 if is_timed else push.received)
 
     def _set_error(self, chain: "_GrowingChain", error: str | None) -> None:
         chain.error = error
@@ -144,6 +159,8 @@ class _GrowingChain:
         """Draws. There are more of them than rows if some rows have `repeats`."""
         self.finished = False
         self.error: str | None = None
+        self.last_live_push: float | None = None
+        """The time of its latest push, unless that was backlog."""
         self.recent_pushes: deque[tuple[int, str]] = deque(maxlen=REMEMBERED_PUSHES)
         """The offset and digest of each, by which a repeat is recognized."""
         self._layout = layout

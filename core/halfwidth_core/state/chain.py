@@ -15,7 +15,7 @@ from halfwidth_core.state import sketch
 from halfwidth_core.state.anchors import Anchors, extend_anchors
 from halfwidth_core.state.divergences import Divergences, count_divergences, extend_tally
 from halfwidth_core.state.layout import MAX_SEGMENTS, Group, Layout
-from halfwidth_core.state.rows import Rows
+from halfwidth_core.state.rows import Rows, join_rows
 from halfwidth_core.state.segments import Segments, join_segments, merge_pairs, summarise_rows
 from halfwidth_core.state.walkers import WalkerMeans, extend_means
 
@@ -51,6 +51,8 @@ class ChainState:
     """The sample by which a stretch that is sent twice is recognized."""
     walkers: WalkerMeans | None = None
     """Only for an ensemble. Like `anchors`, it is `None` until this format has folded some draws."""
+    latest: Rows | None = None
+    """A copy of the last draws that were folded, for plots. Format 1 kept none."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,12 @@ class Chain:
         first = max(0, layout.burn_in - self.state.folded)
         steps = layout.position(self.received) - layout.position(self.state.folded)
         return self.tail.values[first : first + steps * layout.ensemble]
+
+    def latest_rows(self, layout: Layout) -> Rows:
+        """The latest whole steps past the fixed burn-in, as they came: `layout.latest_draws` rows at most."""
+        first = max(0, layout.burn_in - self.state.folded)
+        whole_steps = self.tail[first : first + len(self.raw_steps(layout))]
+        return _last_rows(layout, self.state.latest, whole_steps)
 
     def divergences(self, layout: Layout, dropped: int = 0) -> Divergences:
         """Count the divergences past the fixed burn-in and `dropped` more steps.
@@ -120,8 +128,25 @@ def fold(layout: Layout, chain: Chain) -> Chain:
         divergences=extend_tally(layout, state.divergences, position, rows),
         anchors=extend_anchors(anchors, position * layout.ensemble, rows.values),
         walkers=walkers,
+        latest=_last_rows(layout, state.latest, rows),
     )
     return replace(chain, state=advanced, tail=rest)
+
+
+def _last_rows(layout: Layout, earlier: Rows | None, later: Rows) -> Rows:
+    """Copy the last rows of two consecutive stretches, without their tours.
+
+    A slice would keep the whole of a large push in memory.
+    """
+    count = layout.latest_draws
+    parts = [later[-count:]] if earlier is None else [earlier, later[-count:]]
+    rows = join_rows(parts, layout.width)[-count:]
+    diverged = rows.divergences
+    return Rows(
+        rows.values.copy(),
+        log_weights=None if rows.log_weights is None else rows.log_weights.copy(),
+        divergences=diverged.copy() if diverged is not None and diverged.any() else None,
+    )
 
 
 def _first_state(group: Group) -> GroupState:

@@ -80,7 +80,7 @@ def decode_tail(pieces: Sequence[bytes], width: int) -> Rows:
 
 def open_fields(layout: Layout) -> list[str]:
     """Return the names of the stored fields that every fold needs. The others hold closed segments."""
-    return ["lag", *OPEN_HEALTH_FIELDS, *(f"{i}:open" for i in range(len(layout.groups)))]
+    return ["lag", "latest", *OPEN_HEALTH_FIELDS, *(f"{i}:open" for i in range(len(layout.groups)))]
 
 
 def encode_state(state: ChainState) -> dict[str, bytes]:
@@ -88,6 +88,8 @@ def encode_state(state: ChainState) -> dict[str, bytes]:
     if state.last_pg is None:
         return {}
     fields = {"lag": pack([float_bytes(state.last_pg)]), **encode_health(state)}
+    if state.latest is not None:
+        fields["latest"] = encode_rows(state.latest)
     for i, group in enumerate(state.groups):
         parts = [blob for part in group.open for blob in encode_segments(part)]
         fields[f"{i}:open"] = pack([float_bytes(group.sizes), *parts])
@@ -164,10 +166,22 @@ def decode_state(layout: Layout, folded: int, fields: Mapping[str, bytes], whole
         return ChainState(folded)
     try:
         last_pg = np.frombuffer(unpack(fields["lag"])[0], "<f8").reshape(layout.ensemble, -1)
-        state = ChainState(folded, _StoredGroups(layout, fields, position, whole), last_pg)
+        groups = _StoredGroups(layout, fields, position, whole)
+        state = ChainState(folded, groups, last_pg, latest=_decode_latest(layout, fields, position))
         state = with_health(state, layout, fields, whole)
     except (LookupError, ValueError) as error:
         raise _damaged("chain state") from error
     if last_pg.shape != layout.last_pg(Rows(np.empty((layout.ensemble, layout.width)))).shape:
         raise _damaged("chain state")
     return state
+
+
+def _decode_latest(layout: Layout, fields: Mapping[str, bytes], position: int) -> Rows | None:
+    """Return the last folded draws, if they were kept. They must be whole steps that the chain has had."""
+    if "latest" not in fields:
+        return None
+    rows = decode_rows(fields["latest"], layout.width)
+    steps, spare = divmod(len(rows), layout.ensemble)
+    if spare or steps > position:
+        raise _damaged("chain state")
+    return rows

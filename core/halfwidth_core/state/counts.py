@@ -30,3 +30,10 @@ class Counts(NamedTuple):
     """The name and error of those chains, or of the first ten."""
     notes: tuple[Note, ...] = ()
     """Warnings about things that the draws can't show, such as rows missing from a file."""
+    live_since: float | None = 0
+    """The time of the first live push after any backlog, or `None` if there has been none since."""
+    untimed: int = 0
+    """Draws that aren't known to have been drawn after `live_since`, so that a rate must leave them out.
+
+    They are all those up to the last backlog, and those of each chain's first push after it.
+    """

@@ -15,6 +15,11 @@ _FIRST_SEGMENT = 128
 """The draws in a segment at the first fold. A chain stays raw, and exact, until it has 64 such segments."""
 _LARGEST_BLOCK = 2048
 """The most draws that are summarized as one block. Larger blocks need fewer merges, but a longer raw tail."""
+_MAX_LATEST_DRAWS = 256
+"""How many of a chain's latest draws are kept raw, for plots. More would be written at every fold."""
+_MIN_LATEST_DRAWS = 8
+_MAX_LATEST_VALUES = 2**15
+"""A wide run keeps fewer draws, so that they have about this many values at most."""
 
 
 def segment_grid(steps: int) -> int:
@@ -49,6 +54,9 @@ class Layout:
         self.first_fold = MIN_SEGMENTS * self._first_segment
         """The steps past burn-in at which a chain stops being raw."""
         self._largest_block = max(1, _LARGEST_BLOCK >> halvings)
+        latest_draws = min(max(_MAX_LATEST_VALUES // self.width, _MIN_LATEST_DRAWS), _MAX_LATEST_DRAWS)
+        self.latest_draws = max(1, latest_draws // spec.ensemble) * spec.ensemble
+        """How many of a chain's latest draws can be shown raw. They are whole steps, and at least one."""
         spans = [range(i, min(i + group_width, self.width)) for i in range(0, self.width, group_width)]
         self.groups = [Group(span, len(span), joint=span.start == 0) for span in spans]
         self._controls: list[list[int]] = [[], [], []]

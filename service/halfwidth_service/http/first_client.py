@@ -18,7 +18,7 @@ from fastapi import Request, Response
 from halfwidth_core.models.decision import Decision, Reason
 from halfwidth_core.models.listings import RunEntry, RunInfo
 from halfwidth_core.models.notes import Note
-from halfwidth_core.models.rule import Rule
+from halfwidth_core.models.rule import CRITERIA, DEFAULT_RELATIVE, Rule
 from halfwidth_core.models.spec import Spec
 from halfwidth_core.models.views import History, PastTarget, TargetRow
 
@@ -71,9 +71,21 @@ def remember(request: Request, response: Response, is_first_client: bool) -> Non
 
 
 def visible_rule(rule: Rule) -> Rule:
-    """The rule as the first client sees it. One whose only targets are sds seems to watch the means."""
-    defaults = {field: Rule.model_fields[field].default for field in _LATER_RULE_FIELDS}
-    return rule.model_copy(update={**defaults, "means": rule.means or not rule.quantiles})
+    """The rule as the first client sees it.
+
+    One whose only targets are sds seems to watch the means. One whose only criterion is `ess` seems to have
+    the default `relative`, which that client would fill in anyway.
+    """
+    changes = {field: Rule.model_fields[field].default for field in _LATER_RULE_FIELDS}
+    changes["means"] = rule.means or not rule.quantiles
+    if not _visible_criteria(rule):
+        changes["relative"] = DEFAULT_RELATIVE
+    return rule.model_copy(update=changes)
+
+
+def _visible_criteria(rule: Rule) -> dict[str, Any]:
+    """The rule's criteria that the first client knows, by name."""
+    return rule.model_dump(include=_RULE_FIELDS & {*CRITERIA}, exclude_none=True)
 
 
 def visible_spec(spec: Spec) -> Spec:
@@ -88,7 +100,11 @@ def completed_rule(given: Rule, present: Rule) -> Rule:
     """
     if given.model_dump() == visible_rule(present).model_dump():
         return present
-    return given.model_copy(update={field: getattr(present, field) for field in _LATER_RULE_FIELDS})
+    kept = {field: getattr(present, field) for field in _LATER_RULE_FIELDS}
+    if _visible_criteria(given) == _visible_criteria(visible_rule(present)):
+        # It changed something else, such as a budget. A `relative` that it was only shown must not be set.
+        kept["relative"] = present.relative
+    return given.model_copy(update=kept)
 
 
 def lacks_reason(reason: Reason | None) -> bool:

@@ -25,6 +25,8 @@ _RUN_GAUGES = {
     "received": "Draws of all chains, burn-in included.",
     "progress": "From 0 to 1, by the forecast.",
     "draws_remaining": "The forecast of further draws.",
+    "ess": "The ESS of the worst target, at the last check.",
+    "ess_needed": "The ESS that the rule needs of that target.",
     "eta_seconds": "The forecast of the time left, from the last push.",
     "stop": "1 if the answer is to stop.",
     "doubtful": "Whether the run's health is doubtful.",
@@ -104,6 +106,8 @@ def _run_metrics(stored: ScrapedRuns | None) -> Iterator[Metric]:
         figures["last_push_timestamp_seconds"] = entry.last_push_at
         figures["doubtful"] = entry.decision.health == "doubtful"
         figures["divergences"] = status.live.counts.divergences
+        figures["ess"] = worst.ess if (worst := entry.decision.worst) else None
+        figures["ess_needed"] = worst.ess_needed if worst else None
         figures["failed_chains"] = status.incidents.failed
         for key, gauge in gauges.items():
             if (value := figures[key]) is not None:

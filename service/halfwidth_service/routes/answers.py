@@ -56,6 +56,8 @@ class SummaryQuery(BaseModel):
     """Names or `*` patterns, separated by commas or given one by one."""
     multivariate: bool = False
     """Whether to add the joint analysis of the parameters."""
+    credible: str | None = Field(None, examples=["0.9"])
+    """The probability of the credible intervals, or `none` to leave them out. By default 0.95."""
     max_age: float = Field(0, ge=0)
     """Seconds of staleness allowed."""
     format: Literal["json", "csv"] = "json"
@@ -64,6 +66,8 @@ class SummaryQuery(BaseModel):
     def to_query(self, names: list[str]) -> core_query.Query:
         """The core's form of this query, for a run whose parameters have these names."""
         fields: dict[str, Any] = self.model_dump(include={"estimator", "batch_size", "multivariate"})
+        if self.credible is not None:
+            fields["credible"] = self.credible
         if self.quantiles is not None:
             fields["quantiles"] = [level for text in self.quantiles for level in text.split(",") if level]
         if self.parameters is not None:

@@ -42,6 +42,7 @@ _PushRoute = fast_route_class(
     differs=_NUMBER_PATTERN,
     lost="[0-9]{1,12}",
     marks=_MARKS_PATTERN,
+    backlog="[01]",
 )
 pushes = APIRouter(route_class=_PushRoute, **_ROUTER_OPTIONS)
 router = APIRouter(**_ROUTER_OPTIONS)
@@ -66,6 +67,10 @@ Differs = Annotated[
     _whole_number(
         "A row by which a replay's draws differ from those stored. The run is then doubtful for good.", 10**15
     ),
+]
+Backlog = Annotated[
+    bool,
+    Query(description="The rows were drawn earlier, so the rate and the time left ignore them."),
 ]
 Marks = Annotated[
     str,
@@ -95,12 +100,13 @@ async def push(
     lost: Lost = 0,
     marks: Marks = "",
     differs: Differs = None,
+    backlog: Backlog = False,
 ) -> Response:
     """Add draws to a chain, all of them or none. A repeat of a recent push changes nothing."""
     settings = settings_of(request)
     name = decode_name("run", run)
     limit = settings.max_push_bytes
-    caller = Caller(_chain_name(request, chain), offset, writer, after, lost, marks, differs)
+    caller = Caller(_chain_name(request, chain), offset, writer, after, lost, marks, differs, backlog)
     body = await read_body(request, "max_push_bytes")
     content_type = request.headers.get("content-type", "")
     small_bytes = _SMALL_ARRAY_BYTES if content_type == NPY else _SMALL_TEXT_BYTES
@@ -131,9 +137,7 @@ async def get_chain(request: Request, run: RunName, chain: ChainName) -> Respons
     status = await engine.runs.read(decode_name("run", run))
     record, marks = await engine.chains.position(status.run, name)
     error = await engine.chains.error(status.run, name)
-    info = record.info(
-        name, error, status.run.layout.burn_in, status.live.now, settings_of(request).silent_seconds
-    )
+    info = record.info(name, error, status, settings_of(request).silent_seconds)
     trail = await engine.chains.trail(status.run, name)
     return json_response(ChainPosition(**vars(info), writer=record.writer, marks=marks, trail=trail))
 

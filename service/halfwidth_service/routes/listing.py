@@ -48,9 +48,7 @@ async def read_info(engine: Engine, name: str, silent_seconds: float) -> RunInfo
     row = run_entry(status, silent_seconds)
     records = await engine.chains.records(status.run)
     errors = await engine.chains.errors(status.run)
-    burn_in = status.run.layout.burn_in
     chains = [
-        record.info(chain, errors.get(chain), burn_in, row.now, silent_seconds)
-        for chain, record in records.items()
+        record.info(chain, errors.get(chain), status, silent_seconds) for chain, record in records.items()
     ]
     return RunInfo(**vars(row), spec=status.run.spec, chains=chains)

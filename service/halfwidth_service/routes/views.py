@@ -1,21 +1,23 @@
-"""The routes behind the dashboard's tables and charts: targets, history and traces."""
+"""The routes behind the dashboard's tables and charts: targets, history, traces and latest draws."""
 
 import asyncio
-from typing import Annotated, Literal
+from typing import Annotated
 
 from fastapi import APIRouter, Depends, Query, Request, Response
 
 from halfwidth_core.analysis.snapshot import Snapshot
+from halfwidth_core.analysis.trace import MAX_CHAINS
 from halfwidth_core.errors import InputError
 from halfwidth_core.models import query as core_query
 from halfwidth_core.models.spec import Spec
-from halfwidth_core.models.views import History, TargetPage, TargetRow, Trace
-from halfwidth_core.names import natural_order, select, split_names
+from halfwidth_core.models.views import History, LatestDraws, TargetPage, Trace
+from halfwidth_core.names import select, split_names
 from halfwidth_core.rules.target_rows import target_rows
 from halfwidth_service.http import first_client
 from halfwidth_service.http.exchange import UNCHANGED, RunName, TaggedBody, decode_name, engine_of
 from halfwidth_service.http.problems import problem_docs
 from halfwidth_service.http.queries import check_query_names
+from halfwidth_service.routes.target_table import Fold, Sort, filter_rows, fold_rows, sort_rows
 from halfwidth_service.store.history import read_history
 
 router = APIRouter(
@@ -34,7 +36,6 @@ Parameters = Annotated[
     ),
 ]
 MaxAge = Annotated[float, Query(ge=0, description="Seconds of staleness allowed.")]
-Sort = Literal["worst", "parameter", "estimate", "mcse", "half_width", "ess", "rhat", "need"]
 
 
 def _select_columns(spec: Spec, patterns: list[str] | None) -> list[int]:
@@ -58,25 +59,19 @@ def _all_targets(snapshot: Snapshot) -> TargetPage:
     )
 
 
-def _sort_rows(rows: list[TargetRow], sort: Sort, reverse: bool) -> list[TargetRow]:
-    """Sort rows that come worst first. Rows that lack the figure go last, in either direction."""
-    if sort == "worst":
-        return rows[::-1] if reverse else rows
-    if sort == "parameter":
-        return sorted(
-            rows, key=lambda row: (natural_order(row.parameter), row.q or 0, row.statistic), reverse=reverse
-        )
-    known = [row for row in rows if getattr(row, sort) is not None]
-    unknown = [row for row in rows if getattr(row, sort) is None]
-    return sorted(known, key=lambda row: getattr(row, sort), reverse=reverse) + unknown
-
-
 @router.get("/targets", response_model=TargetPage)
 async def get_targets(
     request: Request,
     run: RunName,
     search: Annotated[str, Query(description="Text that the parameter's name must hold, in any case.")] = "",
     parameter: Annotated[str | None, Query(description="One parameter's exact name.")] = None,
+    array: Annotated[str | None, Query(description="An array's name: `theta` for every `theta[…]`.")] = None,
+    fold: Annotated[
+        Fold | None,
+        Query(
+            description="Keep only the worst row of each parameter, or also of each array of five or more."
+        ),
+    ] = None,
     sort: Sort = "worst",
     reverse: bool = False,
     offset: Annotated[int, Query(ge=0)] = 0,
@@ -90,15 +85,11 @@ async def get_targets(
     all_targets = await engine.answers.get(status, "targets", _all_targets, levels, max_age)
 
     def render_page() -> TaggedBody:
-        text = search.casefold()
-        rows = [
-            row
-            for row in all_targets.targets
-            if text in row.parameter.casefold() and parameter in (None, row.parameter)
-        ]
+        matching = filter_rows(all_targets.targets, search, parameter, array)
         if first_client.is_caller(request):
-            rows = first_client.visible_targets(rows)
-        shown = _sort_rows(rows, sort, reverse)[offset : offset + limit]
+            matching = first_client.visible_targets(matching)
+        rows = fold_rows(matching, fold)
+        shown = sort_rows(rows, sort, reverse)[offset : offset + limit]
         return TaggedBody.of(
             all_targets.model_copy(update={"total": len(rows), "targets": shown}).model_dump_json()
         )
@@ -131,4 +122,23 @@ async def get_trace(
         return TaggedBody.of(snapshot.trace(columns).model_dump_json())
 
     body = await engine.answers.get(status, f"trace {columns}", render, levels=0, max_age=max_age)
+    return body.respond_to(request)
+
+
+@router.get("/draws", response_model=LatestDraws)
+async def get_latest_draws(
+    request: Request, run: RunName, parameters: Parameters = None, max_age: MaxAge = 0
+) -> Response:
+    """Each chain's latest raw draws, with their iterations and divergences."""
+    engine = engine_of(request)
+    status = await engine.runs.read(decode_name("run", run))
+    columns = _select_columns(status.run.spec, parameters)
+
+    def render(snapshot: Snapshot) -> TaggedBody:
+        return TaggedBody.of(snapshot.latest_draws(columns).model_dump_json())
+
+    numbers = min(status.live.counts.started, MAX_CHAINS) * status.run.layout.latest_draws * len(columns)
+    body = await engine.answers.get(
+        status, f"draws {columns}", render, levels=0, max_age=max_age, numbers=numbers
+    )
     return body.respond_to(request)

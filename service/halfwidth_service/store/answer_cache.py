@@ -14,6 +14,7 @@ from halfwidth_service.store.records import RunRecord, RunStatus
 
 _CACHED_TARGETS = 400_000
 """The cache's size, counted in means and quantiles. It trades memory for repeated work."""
+_NUMBERS_IN_A_TARGET = 10
 
 Answer = TypeVar("Answer")
 
@@ -48,6 +49,7 @@ class AnswerCache:
         compute: Callable[[Snapshot], Answer],
         levels: int,
         max_age: float,
+        numbers: int = 0,
     ) -> Answer:
         """Return a cached answer if it is fresh enough, or else compute it on a thread.
 
@@ -60,6 +62,7 @@ class AnswerCache:
             compute: Makes the answer from a snapshot of the draws.
             levels: The number of quantile levels in the answer, from which its size is estimated.
             max_age: The answer may leave out draws that were acknowledged in the last so many seconds.
+            numbers: How many raw values the answer holds at most, which add to its size.
         """
         run = status.run
         live = status.live
@@ -75,7 +78,9 @@ class AnswerCache:
             if computation and not computation.task.done():
                 await asyncio.wait([computation.task])
                 continue
-            size = min(1000 + run.layout.width * (1 + levels), _CACHED_TARGETS)
+            size = min(
+                1000 + run.layout.width * (1 + levels) + numbers // _NUMBERS_IN_A_TARGET, _CACHED_TARGETS
+            )
             computation = _Computation(
                 version, time.monotonic(), size, asyncio.create_task(self._compute(run, compute))
             )

@@ -124,6 +124,7 @@ class ChainStore:
                 self._silent_microseconds,
             ),
             *(_or_empty(caller.differs), push.divergences, push.divergent_draws, *push.trail),
+            int(caller.backlog),
             *push.pieces,
         )
         if reply[0] == b"ok":

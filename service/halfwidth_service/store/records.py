@@ -61,6 +61,8 @@ class _RawNumbers(NamedTuple):
     divergences: int
     incidents: int
     stopped: int
+    live_since: int
+    untimed: int
     now: int
     claimed: int
     silent: int
@@ -117,6 +119,8 @@ class LiveFigures(NamedTuple):
             last_push=(raw.last_push - raw.first_push) / 1e6,
             now=(raw.now - raw.first_push) / 1e6,
             divergences=raw.divergences,
+            live_since=(raw.live_since - raw.first_push) / 1e6 if raw.live_since else None,
+            untimed=raw.untimed,
         )
         return cls(
             uid=uid,
@@ -137,6 +141,8 @@ class LiveFigures(NamedTuple):
 
 
 FORMAT_1_RECORD_LENGTH = 9
+UNTIMED_RECORD_LENGTH = 12
+"""A record may end before `live_since`. All its pushes were then live."""
 
 
 class ChainRecord(NamedTuple):
@@ -160,13 +166,21 @@ class ChainRecord(NamedTuple):
     """The divergences past the fixed burn-in."""
     differs: int = 0
     """1 plus the row at which a replay differed, or 0."""
+    live_since: int = 0
+    """The time of its first live push after any backlog, or 0 if there has been none since."""
+    untimed: int = 0
+    """Its draws up to and including that push."""
 
     @classmethod
     def of(cls, numbers: Sequence[int]) -> "ChainRecord":
         """Build a record from the stored numbers of either format."""
         record = cls(*numbers)
-        is_format_1 = len(numbers) == FORMAT_1_RECORD_LENGTH
-        return record._replace(uncounted=record.received) if is_format_1 else record
+        if len(numbers) == FORMAT_1_RECORD_LENGTH:
+            record = record._replace(uncounted=record.received)
+        if len(numbers) <= UNTIMED_RECORD_LENGTH and record.pushes:
+            # The size of the first push wasn't kept, so an average one stands in for it.
+            record = record._replace(live_since=record.first_push, untimed=record.received // record.pushes)
+        return record
 
     @classmethod
     def parse(cls, text: bytes | None) -> "ChainRecord":
@@ -180,31 +194,35 @@ class ChainRecord(NamedTuple):
             and self.lost < 2**48
             and self.uncounted + self.divergences <= self.received
             and self.first_push <= self.last_push
+            and self.untimed <= self.received
             and bool(self.pushes) == bool(self.received) == bool(self.first_push) == bool(self.last_push)
         )
 
-    def info(
-        self, name: str, error: str | None, burn_in: int, now: float, silent_seconds: float
-    ) -> ChainInfo:
-        """Describe the chain for the API. `burn_in` is the fixed one in draws, and `now` is in seconds."""
+    def draws_per_second(self) -> float | None:
+        """The rate of the draws that followed its first live push, or `None` if none have."""
+        if not 0 < self.live_since < self.last_push:
+            return None
+        return (self.received - self.untimed) / (self.last_push - self.live_since) * 1e6
+
+    def info(self, name: str, error: str | None, status: "RunStatus", silent_seconds: float) -> ChainInfo:
+        """Describe the chain for the API, given the `status` of its run."""
         active = (self.last_push - self.first_push) / 1e6
-        overdue = self.pushes > 0 and is_silent(
-            now - self.last_push / 1e6, active, self.pushes, silent_seconds
-        )
+        idle = status.live.now - self.last_push / 1e6
+        overdue = self.pushes > 0 and is_silent(idle, active, self.pushes, silent_seconds)
         return ChainInfo(
             name=name,
             next_offset=self.rows,
             received=self.received,
             finished=bool(self.finished),
             silent=overdue and not self.finished,
-            # The first push's draws were made before the clock began.
-            draws_per_second=self.received * (1 - 1 / self.pushes) / active if active > 0 else None,
+            draws_per_second=self.draws_per_second(),
             first_push_at=seconds_or_none(self.first_push),
             last_push_at=seconds_or_none(self.last_push),
             lost=self.lost,
-            divergences=self.divergences if self.uncounted <= burn_in else None,
+            divergences=self.divergences if self.uncounted <= status.run.layout.burn_in else None,
             error=error,
             replay_differs_at=self.differs - 1 if self.differs else None,
+            stuck=name in status.last_check.stuck_chains,
         )
 
 
@@ -218,6 +236,7 @@ class Caller(NamedTuple):
     lost: int = 0
     marks: str = ""
     differs: int | None = None
+    backlog: bool = False
 
     def raise_if_refused(self, reply: Sequence[Any], max_chains: int) -> None:
         """Raise `InputError` if a script's reply is a refusal."""

@@ -42,7 +42,8 @@ class StoredChain(NamedTuple):
         chain = self.decode(layout)
         for _ in chain.state.groups:
             pass  # Each group is decoded only when it is reached.
-        if len(chain.tail) and weighted != (chain.tail.log_weights is not None):
+        raw_parts = filter(None, (chain.tail, chain.state.latest))
+        if any(weighted != (rows.log_weights is not None) for rows in raw_parts):
             raise FormatError("damaged_state", f"chain {self.name!r} differs from its run in having weights")
         if chain.divergences(layout).known != self.record.divergences:
             raise FormatError("damaged_state", f"chain {self.name!r} has a wrong count of divergences")

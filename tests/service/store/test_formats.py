@@ -76,6 +76,20 @@ def test_runs_of_the_first_format_open_and_go_on(first, source, tmp_path):
     assert controlled[0] == pytest.approx(controlled[1], abs=1e-12)
 
 
+def test_a_chain_of_the_first_format_shows_the_raw_draws_that_it_has(first):
+    run = first.run("controls")
+    stored = STORED["controls"]["long"]
+    for end in (stored, 2 * stored):
+        chain = run.latest_draws(run.parameters[0]).chains[-1]
+        count = len(chain.iterations)
+        assert count == 256 or end == stored
+        assert chain.iterations == list(range(end - count + 1, end + 1))
+        assert chain.values == [rows("controls", "long", end - count, end)["draws"][:, 0].tolist()]
+        assert chain.divergences == []
+        with run.chain("long", resume="append", offset=end) as writer:
+            writer.push(**rows("controls", "long", end, end + stored))
+
+
 def test_a_chain_of_the_first_format_has_no_count_of_divergences_but_new_ones_count(first, tmp_path):
     run = first.run("controls")
     with pytest.raises(hw.InputError, match="has no fingerprint"):

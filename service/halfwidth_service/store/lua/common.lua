@@ -51,7 +51,21 @@ local function write_even_if_full()
 end
 
 local CHAIN_FIELDS = {'rows', 'received', 'folded', 'finished', 'first_push', 'last_push', 'pushes', 'lost', 'writer',
-  'uncounted', 'divergences', 'differs'}
+  'uncounted', 'divergences', 'differs', 'live_since', 'untimed'}
+local CHAIN_FORMAT = string.rep('%.0f ', #CHAIN_FIELDS - 1) .. '%.0f'
+
+-- What a field stands at in a record that ends before it, as `ChainRecord.of` in store/records.py has it.
+-- Format 1 counted no divergences, and had only live pushes.
+local function absent_number(chain, field)
+  if field == 'uncounted' then
+    return chain.received
+  elseif field == 'live_since' then
+    return chain.first_push
+  elseif field == 'untimed' then
+    return math.floor(chain.received / math.max(chain.pushes, 1))
+  end
+  return 0
+end
 
 -- A chain's record as a table. One that doesn't exist has zeros, and `new` set.
 local function read_chain(name)
@@ -59,8 +73,7 @@ local function read_chain(name)
   local chain = {new = not text}
   local numbers = string.gmatch(text or '', '%d+')
   for _, field in ipairs(CHAIN_FIELDS) do
-    -- A record of format 1 ends at `writer`, and no divergences were counted among its draws.
-    chain[field] = tonumber(numbers() or (field == 'uncounted' and chain.received) or 0)
+    chain[field] = tonumber(numbers() or absent_number(chain, field))
   end
   return chain
 end
@@ -68,9 +81,9 @@ end
 local function write_chain(name, chain)
   local numbers = {}
   for i, field in ipairs(CHAIN_FIELDS) do
-    numbers[i] = whole(chain[field])
+    numbers[i] = chain[field]
   end
-  redis.call('HSET', CHAINS, name, table.concat(numbers, ' '))
+  redis.call('HSET', CHAINS, name, string.format(CHAIN_FORMAT, unpack(numbers)))
   if chain.new then
     chain.new = false
     redis.call('HINCRBY', RUN, 'chains', 1)
@@ -124,7 +137,7 @@ end
 local function live(claim)
   local run = read_run('format', 'run_id', 'uid', 'rule_id', 'verdict_id', 'created', 'first_push',
     'last_push', 'received', 'usable', 'chains', 'started', 'finished', 'pushes', 'lost',
-    'next_check', 'claimed_until', 'lease', 'divergences', 'incidents', 'stopped')
+    'next_check', 'claimed_until', 'lease', 'divergences', 'incidents', 'stopped', 'live_since', 'untimed')
   if not READABLE[run.format] then
     return run.format
   end
@@ -143,7 +156,7 @@ local function live(claim)
   return table.concat({run.format, run.run_id or run.uid, run.rule_id, run.verdict_id, run.created,
     run.first_push, run.last_push, run.received, run.usable, run.chains, run.started, run.finished,
     run.pushes, run.lost, run.divergences or 0, run.incidents or 0, run.stopped or 0,
-    whole(now), claimed, silent, longest_silent}, ' ')
+    run.live_since or run.first_push, run.untimed or 0, whole(now), claimed, silent, longest_silent}, ' ')
 end
 
 -- Writes the hash of a run that has no draws yet.

@@ -22,11 +22,13 @@ local divergences = tonumber(ARGV[16])
 local divergent_draws = ARGV[17]
 local trail_position = ARGV[18]
 local trail = ARGV[19]
+local is_backlog = ARGV[20] == '1'
 
 if not is_run(uid) then
   return {'stale'}
 end
-local run = read_run('weighted', 'burn_in', 'ensemble', 'pushes', 'usable', 'received')
+local run = read_run('weighted', 'burn_in', 'ensemble', 'pushes', 'usable', 'received', 'first_push',
+  'live_since', 'untimed')
 local chain = read_chain(name)
 local refused = refusal(chain, writer, after, max_chains)
 if refused then
@@ -63,6 +65,22 @@ local function keep_mark(row, mark)
   end
 end
 
+-- Updates `live_since` and `untimed` of the chain and of the run, from which their rates are taken. `Counts`
+-- describes them. A push is timed if its chain's last push was live too, since its draws were made in between.
+-- Call this while the counts are still those from before the push.
+local function update_clocks()
+  local run_live_since = tonumber(run.live_since or run.first_push)
+  if is_backlog or run_live_since == 0 then
+    redis.call('HSET', RUN, 'live_since', is_backlog and 0 or whole(now), 'untimed', whole(run.received + draws))
+  elseif chain.live_since == 0 or chain.last_push < run_live_since then
+    redis.call('HINCRBY', RUN, 'untimed', whole(draws))
+  end
+  if is_backlog or chain.live_since == 0 then
+    chain.live_since = is_backlog and 0 or now
+    chain.untimed = chain.received + draws
+  end
+end
+
 if offset and offset ~= chain.rows then
   -- A retry of a recent push succeeds, and stores nothing.
   if not redis.call('LPOS', RECENT, whole(offset) .. ':' .. digest) then
@@ -73,7 +91,7 @@ elseif rows > 0 then
     return {'mixed_weights'}
   end
   -- A full Redis refuses a script's first write, and lets it finish after that.
-  for i = 20, #ARGV do
+  for i = 21, #ARGV do
     redis.call('RPUSH', TAIL, ARGV[i])
   end
   upgrade()
@@ -112,6 +130,7 @@ elseif rows > 0 then
   if writer ~= 0 then
     chain.writer = writer
   end
+  update_clocks()
   local usable_before = usable()
   chain.rows = chain.rows + rows
   chain.received = chain.received + draws

@@ -12,14 +12,16 @@ from halfwidth_service.store.records import RunRecord, unknown_run
 from halfwidth_service.store.transfer.container import FIRST_LINE
 from halfwidth_service.store.transfer.manifests import ChainManifest, RunManifest
 
+_RUN_FIELDS = ("created", "first_spec", "spec", "verdict", "stopped", "differing", "live_since", "untimed")
+
 
 async def export_run(connection: Connection, chains: ChainStore, run: RunRecord) -> AsyncIterator[bytes]:
     """Yield the parts of an export: the run's manifest, its history, and then each chain."""
     redis = connection.redis
     keys = run.keys
     # The last check is read before the chains, so that it never covers more draws than they have.
-    created, first_spec, spec, check_json, stopped, differing, *ids = await redis.hmget(
-        keys.run, ["created", "first_spec", "spec", "verdict", "stopped", "differing", *ID_FIELDS]
+    created, first_spec, spec, check_json, stopped, differing, live_since, untimed, *ids = await redis.hmget(
+        keys.run, [*_RUN_FIELDS, *ID_FIELDS]
     )
     if run.uid.encode() not in ids:
         raise unknown_run(run.name)
@@ -35,6 +37,8 @@ async def export_run(connection: Connection, chains: ChainStore, run: RunRecord)
         chains=len(names),
         stopped=stopped or 0,
         differing=differing,
+        live_since=live_since,
+        untimed=untimed or 0,
     )
     yield FIRST_LINE + frame(run_manifest.model_dump_json().encode())
     for field in history:

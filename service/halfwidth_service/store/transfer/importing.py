@@ -101,7 +101,7 @@ class _StagedRun:
             await self._read_chain(reader)
         await reader.expect_end()
         received = sum(record.received for record in self._records.values())
-        if len(self._weighted) > 1 or manifest.verdict.received > received:
+        if len(self._weighted) > 1 or max(manifest.verdict.received, manifest.untimed) > received:
             raise damaged_export("the file's parts contradict each other")
 
     async def adopt(self, manifest: RunManifest) -> bytes:
@@ -127,6 +127,10 @@ class _StagedRun:
             fields["weighted"] = int(True in self._weighted)
         if manifest.stopped:
             fields["stopped"] = manifest.stopped
+        if manifest.live_since is not None:
+            fields["live_since"] = manifest.live_since
+        if manifest.untimed:
+            fields["untimed"] = manifest.untimed
         if differing:
             fields["differing"] = manifest.differing if manifest.differing in differing else differing[0]
         outcome: bytes = await self._connection.script(

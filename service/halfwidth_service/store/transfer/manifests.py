@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field, ValidationError
 
 from halfwidth_core.errors import describe_validation_error
 from halfwidth_core.rules.result import CheckResult
-from halfwidth_service.store.records import FORMAT_1_RECORD_LENGTH, ChainRecord
+from halfwidth_service.store.records import FORMAT_1_RECORD_LENGTH, UNTIMED_RECORD_LENGTH, ChainRecord
 from halfwidth_service.store.transfer.container import FrameReader, damaged_export
 
 _MAX_MANIFEST_BYTES = 2**28
@@ -21,6 +21,9 @@ RowAndHash = Annotated[str, Field(pattern=r"^[0-9]{1,16}:[0-9a-f]{1,32}$")]
 FieldName = Annotated[str, Field(pattern=r"^[0-9a-z_]{1,20}(:[0-9a-z_]{1,20}){0,2}$")]
 Format1Record = Annotated[
     list[WholeNumber], Field(min_length=FORMAT_1_RECORD_LENGTH, max_length=FORMAT_1_RECORD_LENGTH)
+]
+UntimedRecord = Annotated[
+    list[WholeNumber], Field(min_length=UNTIMED_RECORD_LENGTH, max_length=UNTIMED_RECORD_LENGTH)
 ]
 Record = Annotated[list[WholeNumber], Field(min_length=_RECORD_LENGTH, max_length=_RECORD_LENGTH)]
 
@@ -40,13 +43,17 @@ class RunManifest(BaseModel):
     stopped: WholeNumber = 0
     differing: str | None = None
     """The first chain whose replay differed."""
+    live_since: WholeNumber | None = None
+    """The time of the first live push after any backlog, or 0. Null stands for the run's first push."""
+    untimed: WholeNumber = 0
+    """The draws that the run's rate leaves out."""
 
 
 class ChainManifest(BaseModel):
     """A chain's first frame. A frame follows for each field in `state`, and for each piece of the tail."""
 
     name: str
-    record: Format1Record | Record
+    record: Format1Record | UntimedRecord | Record
     """The numbers of a `ChainRecord`."""
     weighted: bool
     due: WholeNumber | None

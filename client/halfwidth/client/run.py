@@ -1,151 +1,28 @@
-"""`Client` and `Run`: create, read and manage the runs on a service from Python."""
+"""`Run`: read and manage one run on a service, and open its chains."""
 
 import logging
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 from halfwidth.display.phrases import REASONS
 from halfwidth.system.whole_files import written_whole
-from halfwidth.transport import Model, Transport, path_of
-from halfwidth.writer import unsent
-from halfwidth.writer.chain_writer import ChainWriter, Resume, close_all
+from halfwidth.transport import Model, Transport, path_of, request_json
+from halfwidth.writer.chain_writer import ChainWriter, Resume
 from halfwidth.writer.send_buffer import BUFFER_BYTES
 from halfwidth_core.errors import HalfwidthError, InputError
 from halfwidth_core.models.decision import Decision
-from halfwidth_core.models.listings import RunEntry, RunInfo, RunPage
+from halfwidth_core.models.listings import RunInfo
 from halfwidth_core.models.query import Query
 from halfwidth_core.models.rule import Rule
-from halfwidth_core.models.spec import Spec
 from halfwidth_core.models.summary import Summary
-from halfwidth_core.models.views import History, TargetPage, Trace
-from halfwidth_core.names import chain_name, check_name
+from halfwidth_core.models.views import History, LatestDraws, TargetPage, Trace
+from halfwidth_core.names import chain_name
 
 log = logging.getLogger("halfwidth")
-
-
-class Client:
-    """A connection to a service. It may be shared between threads.
-
-    Use it in a `with` block, or call `close`, so that every open chain sends its last draws. A method that
-    calls the service raises `ServiceError` if the service can't be reached, fails or refuses the token.
-
-    Args:
-        url: The service's address. By default `HALFWIDTH_URL`, or else `http://127.0.0.1:8000`.
-        token: The access token, if the service needs one. By default `HALFWIDTH_TOKEN`.
-        timeout: The seconds to wait for the service during one request.
-        patience: The seconds for which a call tries again while the service is unreachable or busy. It
-            doesn't limit a chain's pushes, which are kept through an outage of any length.
-
-    Raises:
-        InputError: The URL or the token is malformed.
-
-    Example:
-        >>> import numpy as np
-        >>> import halfwidth as hw
-        >>> draws = np.random.default_rng(1).normal(size=(1000, 2))
-        >>> with hw.Client(url) as client:
-        ...     run = client.run("client-example", ["mu", "tau"])
-        ...     with run.chain("0") as chain:
-        ...         chain.push(draws)
-        ...     print(run.summary().draws)
-        ...     run.delete()
-        1000
-    """
-
-    def __init__(
-        self, url: str | None = None, token: str | None = None, *, timeout: float = 120, patience: float = 5
-    ) -> None:
-        self._transport = Transport(url, token, timeout, patience)
-
-    @property
-    def url(self) -> str:
-        """The service's address, without any user name or password."""
-        return self._transport.url
-
-    def run(self, name: str, parameters: Sequence[str] | None = None, **spec: Any) -> "Run":
-        """Create a run, or join it if it exists with the same spec. Given only a name, open an existing run.
-
-        Joining a run that has already stopped logs a warning.
-
-        Args:
-            name: The run's name on the service.
-            parameters: The name of each column of the draws.
-            **spec: The other fields of a `Spec`, such as `rule`, `chains` and `burn_in`. Give a
-                `fingerprint`, any text that stands for the model and its data, so that a changed model can't
-                join an old run.
-
-        Returns:
-            The run.
-
-        Raises:
-            InputError: The name or the spec is invalid, the run has another spec or fingerprint
-                (`spec_conflict`), or there is no such run to open (`unknown_run`).
-        """
-        path = path_of(check_name("run", name))
-        if parameters is None and not spec:
-            return Run(self._transport, self._transport.request(RunInfo, "GET", path))
-        checked_spec = Spec.parse({"parameters": parameters, **spec})
-        info = self._transport.request(RunInfo, "PUT", path, body=checked_spec.model_dump_json())
-        run = Run(self._transport, info)
-        run._warn_if_stopped(info)
-        return run
-
-    def runs(self) -> Iterator[RunEntry]:
-        """List the service's runs.
-
-        Yields:
-            Each run with its decision, in the order of their names.
-        """
-        query: dict[str, str] = {}
-        while True:
-            page = self._transport.request(RunPage, "GET", "/v1/runs", query)
-            yield from page.runs
-            if page.next_cursor is None:
-                return
-            query = {"cursor": page.next_cursor}
-
-    def import_file(self, path: str | PathLike[str], name: str | None = None) -> "Run":
-        """Create a run from an exported file, or send a file of unsent draws to its run.
-
-        Args:
-            path: A file from `Run.export`, or one that a chain left when it closed during an outage. A file
-                of unsent draws is removed once the service has them.
-            name: A new name for an exported run. By default it keeps its old name.
-
-        Returns:
-            The run that was created, or that took the draws.
-
-        Raises:
-            InputError: The file is unreadable or damaged, the name is taken, or the draws no longer fit
-                their run.
-        """
-        with _file_errors("read", path), open(path, "rb") as file:
-            if not file.peek(len(unsent.MAGIC)).startswith(unsent.MAGIC):
-                query = {} if name is None else {"run": name}
-                content = self._transport.request_once(
-                    "POST", "/v1/import", query, file, "application/octet-stream"
-                )
-                return Run(self._transport, self._transport.parse(RunInfo, content))
-        if name is not None:
-            raise InputError("invalid_argument", "unsent draws can go only to their own run: give no name")
-        with _file_errors("send", path):
-            return self.run(unsent.send_file(self._transport, Path(path)))
-
-    def close(self) -> None:
-        """Close the chains that are still open, and then the connections."""
-        with closing(self._transport):
-            close_all(self._transport)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, *_: object) -> None:
-        with closing(self):
-            close_all(self._transport, error)
 
 
 class Run:
@@ -246,8 +123,8 @@ class Run:
 
         Args:
             max_age: Accept a cached answer that is up to this many seconds old.
-            **query: Any of `estimator`, `batch_size`, `quantiles`, `parameters` and `multivariate`, as for
-                `Monitor.summary`. What is left out comes from the rule.
+            **query: Any of `estimator`, `batch_size`, `quantiles`, `parameters`, `multivariate` and
+                `credible`, as for `Monitor.summary`. What is left out comes from the rule.
 
         Returns:
             The estimates, their Monte Carlo errors and the diagnostics.
@@ -255,7 +132,9 @@ class Run:
         Raises:
             InputError: The query is invalid.
         """
-        params = Query.parse(query).model_dump(exclude_none=True)
+        params = Query.parse(query).model_dump(exclude_defaults=True)
+        if "credible" in params and params["credible"] is None:
+            params["credible"] = "none"
         if "quantiles" in params:
             params["quantiles"] = ",".join(map(repr, params["quantiles"]))
         return self._get(Summary, "summary", **params, max_age=max_age)
@@ -299,6 +178,18 @@ class Run:
         """
         return self._get(Trace, "trace", parameters=parameters, max_age=max_age)
 
+    def latest_draws(self, parameters: Sequence[str] | str = (), *, max_age: float = 0) -> LatestDraws:
+        """Fetch each chain's latest raw draws: up to 256, and fewer in a very wide run.
+
+        Args:
+            parameters: The parameters to include. By default, the first few.
+            max_age: Accept a cached answer that is up to this many seconds old.
+
+        Returns:
+            The draws, with their iterations and divergences.
+        """
+        return self._get(LatestDraws, "draws", parameters=parameters, max_age=max_age)
+
     def set_rule(self, rule: Rule | Mapping[str, Any] | None = None, **fields: Any) -> Decision:
         """Replace the whole stopping rule and check it at once. A stopped run can then go on.
 
@@ -312,7 +203,7 @@ class Run:
         Raises:
             InputError: The rule is invalid, or doesn't fit the run.
         """
-        body = Rule.given(rule, fields).model_dump_json()
+        body = request_json(Rule.given(rule, fields))
         return self._transport.request(Decision, "PUT", f"{self._path}/rule", body=body)
 
     def stop(self) -> Decision:
@@ -347,7 +238,7 @@ class Run:
         Raises:
             InputError: The file can't be written.
         """
-        with _file_errors("write", path), written_whole(Path(path)) as file:
+        with file_errors("write", path), written_whole(Path(path)) as file:
             self._transport.download(f"{self._path}/export", file)
 
     def delete(self) -> None:
@@ -383,7 +274,7 @@ class Run:
 
 
 @contextmanager
-def _file_errors(verb: str, path: str | PathLike[str]) -> Iterator[None]:
+def file_errors(verb: str, path: str | PathLike[str]) -> Iterator[None]:
     """Turn an `OSError` inside the block into an `InputError` that names the file."""
     try:
         yield
