@@ -19,7 +19,9 @@ def test_it_counts_and_summarizes_the_draws_past_burn_in():
     accumulator = Accumulator(SPEC)
     accumulator.append("a", check_push(SPEC, DRAWS, divergences=[9, 10]))
     accumulator.append("b", check_push(SPEC, DRAWS[:4]), seconds=2)
-    assert accumulator.counts == Counts(104, usable=90, chains=2, started=1, last_push=2, divergences=1)
+    assert accumulator.counts == Counts(
+        104, usable=90, chains=2, started=1, last_push=2, divergences=1, untimed=104
+    )
     summary = Snapshot.of(accumulator, SPEC).summary(Query())
     assert summary.parameters[0].mean.estimate == pytest.approx(DRAWS[10:].mean())
 
@@ -43,7 +45,7 @@ def test_a_push_reopens_a_failed_chain():
     accumulator.finish("a", "out of memory")
     assert accumulator.counts == Counts(chains=1, finished=1, failed=1, failures=(("a", "out of memory"),))
     accumulator.append("a", check_push(SPEC, DRAWS))
-    assert accumulator.counts == Counts(received=100, usable=90, chains=1, started=1)
+    assert accumulator.counts == Counts(received=100, usable=90, chains=1, started=1, untimed=100)
 
 
 def test_deferred_folding_gives_the_same_summary():

@@ -82,9 +82,11 @@ def test_a_chain_of_the_first_format_shows_the_raw_draws_that_it_has(first):
     for end in (stored, 2 * stored):
         chain = run.latest_draws(run.parameters[0]).chains[-1]
         count = len(chain.iterations)
-        assert count == 256 or end == stored
-        assert chain.iterations == list(range(end - count + 1, end + 1))
-        assert chain.values == [rows("controls", "long", end - count, end)["draws"][:, 0].tolist()]
+        assert count == 256 if end > stored else 0 < count < 256
+        pushed = rows("controls", "long", 0, end)
+        draws = pushed["draws"][:, 0].repeat(pushed["repeats"]).tolist()
+        assert chain.iterations == list(range(len(draws) - count + 1, len(draws) + 1))
+        assert chain.values == [draws[-count:]]
         assert chain.divergences == []
         with run.chain("long", resume="append", offset=end) as writer:
             writer.push(**rows("controls", "long", end, end + stored))
