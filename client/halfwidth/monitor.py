@@ -111,6 +111,7 @@ class Monitor:
         log_weights: ArrayLike | None = None,
         divergences: ArrayLike | None = None,
         offset: int | None = None,
+        backlog: bool = False,
     ) -> Decision:
         """Add draws to a chain, and check the rule if a check is due.
 
@@ -122,6 +123,8 @@ class Monitor:
             log_weights: For each row, its log importance weight.
             divergences: The rows of this push that diverged, by number.
             offset: How many rows the chain had before. With it, a repeated push changes nothing.
+            backlog: True if the rows were drawn earlier, such as those of an existing file. They then don't
+                count towards the sampler's speed or the time left.
 
         Returns:
             The decision. Stop sampling when its `stop` is true.
@@ -132,7 +135,7 @@ class Monitor:
         name = chain_name(chain)
         push = check_push(self._checker.spec, draws, regenerations, repeats, log_weights, divergences)
         with self._lock:
-            self._checker.append(name, push, offset)
+            self._checker.append(name, push.as_backlog(backlog), offset)
             return self._checker.decide()
 
     def finish(self, chain: str | int = "0", error: str | BaseException | None = None) -> Decision:
@@ -173,7 +176,8 @@ class Monitor:
         """Summarize every draw so far.
 
         Args:
-            **query: Any of `estimator`, `batch_size`, `quantiles`, `parameters` and `multivariate`.
+            **query: Any of `estimator`, `batch_size`, `quantiles`, `parameters`, `multivariate` and
+                `credible`, which is the probability of the credible intervals.
 
         Returns:
             Each parameter's estimates, with their Monte Carlo errors.

@@ -12,7 +12,7 @@ from halfwidth_core.analysis.summary import summarize_run
 from halfwidth_core.errors import InputError
 from halfwidth_core.models.notes import Note
 from halfwidth_core.models.push import check_push
-from halfwidth_core.models.query import Query
+from halfwidth_core.models.query import DEFAULT_CREDIBLE, Query
 from halfwidth_core.models.rule import BatchSize, Estimator
 from halfwidth_core.models.spec import JOINT_PARAMETERS, Spec
 from halfwidth_core.models.summary import Summary
@@ -34,10 +34,12 @@ def summarize(
     batch_size: BatchSize = "auto",
     quantiles: Sequence[float] = (),
     sds: bool = False,
+    credible: float | None = DEFAULT_CREDIBLE,
     confidence: float = 0.95,
     simultaneous: bool = False,
     multivariate: bool = False,
     burn_in: int | str = 0,
+    discard: float | str = 0,
     ensemble: int = 1,
     non_finite: str = "reject",
     controls: Mapping[str, Sequence[str]] | None = None,
@@ -61,10 +63,12 @@ def summarize(
         batch_size: The number of draws in a batch, or a way to choose it, as in a `Rule`.
         quantiles: The levels of the quantiles to estimate, each between 0 and 1.
         sds: Whether to give each standard deviation a Monte Carlo error too.
-        confidence: The confidence level of the intervals.
+        credible: The probability of each parameter's credible intervals, or `None` to leave them out.
+        confidence: The confidence level of the intervals for the Monte Carlo errors.
         simultaneous: Whether that level holds for all the intervals together, and not just for each.
         multivariate: Whether to add the figures for all parameters jointly, such as the multivariate ESS.
-        burn_in: What to discard from the start of each chain, as in a `Spec`.
+        burn_in: The iterations to drop from the start of each chain, or `"auto"`.
+        discard: The fraction of each chain to drop after `burn_in`, or `"auto"`.
         ensemble: The number of walkers, if a chain's rows are those of an ensemble, step by step.
         non_finite: `"reject"` to raise on a NaN or an infinity, or `"flag"` to mark its parameter and go on.
         controls: The columns to use for control variates, as in a `Spec`.
@@ -116,7 +120,9 @@ def summarize(
         "sds": sds,
         "confidence": confidence,
         "simultaneous": simultaneous,
+        "discard": discard,
     }
+    query = Query.parse({"multivariate": multivariate, "credible": credible})
     names = default_column_names(_count_columns(arrays[0])) if parameters is None else parameters
     options = {"burn_in": burn_in, "ensemble": ensemble, "non_finite": non_finite, "controls": controls}
     spec = Spec.parse({"parameters": names, **options, "rule": rule})
@@ -132,7 +138,7 @@ def summarize(
     total_draws = max(1, sum(chain.received for chain in chains))
     group_width = min(JOINT_PARAMETERS, max(1, _VALUES_PER_GROUP // total_draws))
     layout = Layout(spec, len(spec.parameters) if multivariate else group_width)
-    summary = summarize_run(spec, layout, chains, Query(multivariate=multivariate), weighted)
+    summary = summarize_run(spec, layout, chains, query, weighted)
     summary.warnings += notes
     return summary
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from halfwidth_core.analysis.credible import credible_intervals
 from halfwidth_core.analysis.diagnostics.rhat import rhat
 from halfwidth_core.analysis.diagnostics.scale_reduction import brooks_gelman, gelman_rubin
 from halfwidth_core.analysis.diagnostics.tails import TailQuantiles, measure_tails, pareto_k
@@ -17,7 +18,7 @@ from halfwidth_core.analysis.regeneration import PooledTours
 from halfwidth_core.analysis.run_chains import RunChains
 from halfwidth_core.analysis.sds import draft_sd
 from halfwidth_core.arrays import Array
-from halfwidth_core.models.summary import Estimate, ParameterSummary, QuantileEstimate, Status
+from halfwidth_core.models.summary import Credible, Estimate, ParameterSummary, QuantileEstimate, Status
 
 
 class Statistics(NamedTuple):
@@ -27,6 +28,8 @@ class Statistics(NamedTuple):
     """The probabilities of the quantiles."""
     sds: bool
     """Whether to give the error of the sd."""
+    credible: float | None
+    """The probability of the credible intervals, or `None` to leave them out."""
 
 
 class _Diagnosed(NamedTuple):
@@ -104,17 +107,19 @@ class ParameterAnalysis:
     def _without_errors(self, name: str, status: Status, value: float | None = None) -> ParameterSummary:
         """A parameter of which nothing is known, or only the one value that it has had."""
         sd = 0 if status == "constant" else None
+        probability = self._statistics.credible
         return ParameterSummary(
             name=name,
             status=status,
             sd=sd,
+            credible=Credible(probability=probability) if probability else None,
             mean=Estimate(estimate=value),
             sd_error=Estimate(estimate=sd) if self._statistics.sds else None,
             quantiles=[QuantileEstimate(q=level, estimate=value) for level in self._statistics.levels],
         )
 
     def _diagnose(self, pool: PooledChains, columns: range) -> _Diagnosed:
-        """Begin each parameter's summary with its status, sd, R-hats and symptoms."""
+        """Begin each parameter's summary with its status, sd, credible intervals, R-hats and symptoms."""
         names = [self._run.spec.parameters[column] for column in columns]
         sd = finite_or_none(np.sqrt(pool.variance) * pool.frame.unit)
         rhats = finite_or_none(rhat(pool))
@@ -139,6 +144,9 @@ class ParameterAnalysis:
             )
 
         parameters = [begin(i, name) for i, name in enumerate(names)]
+        if probability := self._statistics.credible:
+            for parameter, credible in zip(parameters, credible_intervals(pool, probability), strict=True):
+                parameter.credible = credible
         return _Diagnosed(parameters, measure_tails(pool.rough_distribution, pool.draws))
 
     def _draft(self, pool: PooledChains) -> list[Draft]:

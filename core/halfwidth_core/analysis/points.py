@@ -134,7 +134,7 @@ class Distribution:
         return None if self.points.mass is None else self.points.mass.take(self._flat_order)
 
     @cached_property
-    def _cumulative(self) -> Array | None:
+    def cumulative(self) -> Array | None:
         """The CDF at each of the sorted `values`, or `None` if all have equal mass."""
         if self.mass is None:
             return None
@@ -144,23 +144,23 @@ class Distribution:
 
     def quantile(self, level: Array | float) -> Array:
         """The least value whose CDF reaches `level`, or NaN for a level outside (0, 1]."""
-        return _quantile(self.values, self._cumulative, level)
+        return _quantile(self.values, self.cumulative, level)
 
     def quantiles(self, levels: Array) -> Array:
         """Return `quantile` at several `levels` inside (0, 1], as `(parameters, levels)`."""
-        return _quantiles(self.values, self._cumulative, np.tile(levels, (len(self.values), 1)))
+        return _quantiles(self.values, self.cumulative, np.tile(levels, (len(self.values), 1)))
 
     def quantile_function(self) -> Callable[[Array], Array]:
         """Return `quantile` as a function that keeps less in memory than this object does."""
-        return partial(_quantile, self.values, self._cumulative)
+        return partial(_quantile, self.values, self.cumulative)
 
     def cdf(self, cut: Array) -> Array:
         """The share of the mass at or below `cut`."""
         count = np.array([row.searchsorted(x, "right") for row, x in zip(self.values, cut, strict=True)])
-        if self._cumulative is None:
+        if self.cumulative is None:
             share: Array = count / self.values.shape[1]
             return share
-        return np.where(count > 0, self._cumulative[self._rows, count - 1], 0)
+        return np.where(count > 0, self.cumulative[self._rows, count - 1], 0)
 
 
 def _quantile(values: Array, cumulative: Array | None, level: Array | float) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 from halfwidth_core.analysis.controls import controlled_means
 from halfwidth_core.analysis.diagnostics import warnings
 from halfwidth_core.analysis.diagnostics.chain_warnings import chain_summaries, chain_warnings
+from halfwidth_core.analysis.diagnostics.discard_advice import advise_discard
 from halfwidth_core.analysis.diagnostics.identical import identical_chains
 from halfwidth_core.analysis.diagnostics.tails import heavy_tail_warnings
 from halfwidth_core.analysis.diagnostics.walker_errors import widen_by_walkers
@@ -54,7 +55,8 @@ def summarize_run(
     """
     rule = spec.rule
     run = RunChains(spec, layout, chains)
-    statistics = Statistics(rule.quantiles if query.quantiles is None else query.quantiles, rule.sds)
+    levels = rule.quantiles if query.quantiles is None else query.quantiles
+    statistics = Statistics(levels, rule.sds, query.credible)
     columns = select(query.parameters, spec.parameters) if query.parameters else range(layout.width)
     joint = _joint_columns(spec, layout, query, columns)
     method = _choose_method(spec, query)
@@ -77,6 +79,7 @@ def summarize_run(
     summary.parameters = analysis.summaries()
     _add_controlled(summary, run, method)
     widen_by_walkers(run, summary)
+    advise_discard(run, summary.parameters)
 
     sizes = {parameter.mean.batch_size for parameter in summary.parameters if parameter.status == "ok"}
     summary.batch_size = sizes.pop() if len(sizes) == 1 else None

@@ -12,6 +12,8 @@ class Note(Report):
     """A stable name for its kind, such as `rhat` or `min_draws`."""
     parameter: str | None = None
     """The parameter that it is about. Null if it is about the whole run."""
+    chain: str | None = None
+    """The chain that it is about, if it is about one."""
     message: str
     """What was found and what to do about it, for a person to read."""
     doubt: str | None = None

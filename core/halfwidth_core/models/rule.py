@@ -109,6 +109,11 @@ class Rule(Request):
         base = rule.model_dump(exclude_unset=True) if isinstance(rule, Rule) else rule or {}
         return cls.parse({**base, **fields})
 
+    @property
+    def discarded_fraction(self) -> float:
+        """The fraction that `discard` is sure to drop, which is 0 when it is `"auto"`."""
+        return 0 if self.discard == "auto" else self.discard
+
     @field_validator("quantiles")
     @classmethod
     def _distinct(cls, levels: list[float]) -> list[float]:

@@ -10,6 +10,7 @@ from halfwidth_core.analysis.scaled_chain import ScaledChain
 from halfwidth_core.arrays import Array
 from halfwidth_core.estimators.pilot import pilot_variance
 from halfwidth_core.estimators.series import Series
+from halfwidth_core.state.layout import MIN_SEGMENTS, segment_grid
 from halfwidth_core.state.segments import BATCHES_PER_SEGMENT
 
 _MIN_SEGMENTS = 32
@@ -47,7 +48,8 @@ def find_chain_start(chain: ScaledChain) -> ChainStart:
 
     Of a segments with the means y, it cuts the d ≤ a/2 that leave the least Σ(y - ȳ)² / (a - d)².
     """
-    means = chain.segment_means
+    size = _stretch_steps(chain)
+    means = chain.segment_means if size == chain.segment_steps else chain.means_over(size)
     width, a = means.shape
     if a < _MIN_SEGMENTS:
         return ChainStart(*np.zeros((len(ChainStart._fields), width)))
@@ -65,13 +67,19 @@ def find_chain_start(chain: ScaledChain) -> ChainStart:
     long_run_variance = np.maximum(pilot_variance(later_series).value, segment_variance)
     score = np.abs(excess) / np.sqrt(long_run_variance * d * a / (a - d))
     start = ChainStart(
-        steps=d * chain.segment_steps,
+        steps=d * size,
         score=np.where(d > 0, score, 0),
         first_score=np.sign(excess) * y[:, 0] / np.sqrt(segment_variance),
-        excess=excess * chain.segment_steps,
-        variance=long_run_variance * chain.segment_steps,
+        excess=excess * size,
+        variance=long_run_variance * size,
     )
     return _prefer_brief_start(chain, start) if chain.segment_steps >= BATCHES_PER_SEGMENT else start
+
+
+def _stretch_steps(chain: ScaledChain) -> int:
+    """Return the length of a segment, or of a part of one where `discard` has left too few segments."""
+    enough = segment_grid(chain.steps * MIN_SEGMENTS // _MIN_SEGMENTS)
+    return max(chain.cells.resolution, min(chain.segment_steps, enough))
 
 
 def _sums_to_end(terms: Array) -> Array:

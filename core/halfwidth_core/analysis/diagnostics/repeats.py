@@ -35,7 +35,7 @@ def repeat_notes(layout: Layout, chain: Chain, dropped: int) -> list[Note]:
         f"(the stretch up to draw {first:,} comes again up to draw {last:,}), which makes the MCSE "
         "too small: start a new run, and push with an offset, or give each rerun of the sampler its own seed"
     )
-    return [Note(code="repeated_draws", message=message, doubt="draws were sent twice")]
+    return [Note(code="repeated_draws", chain=chain.name, message=message, doubt="draws were sent twice")]
 
 
 def _anchors(layout: Layout, chain: Chain) -> Array:

@@ -36,12 +36,14 @@ def find_stuck_chains(pool: PooledChains) -> Iterator[tuple[int, Symptom]]:
             for chain, flags in zip(chains, unchanged, strict=True)
         ]
         longest_ended = max(int(lengths[:-1].max(initial=0)) for lengths in holds)
+        stuck = []
         for chain, lengths in zip(chains, holds, strict=True):
             held = int(lengths[-1])
             limit = _HOLD_RATIO * max(chain.segment_steps, longest_ended)
             if held >= max(_MIN_HOLD, limit) and held * _share_elsewhere(pool, chain, column, held) >= limit:
-                yield column, Symptom(code="stuck_chain", chain=chain.name)
-                break
+                stuck.append(chain.name)
+        if stuck:
+            yield column, Symptom(code="stuck_chain", chain=stuck[0], detail={"chains": stuck})
 
 
 def _unchanged_segments(chain: ScaledChain) -> Array:

@@ -42,7 +42,7 @@ def find_symptoms(pool: PooledChains, parameters: int, tails: bool = False) -> l
     """
     seldom_moved = dict(find_few_visits(pool))
     # In a column that seldom moves, each visit would pass for a start or a departure.
-    excursions = [*_find_transients(pool, parameters, tails), *find_departures(pool, parameters)]
+    excursions = [*find_transients(pool, parameters, tails), *find_departures(pool, parameters)]
     symptoms = [
         *find_stuck_chains(pool),
         *((column, symptom) for column, symptom in excursions if column not in seldom_moved),
@@ -57,22 +57,28 @@ def find_symptoms(pool: PooledChains, parameters: int, tails: bool = False) -> l
     return [list(by_code.values()) for by_code in by_column]
 
 
-def _find_transients(pool: PooledChains, parameters: int, tails: bool) -> Iterator[tuple[int, Symptom]]:
+def find_transients(pool: PooledChains, parameters: int, tails: bool) -> Iterator[tuple[int, Symptom]]:
     """Find starts that bias the estimates: one chain's, or all chains' together though each is too small."""
     if pool.steps < _MIN_STEPS:
         return
     starts = list(pooled_starts(pool, parameters, tails))
-    transients: list[tuple[int, str | None]] = list(_find_far_starts(pool, parameters))
+    transients: list[tuple[int, str | None, int]] = list(_find_far_starts(pool, parameters))
     for start in starts:
         biased = np.flatnonzero(start.bias > tolerable_bias(len(pool.chains)))
-        transients += [(column, None) for column in biased.tolist()]
-    for column, chain_name in transients:
-        detail = {"young": True} if starts[0].young[column] else {}
+        transients += [(column, None, int(start.steps[column])) for column in biased.tolist()]
+    for column, chain_name, steps in transients:
+        # One chain's far start may hide a longer one that all chains share.
+        detail = {"steps": max(steps, *(int(start.steps[column]) for start in starts))}
+        if starts[0].young[column]:
+            detail["young"] = True
         yield column, Symptom(code="transient", chain=chain_name, detail=detail)
 
 
-def _find_far_starts(pool: PooledChains, parameters: int) -> Iterator[tuple[int, str]]:
-    """Yield each column in which far starts move the pooled mean by over an MCSE, with the worst chain."""
+def _find_far_starts(pool: PooledChains, parameters: int) -> Iterator[tuple[int, str, int]]:
+    """Yield each column in which far starts move the pooled mean by over an MCSE.
+
+    With it come the name of the worst chain, and the steps of the longest such start.
+    """
     limit = score_limit(parameters * len(pool.chains)) + 1
     chains = [chain for chain in pool.chains if chain.steps >= _MIN_STEPS and may_start_far(chain, limit)]
     if not chains:
@@ -83,7 +89,7 @@ def _find_far_starts(pool: PooledChains, parameters: int) -> Iterator[tuple[int,
     matters = (excess != 0) & (bias > np.sqrt(starts.variance * pool.steps))
     for column in np.flatnonzero(matters.any(0)).tolist():
         worst = np.abs(excess * matters)[:, column].argmax()
-        yield column, chains[worst].name
+        yield column, chains[worst].name, int((starts.steps * matters)[:, column].max())
 
 
 def _find_disagreements(pool: PooledChains, parameters: int) -> Iterator[tuple[int, Symptom]]:

@@ -83,25 +83,31 @@ def pareto_k(tails: TailQuantiles, ess: Array) -> Array:
     return np.asarray(np.fmax(k[:, 0], k[:, 1]))
 
 
+def has_heavy_tails(parameter: ParameterSummary, spec: Spec, draws: int) -> bool:
+    """Return whether a parameter's variance seems infinite, beyond what chance allows in a run this wide."""
+    k = parameter.pareto_k
+    ess = parameter.mean.ess
+    if k is None or not ess or k <= _INFINITE_VARIANCE:
+        return False
+    if any(symptom.code == "few_visits" for symptom in parameter.symptoms):
+        return False
+    errors_needed = -special.ndtri(_FALSE_ALARMS / len(spec.watched))
+    effective = min(ess, draws)
+    return bool(k > _SKEWED_K + errors_needed * _K_ERROR / math.sqrt(effective * _tail_share(effective)))
+
+
 def heavy_tail_warnings(spec: Spec, parameters: list[ParameterSummary], draws: int) -> Iterator[Note]:
     """Warn of each parameter whose mean or sd is a target, and whose variance seems infinite."""
     if not spec.rule.means and not spec.rule.sds:
         return
     watched = {spec.parameters[column] for column in spec.watched}
-    errors_needed = -special.ndtri(_FALSE_ALARMS / len(watched))
     for parameter in parameters:
-        k, ess = parameter.pareto_k, parameter.mean.ess
-        if k is None or not ess or k <= _INFINITE_VARIANCE or parameter.name not in watched:
-            continue
-        if any(symptom.code == "few_visits" for symptom in parameter.symptoms):
-            continue
-        effective = min(ess, draws)
-        if k > _SKEWED_K + errors_needed * _K_ERROR / math.sqrt(effective * _tail_share(effective)):
+        if parameter.name in watched and has_heavy_tails(parameter, spec, draws):
             yield Note(
                 code="heavy_tails",
                 parameter=parameter.name,
-                message=f"the tails of {parameter.name!r} are so heavy (Pareto k = {k:.2f}) that its "
-                "variance seems infinite, so the errors of its mean and sd can't be trusted: target "
+                message=f"the tails of {parameter.name!r} are so heavy (Pareto k = {parameter.pareto_k:.2f}) "
+                "that its variance seems infinite, so the errors of its mean and sd can't be trusted: target "
                 "quantiles instead, with means false and quantiles such as [0.05, 0.5, 0.95]",
                 doubt=f"heavy tails in {parameter.name!r}",
             )

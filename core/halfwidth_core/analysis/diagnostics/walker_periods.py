@@ -15,13 +15,13 @@ _VALUES_AT_ONCE = 2**18
 def period_means(layout: Layout, chain: Chain, dropped: int) -> list[Array]:
     """The `(walkers, parameters)` means of each whole period on record, past the `dropped` steps."""
     steps = layout.position(chain.received)
-    length = period_length(steps)
-    first = -(-dropped // length)
     if layout.position(chain.state.folded):
+        first = -(-dropped // period_length(steps))
         closed = chain.state.walkers.closed if chain.state.walkers else {}
         return [means for number, means in sorted(closed.items()) if number >= first]
-    values = chain.raw_steps(layout).reshape(steps, layout.ensemble, layout.width)
-    return [(values[i * length : (i + 1) * length] / length).sum(0) for i in range(first, steps // length)]
+    kept = chain.raw_steps(layout).reshape(steps, layout.ensemble, layout.width)[dropped:]
+    length = period_length(len(kept))
+    return [(kept[i * length : (i + 1) * length] / length).sum(0) for i in range(len(kept) // length)]
 
 
 def lacks_start(layout: Layout, chain: Chain) -> bool:

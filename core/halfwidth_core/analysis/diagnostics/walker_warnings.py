@@ -39,7 +39,7 @@ _KINDS = {
         "stray_walkers",
         "stray",
         "started far from the rest in {name!r} and joined them later, which still biases the estimates: "
-        "use a longer burn-in, or run on until that no longer matters",
+        "drop more burn-in with the rule's `discard`, or run on until that no longer matters",
     ),
 }
 """The code, the adjective and the message of each finding."""
@@ -62,8 +62,12 @@ def walker_notes(run: RunChains, summary: Summary) -> list[Note]:
         if run.layout.position(chain.received) - dropped < _MIN_STEPS:
             continue
         periods = period_means(run.layout, chain, dropped)
+        begins_at_cut = len(periods) >= MIN_PERIODS
+        if not begins_at_cut:
+            # A large `discard` leaves a folded chain too few periods, so the tests look further back.
+            periods = period_means(run.layout, chain, 0)[-MIN_PERIODS:]
         if len(periods) >= MIN_PERIODS:
-            notes += _test_walkers(run, chain, periods, columns)
+            notes += _test_walkers(run, chain, periods, columns, begins_at_cut)
         elif lacks_start(run.layout, chain):
             message = (
                 f"an earlier release stored most of chain {chain.name!r}, and kept no record of each walker: "
@@ -74,16 +78,20 @@ def walker_notes(run: RunChains, summary: Summary) -> list[Note]:
 
 
 def _test_walkers(
-    run: RunChains, chain: Chain, periods: Sequence[Array], columns: Sequence[int]
+    run: RunChains, chain: Chain, periods: Sequence[Array], columns: Sequence[int], begins_at_cut: bool
 ) -> Iterator[Note]:
-    """One warning for each kind of finding. It names the parameter that shows the most walkers."""
+    """One warning for each kind of finding. It names the parameter that shows the most walkers.
+
+    A late joiner counts only if the record `begins_at_cut`, since otherwise its start has been dropped.
+    """
     spec = run.spec
     tests = spec.ensemble * len(spec.watched) * len(run.started)
     flags_by_kind = np.zeros((len(_KINDS), spec.ensemble, len(columns)), bool)
     for which, means in stack_periods(periods, columns):
         frozen = find_frozen(means)
         apart = find_apart(means, tests)
-        flags_by_kind[..., which] = [frozen, apart, find_late_joiners(means, frozen | apart)]
+        late = find_late_joiners(means, frozen | apart) & begins_at_cut
+        flags_by_kind[..., which] = [frozen, apart, late]
 
     named = np.zeros(spec.ensemble, bool)
     for (code, adjective, template), flags in zip(_KINDS.values(), flags_by_kind, strict=True):
@@ -97,6 +105,7 @@ def _test_walkers(
         yield Note(
             code=code,
             parameter=name,
+            chain=chain.name,
             message=f"{_name_walkers(walkers)} of chain {chain.name!r} (counting from 0) {finding}",
             doubt=f"{len(walkers):,} {adjective} walker{'s' if len(walkers) > 1 else ''}",
         )

@@ -49,8 +49,10 @@ _SYMPTOMS = {
 
 def symptom_note(name: str, symptom: Symptom) -> Note:
     """Put a symptom of the parameter `name` into words."""
+    advice = None
     if symptom.code == "transient":
         message, doubt = _transient_wording(name, symptom)
+        advice = {"discard": symptom.detail["discard"]} if "discard" in symptom.detail else None
     elif symptom.code == "few_visits":
         message = _few_visits_message(name, **symptom.detail)
         doubt = None
@@ -58,7 +60,9 @@ def symptom_note(name: str, symptom: Symptom) -> Note:
         message, doubt = _rounding_wording(name, **symptom.detail)
     else:
         message, doubt = (text.format(name=name, chain=symptom.chain) for text in _SYMPTOMS[symptom.code])
-    return Note(code=symptom.code, parameter=name, message=message, doubt=doubt)
+    return Note(
+        code=symptom.code, parameter=name, chain=symptom.chain, message=message, doubt=doubt, advice=advice
+    )
 
 
 def _transient_wording(name: str, symptom: Symptom) -> tuple[str, str | None]:
@@ -67,9 +71,14 @@ def _transient_wording(name: str, symptom: Symptom) -> tuple[str, str | None]:
         cause = f"the chains start away from where they settle in {name!r}"
     else:
         cause = f"chain {symptom.chain!r} starts far from where it settles in {name!r}"
-    remedy = 'use burn_in "auto", or a longer burn-in'
-    if symptom.detail.get("outlasts_burn_in"):
-        remedy = "the automatic burn-in cuts at most half of a chain, so run longer"
+    if fraction := symptom.detail.get("discard"):
+        remedy = (
+            f"set the rule's `discard` to {fraction:g}, which drops the first {fraction:.0%} of each chain"
+        if symptom.detail.get("outlasts_burn_in"):
+            remedy += ", or run longer, since the automatic burn-in cuts at most half"
+        )
+    else:
+        remedy = "too little of the run has settled for `discard` to help, so run longer"
     doubt = None if symptom.detail.get("young") else f"the start biases {name!r}"
     return f"{cause}, which biases the estimates: {remedy}", doubt
 
@@ -78,7 +87,7 @@ def _few_visits_message(name: str, value: float, visits: float) -> str:
     times = "once" if visits < 2 else f"{math.floor(visits)} times"
     return (
         f"{name!r} has left {value:g} only about {times}, and its MCSE can't be trusted before {MIN_VISITS}: "
-        "run longer, or leave it out of the rule's targets. If it moved only at the start, drop a burn-in"
+        "run longer, or leave it out of the rule's targets. If it moved only at the start, raise `discard`"
     )
 
 
