@@ -79,7 +79,7 @@ class Rule(Request):
     """How the Monte Carlo variance is estimated."""
     batch_size: BatchSize = "auto"
     """The length of a batch, in iterations. On a long chain it is rounded up to what the state resolves."""
-    discard: Discard = 0
+    discard: Discard = 0.0
     """The fraction of each chain to drop after `burn_in`, or `"auto"`. It can change at any time.
 
     On a long chain it is rounded up to what the state resolves.

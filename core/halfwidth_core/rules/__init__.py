@@ -1,8 +1,8 @@
 """From a `Summary` to a `Decision`.
 
 - `check` runs one check of the rule, and `result` holds its outcome.
-- `blockers` lists why the rule doesn't hold. It asks `criteria` whether the `targets` are precise enough,
-  and `guards` and `unmoved` whether that precision can be believed.
+- `blockers` lists why the rule doesn't hold, and ranks the `targets`. It asks `criteria` whether they are
+  precise enough, and `guards` and `unmoved` whether that precision can be believed.
 - `budgets` says when a run ends whatever its precision.
 - `forecast` says how many more draws and seconds the rule needs.
 - `schedule` says when to check again.

@@ -5,7 +5,7 @@ from halfwidth_core.formats.packs import FORMAT
 from halfwidth_core.models.decision import Reason
 from halfwidth_core.models.spec import Spec
 from halfwidth_core.models.summary import Summary
-from halfwidth_core.rules.blockers import find_blockers
+from halfwidth_core.rules.blockers import assess
 from halfwidth_core.rules.budgets import all_finished, spent_budget, too_many_divergences
 from halfwidth_core.rules.forecast import draws_needed
 from halfwidth_core.rules.guards import count_guards
@@ -29,8 +29,8 @@ def check_rule(
         previous: The result of the last check, or an empty one.
         by_hand: True stops the run, whatever the check finds.
     """
-    summary_blockers = list(find_blockers(spec, summary))
-    all_blockers = [*summary_blockers, *count_guards(spec, summary.draws, counts.started)]
+    assessment = assess(spec, summary)
+    all_blockers = [*assessment.blockers, *count_guards(spec, summary.draws, counts.started)]
     needed = draws_needed(summary.draws, all_blockers)
     dropped_divergences = _dropped_divergences(summary, counts)
     reason: Reason | None
@@ -42,7 +42,6 @@ def check_rule(
         reason = "tolerance_met"
     else:
         reason = spent_budget(spec, counts)
-    worst_first = sorted(summary_blockers, key=lambda blocker: -blocker.severity)
     marks = [*previous.marks, (counts.last_push, counts.received)] if counts.received else []
     return CheckResult(
         format=FORMAT,
@@ -53,7 +52,8 @@ def check_rule(
         dropped_divergences=dropped_divergences,
         needed=needed,
         next_check=next_check(spec, counts, summary.draws, needed),
-        blockers=limit_notes([blocker.note for blocker in worst_first]),
+        blockers=limit_notes([blocker.note for blocker in assessment.blockers]),
+        worst=assessment.worst_target() if summary.draws else None,
         warnings=summary.warnings,
         marks=marks[-_MAX_MARKS:],
         summary=summary if reason or all_finished(spec, counts) else None,
@@ -61,7 +61,7 @@ def check_rule(
 
 
 def _dropped_divergences(summary: Summary, counts: Counts) -> int:
-    """Count the divergences that the automatic burn-in dropped, or 0 if some chain's count is unknown."""
+    """Count the divergences in the dropped draws, or return 0 if some chain's count is unknown."""
     kept = [chain.divergences for chain in summary.chains]
     if None in kept:
         return 0

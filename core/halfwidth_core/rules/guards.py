@@ -9,7 +9,7 @@ from halfwidth_core.models.notes import Note
 from halfwidth_core.models.rule import Rule
 from halfwidth_core.models.spec import Spec
 from halfwidth_core.models.summary import ParameterSummary, Summary
-from halfwidth_core.rules.targets import Blocker, Target
+from halfwidth_core.rules.targets import Blocker, Demand, Target
 
 MIN_TOURS = 30
 """With fewer tours, the regenerative estimate of the variance is itself too noisy to stop on."""
@@ -85,7 +85,7 @@ def _rhat_guard(parameter: ParameterSummary, rule: Rule, chains: int) -> Iterato
     cause = "the chain is still drifting" if chains == 1 else "the chains are drifting, or in different modes"
     message = (
         f"R-hat of {name!r} is {rhat:.3f}, above {rule.max_rhat:g}: {cause}. "
-        "If it doesn't fall, drop a burn-in or improve the sampler"
+        "If it doesn't fall, drop more burn-in with the rule's `discard`, or improve the sampler"
     )
     # R-hat² - 1 falls as 1 / n.
     factor = (rhat - 1) * (rhat + 1) / ((rule.max_rhat - 1) * (rule.max_rhat + 1))
@@ -116,12 +116,21 @@ def mean_steps(summary: Summary, spec: Spec) -> float:
     return summary.draws / spec.ensemble / sum(chain.draws > 0 for chain in summary.chains)
 
 
-def target_guards(target: Target, rule: Rule) -> Iterator[Blocker]:
-    """Yield a blocker if the target's ESS is below `min_ess`."""
-    ess = target.estimate.ess
-    if target.estimate is target.parameter.controlled and ess:
+def target_guards(target: Target, rule: Rule) -> Iterator[Demand]:
+    """Yield what `min_ess` asks of a target that has an ESS."""
+    own_ess = target.estimate.ess
+    if not rule.min_ess or not own_ess:
+        return
+    ess = own_ess
+    reason = "that is its `min_ess`"
+    plain_ess = target.parameter.mean.ess
+    if target.estimate is target.parameter.controlled and plain_ess and plain_ess < own_ess:
         # θ is only as good as the plain chain's mixing.
-        ess = min(ess, target.parameter.mean.ess or ess)
-    if rule.min_ess and ess and ess < rule.min_ess:
-        message = f"the ESS of {target} is {ess:,.0f}, and min_ess is {rule.min_ess:g}"
-        yield target.blocker("min_ess", message, rule.min_ess / ess)
+        ess = plain_ess
+        reason = f"the plain mean's ESS is {ess:,.0f}, and `min_ess` is {rule.min_ess:g}"
+    needed = rule.min_ess * (own_ess / ess)
+    if ess >= rule.min_ess:
+        yield Demand(needed)
+        return
+    message = f"{target.describe_ess(needed)}: {reason}"
+    yield Demand(needed, target.blocker("min_ess", message, rule.min_ess / ess))

@@ -56,7 +56,8 @@ def next_check(spec: Spec, counts: Counts, draws: int, needed: int | None) -> in
         needed: The forecast of the draws at which the rule holds, if there is one.
     """
     min_draws = max(spec.rule.min_draws or 0, _MIN_CHECKED_STEPS * spec.ensemble)
-    more = max(math.ceil(_growth(draws, needed) * draws), min_draws - draws, 1)
+    more_kept = max(math.ceil(_growth(draws, needed) * draws), min_draws - draws, 1)
+    more = math.ceil(more_kept / (1 - spec.rule.discarded_fraction))
     # Chains may start one after another, so only the burn-in of the first is sure to come before `more`.
     if not counts.usable:
         more += max(0, spec.fixed_burn_in * spec.ensemble * counts.chains - counts.received)

@@ -22,6 +22,15 @@ class Blocker(NamedTuple):
         return math.inf if self.factor is None else self.factor
 
 
+class Demand(NamedTuple):
+    """What one criterion or guard asks of one target."""
+
+    ess_needed: float | None
+    """The ESS at which the target would meet it, or `None` if that can't be told."""
+    blocker: Blocker | None = None
+    """Given unless the target meets it now."""
+
+
 class Target(NamedTuple):
     """One parameter's mean, sd or quantile. As text it reads "the mean of 'mu'"."""
 
@@ -43,6 +52,11 @@ class Target(NamedTuple):
         """Whether the rule waits for this kind of target."""
         return rule.means or self.statistic != "mean"
 
+    def describe_ess(self, needed: float | None) -> str:
+        """Say what ESS this target has and, if that is known, what ESS the rule needs of it."""
+        has = f"{self} has an ESS of {math.floor(self.estimate.ess or 0):,}"
+        return has if needed is None else f"{has}, and the rule needs {math.ceil(round(needed, 6)):,}"
+
     def blocker(self, code: str, message: str, factor: float | None) -> Blocker:
         """Return a blocker that is about this target's parameter."""
         return Blocker(Note(code=code, parameter=self.parameter.name, message=message), factor)
@@ -54,8 +68,3 @@ def every_target(parameter: ParameterSummary) -> list[Target]:
     if parameter.sd_error is not None:
         targets.append(Target(parameter, parameter.sd_error, "sd"))
     return targets + [Target(parameter, quantile, "quantile", quantile.q) for quantile in parameter.quantiles]
-
-
-def targets_of(parameter: ParameterSummary, rule: Rule) -> list[Target]:
-    """Return those of a parameter's targets that the rule waits for."""
-    return [target for target in every_target(parameter) if target.counts_for(rule)]

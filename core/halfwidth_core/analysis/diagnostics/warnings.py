@@ -74,9 +74,9 @@ def _transient_wording(name: str, symptom: Symptom) -> tuple[str, str | None]:
     if fraction := symptom.detail.get("discard"):
         remedy = (
             f"set the rule's `discard` to {fraction:g}, which drops the first {fraction:.0%} of each chain"
+        )
         if symptom.detail.get("outlasts_burn_in"):
             remedy += ", or run longer, since the automatic burn-in cuts at most half"
-        )
     else:
         remedy = "too little of the run has settled for `discard` to help, so run longer"
     doubt = None if symptom.detail.get("young") else f"the start biases {name!r}"
