@@ -9,6 +9,7 @@ from pathlib import Path
 import httpx2
 import pytest
 
+import halfwidth as hw
 from benchmarks.faults.snapshots import snapshot
 from halfwidth_service.embedded import embedded_redis
 from tests.chains import ar1
@@ -36,6 +37,7 @@ def test_the_first_client_works_with_runs_that_use_later_features(
     client.run(f"{name}-marked", parameters=["x"], fingerprint="model-1")
     diverged = client.run(f"{name}-diverged", parameters=["x"], rule={"max_divergences": 0})
     http.post(f"/v1/runs/{name}-diverged/chains/new/draws", json=DIVERGED)
+    only_ess = client.run(f"{name}-ess", parameters=["x"], rule={"ess": 400, "discard": 0.25})
     sds_rule = only_sds.info().spec.rule
 
     done = subprocess.run(
@@ -48,11 +50,11 @@ def test_the_first_client_works_with_runs_that_use_later_features(
     )
     assert done.returncode == 0, done.stderr
     seen = json.loads(done.stdout)
-    for kind in ("plain", "sds", "marked", "diverged"):
+    for kind in ("plain", "sds", "marked", "diverged", "ess"):
         reason = "manual" if kind == "diverged" else "tolerance_met"
         assert {*seen[kind]["reasons"], seen[kind]["copy"], seen["list"][f"{name}-{kind}"]} == {reason}
         assert (seen[kind]["status"], seen[kind]["report"]) == (0, 0)
-        assert seen[kind]["draws"] == 8000 + 2 * (kind == "diverged")
+        assert seen[kind]["draws"] == {"diverged": 8002, "ess": only_ess.decision().draws}.get(kind, 8000)
         assert seen[kind]["targets"] == [1, 1]
     assert seen["diverged"]["warnings"][:2] == ["max_divergences", "divergences"]
     assert (seen["watch"], seen["status"], seen["unmarked"]) == ([0, "tolerance_met"], 0, "spec_conflict")
@@ -61,6 +63,9 @@ def test_the_first_client_works_with_runs_that_use_later_features(
     assert only_sds.info().spec.rule == sds_rule
     rule = budget.info().spec.rule
     assert (rule.relative, rule.sds, rule.max_divergences) == (0.1, True, 5)
+    rule = only_ess.info().spec.rule
+    assert (rule.ess, rule.discard, rule.relative, rule.max_draws) == (400, 0.25, None, 10**6)
+    assert 5900 < only_ess.decision().draws <= 6000
     assert diverged.info().state == "max_divergences"
 
 
@@ -95,6 +100,17 @@ def test_an_ensemble_that_the_first_service_folded_goes_on(first_url, client, ht
     answer = http.post(f"{run}/chains/0/finish").json()
     assert "stuck_walkers" in [note["code"] for note in answer["blockers"]]
     assert client.run(name).summary().parameters[0].mean.estimate == pytest.approx(draws.mean())
+
+
+def test_this_client_sends_a_backlog_to_the_first_service(first_url, name):
+    draws = ar1(3, 200)
+    with hw.Client(first_url) as client:
+        run = client.run(name, ["x"])
+        with run.chain() as chain:
+            chain.push(draws, backlog=True)
+        assert run.set_rule(relative=0.01).received == 200
+        (parameter,) = run.summary().parameters
+    assert (parameter.mean.estimate, parameter.credible) == (pytest.approx(draws.mean()), None)
 
 
 def test_the_first_service_refuses_a_run_once_this_one_has_written_to_it(first_url, http, store, name):

@@ -14,14 +14,14 @@ from halfwidth_core.arrays import Array
 
 _CHARACTERS_PER_DOUBLING = 4096
 """More characters would recognize shorter stretches of a long chain, and take more room in Redis."""
-_ALPHABET = np.frombuffer(b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_", np.uint8)
+_ALPHABET = b"ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_"
+_CHARACTER_OF_BYTE = _ALPHABET * 4
 
 
 def row_hashes(draws: Array) -> Array:
     """Return a 64-bit hash of each row."""
-    data = np.ascontiguousarray(draws, "<f8").tobytes()
-    row_bytes = 8 * draws.shape[1]
-    rows = (data[start : start + row_bytes] for start in range(0, len(data), row_bytes))
+    # Seen as one opaque value each, the rows become bytes with no loop in Python. Every push pays for this.
+    rows = np.ascontiguousarray(draws, "<f8").view(f"V{8 * draws.shape[1]}").ravel().tolist()
     return np.fromiter(map(xxhash.xxh3_64_intdigest, rows), np.uint64, len(draws))
 
 
@@ -91,4 +91,5 @@ def _position(row: int) -> int:
 
 def _characters(hashes: Array) -> str:
     """Return one character for each hash, from its lowest six bits."""
-    return str(_ALPHABET[hashes % np.uint64(len(_ALPHABET))].tobytes().decode())
+    lowest_bytes: bytes = hashes.astype(np.uint8).tobytes()
+    return lowest_bytes.translate(_CHARACTER_OF_BYTE).decode()

@@ -4,6 +4,7 @@ All of a run's keys share one hash tag, so a cluster keeps them on one shard. Na
 run's name can produce a key of another run.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 from urllib.parse import quote
 
@@ -35,6 +36,13 @@ class ChainKeys(NamedTuple):
     """Short hashes of rows, against which a replay is compared."""
 
 
+@lru_cache(maxsize=4096)
+def _chain_keys(prefix: str, chain: str) -> ChainKeys:
+    """Cached, since every push asks for them."""
+    name = quote(chain, safe="")
+    return ChainKeys(*[f"{prefix}:{kind}:{name}" for kind in ChainKeys._fields])
+
+
 class RunKeys:
     """The keys of one run."""
 
@@ -49,8 +57,7 @@ class RunKeys:
         """The first four keys of every script that works on a run. `lua/common.lua` describes them."""
 
     def of_chain(self, chain: str) -> ChainKeys:
-        name = quote(chain, safe="")
-        return ChainKeys(*[f"{self._prefix}:{kind}:{name}" for kind in ChainKeys._fields])
+        return _chain_keys(self._prefix, chain)
 
     def staged(self, upload: str, key: str) -> str:
         """Where an import keeps what will become `key`."""

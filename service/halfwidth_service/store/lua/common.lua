@@ -26,11 +26,23 @@ end
 local clock = redis.call('TIME')
 local now = clock[1] * 1e6 + clock[2]
 
+-- The named fields of the run's hash, as a table. A missing field is false.
+local function read_run(...)
+  local fields = {...}
+  local values = redis.call('HMGET', RUN, ...)
+  local run = {}
+  for i = 1, #fields do
+    run[fields[i]] = values[i]
+  end
+  return run
+end
+
 -- Whether the stored run is the one with this id, and not a later one of the same name.
--- Format 1 kept the id in `uid`, and format 2 keeps it in `run_id`.
-local function is_run(uid)
-  local run = redis.call('HMGET', RUN, 'format', 'run_id', 'uid')
-  return READABLE[run[1]] and (run[2] or run[3]) == uid
+-- Format 1 kept the id in `uid`, and format 2 keeps it in `run_id`. A caller that has read these three
+-- fields already passes them as `run`.
+local function is_run(uid, run)
+  run = run or read_run('format', 'run_id', 'uid')
+  return READABLE[run.format] and (run.run_id or run.uid) == uid
 end
 
 -- Every script that changes a run calls this. A service of format 1 checks only `uid` before it writes,
@@ -118,17 +130,6 @@ local function refusal(chain, writer, after, max_chains)
   if chain.new and redis.call('HLEN', CHAINS) >= max_chains then
     return {'too_many_chains'}
   end
-end
-
--- The named fields of the run's hash, as a table. A missing field is false.
-local function read_run(...)
-  local fields = {...}
-  local values = redis.call('HMGET', RUN, ...)
-  local run = {}
-  for i, field in ipairs(fields) do
-    run[field] = values[i]
-  end
-  return run
 end
 
 -- The run's live figures, as one string that LiveFigures in store/records.py parses.

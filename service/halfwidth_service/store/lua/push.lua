@@ -24,11 +24,11 @@ local trail_position = ARGV[18]
 local trail = ARGV[19]
 local is_backlog = ARGV[20] == '1'
 
-if not is_run(uid) then
+local run = read_run('format', 'run_id', 'uid', 'weighted', 'burn_in', 'ensemble', 'pushes', 'usable',
+  'received', 'first_push', 'live_since')
+if not is_run(uid, run) then
   return {'stale'}
 end
-local run = read_run('weighted', 'burn_in', 'ensemble', 'pushes', 'usable', 'received', 'first_push',
-  'live_since', 'untimed')
 local chain = read_chain(name)
 local refused = refusal(chain, writer, after, max_chains)
 if refused then
@@ -94,7 +94,9 @@ elseif rows > 0 then
   for i = 21, #ARGV do
     redis.call('RPUSH', TAIL, ARGV[i])
   end
-  upgrade()
+  if run.uid then
+    upgrade()
+  end
   if redis.call('LPUSH', RECENT, whole(chain.rows) .. ':' .. digest) > remembered then
     redis.call('RPOP', RECENT)
   end
