@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from halfwidth.readers.compression import read_small_file, unpacked_path
 from halfwidth.readers.source import Contents, Options, Piece, bad_file, note_non_finite
 from halfwidth_core.arrays import Array
 from halfwidth_core.errors import InputError
@@ -23,6 +24,7 @@ class FileStart(NamedTuple):
     """The beginning of a text file, from which a `Dialect` recognises its format."""
 
     path: Path
+    """Where the file is, without an ending such as `.gz`."""
     options: Options
     heading: Heading
     comments: list[tuple[int, str]]
@@ -35,7 +37,7 @@ class FileStart(NamedTuple):
     def read_companion(self, companion: Path) -> list[tuple[int, str]]:
         """The numbered lines of a small related file, such as an index, without blanks and comments."""
         try:
-            text = decode(companion.read_bytes(), self.options.encoding)
+            text = decode(read_small_file(companion), self.options.encoding)
         except OSError as error:
             raise bad_file(f"can't read {companion}: {error.strerror}") from None
         except InputError as error:
@@ -53,6 +55,7 @@ class Dialect(ABC):
 
     def __init__(self, start: FileStart, contents: Contents) -> None:
         self._contents = contents
+        self._burn_in_until = start.options.burn_in_until
         self._text = start.text
         self._kept: slice | list[int] = slice(None)
 
@@ -102,6 +105,19 @@ class Dialect(ABC):
         self._contents.parameters = [names[i] for i in kept]
         self._contents.left_out = [names[i] for i in sorted(left_out)]
 
+    def _set_counter(self, name: str) -> None:
+        """Record that the column `name` counts the iterations, so that `burn_in_until` can apply."""
+        self._contents.counter = name
+        self._contents.marks_warm_up |= self._burn_in_until is not None
+
+    def _burn_in_rows(self, counts: Array, walkers: int = 1) -> int:
+        """How many of the next rows to drop for `burn_in_until`, given the rising count of each step."""
+        if self._burn_in_until is None:
+            return 0
+        rows = walkers * int(counts.searchsorted(self._burn_in_until))
+        self._contents.burnt_in += rows
+        return rows
+
     def _draws(self, values: Array, lines: Array) -> Array:
         """The parameters' columns of these rows. Warns if a value isn't finite."""
         draws = values[:, self._kept]
@@ -110,11 +126,17 @@ class Dialect(ABC):
 
 
 def find_sibling(path: Path, names: Sequence[str]) -> Path | None:
-    """The first of the files `names` that exists in the same folder as `path`, ignoring case."""
+    """The first of the files `names` that exists in the same folder as `path`.
+
+    Case is ignored, and so is an ending such as `.gz`.
+    """
     try:
-        siblings = {other.name: other for other in sorted(path.parent.iterdir()) if other != path}
+        siblings = {
+            other.name: other for other in sorted(path.parent.iterdir()) if unpacked_path(other) != path
+        }
     except OSError:
         return None
+    siblings = {unpacked_path(other).name: other for other in siblings.values()} | siblings
     by_lower_name = {name.lower(): other for name, other in siblings.items()}
     matches = (siblings.get(name) or by_lower_name.get(name.lower()) for name in names)
     return next(filter(None, matches), None)

@@ -66,13 +66,16 @@ def read_run(paths: Sequence[str | os.PathLike[str]], fields: Mapping[str, Any])
     Args:
         paths: One or more files.
         fields: Fields of the spec and of its rule. They override those that come from the files.
+            `burn_in_until` may be among them, and drops rows while a file's own counter is below it.
 
     Raises:
         InputError: If a file is malformed or has no draws, or the files aren't chains of one model.
     """
     if not paths:
         raise bad_file("there are no files to read")
-    return fold_files(chain_files([Path(path) for path in paths], Options()), fields)
+    others = dict(fields)
+    options = Options(burn_in_until=others.pop("burn_in_until", None))
+    return fold_files(chain_files([Path(path) for path in paths], options), others)
 
 
 def fold_files(files: Sequence[ChainFile], fields: Mapping[str, Any]) -> FileRun:

@@ -1,5 +1,6 @@
 """The `Source` interface, which turns a file's bytes into draws, and the types that all formats share."""
 
+import re
 from abc import ABC, abstractmethod
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -15,12 +16,16 @@ from halfwidth_core.models.push import Push
 
 
 class Options(NamedTuple):
-    """The flags `--format`, `--encoding` and `--weights`. Each is detected from the file if it is `None`."""
+    """How to read the files. The format, the encoding and the weights are detected if they are `None`."""
 
     format: str | None = None
     encoding: str | None = None
     weights: str | None = None
     """The name of a table's column of weights, or "none"."""
+    burn_in_until: int | None = None
+    """Rows are dropped while the file's own counter is below this."""
+    read_once: bool = False
+    """Whether a followed file in a format that can't be followed is read as it is, and not refused."""
 
 
 class Piece(NamedTuple):
@@ -47,6 +52,14 @@ class Contents:
     """Whether the file shows where its warm-up ends, so that no burn-in is needed."""
     warm_up: int = 0
     """How many rows were dropped as warm-up."""
+    counter: str | None = None
+    """The name of the column that counts its iterations, if it has one."""
+    burnt_in: int = 0
+    """How many rows were dropped because their count is below `burn_in_until`."""
+    has_lines: bool = True
+    """False for a table that isn't text, whose messages should speak of rows."""
+    caught_up: bool = False
+    """Whether all that the file held when it was opened has been read. Until then, rows may be replaced."""
     ensemble: int = 1
     """The number of walkers, whose rows come in turn."""
     ended: bool = False
@@ -75,7 +88,14 @@ class Contents:
     def notes(self) -> list[Note]:
         """The warnings, with one for the first counter that has gaps."""
         missing = [Note(code="missing_rows", message=message) for message in self.gaps.values()]
-        return [*self.warnings.values(), *missing[:1]]
+        notes = [*self.warnings.values(), *missing[:1]]
+        return [note.model_copy(update={"message": self.worded(note.message)}) for note in notes]
+
+    def worded(self, message: str) -> str:
+        """A message that gives line numbers, in the terms of this file. Line 0 stands for the names."""
+        if self.has_lines:
+            return message
+        return re.sub(r"\bline ([0-9]+)", lambda at: f"row {at[1]}" if int(at[1]) else "the schema", message)
 
 
 @dataclass

@@ -4,13 +4,14 @@ from pkgutil import resolve_name
 
 from halfwidth.readers import FORMATS
 from halfwidth.readers.bulk import parse_with_arrow
+from halfwidth.readers.compression import unpacked_path
 from halfwidth.readers.dialect import Dialect, FileStart
 from halfwidth.readers.formats import stan
 from halfwidth.readers.formats.nonmem import McmcTableFilter
 from halfwidth.readers.formats.table import Table
 from halfwidth.readers.roles import labels_chains
-from halfwidth.readers.source import Piece, Source, bad_file
-from halfwidth_core.formats.tables.body import Block
+from halfwidth.readers.source import Contents, Piece, Source, bad_file
+from halfwidth_core.formats.tables.body import Block, repeated_header
 from halfwidth_core.formats.tables.reader import TableReader
 
 _MAX_COMMENTS = 1000
@@ -65,8 +66,10 @@ class TextSource(Source):
             if (heading := self._reader.heading) is None:
                 return []
             text = self._reader.text_columns
-            start = FileStart(self.path, self.options, heading, self._comments, block, text)
+            start = FileStart(unpacked_path(self.path), self.options, heading, self._comments, block, text)
             self._dialect = self._choose_dialect(start)
+        if block.headers and not self.contents.counter:
+            raise repeated_header(block.headers[0])
         self._dialect.take_comments(block)
         return self._dialect.take(block) if len(block.lines) else []
 
@@ -84,10 +87,15 @@ class TextSource(Source):
                 f"the comment on line {heading.line} was taken for the header, though that on line "
                 f"{heading.rival} would fit too: if the names look wrong, remove one",
             )
-        dialects = {name: reader for name, reader in format_readers().items() if issubclass(reader, Dialect)}
-        name = self.options.format or next(name for name in dialects if dialects[name].recognises(start))
-        if name not in dialects:
-            raise bad_file(f"text can't be read in the format {name!r}")
-        if self.options.weights not in (None, "none") and not issubclass(dialects[name], Table):
-            raise bad_file(f"--weights is for plain tables, and this is in the format {name!r}")
-        return dialects[name](start, self.contents)
+        return open_dialect(start, self.contents, self.options.format)
+
+
+def open_dialect(start: FileStart, contents: Contents, name: str | None) -> Dialect:
+    """The reader of the format `name`, or by default of the first format that recognises the table."""
+    dialects = {name: reader for name, reader in format_readers().items() if issubclass(reader, Dialect)}
+    name = name or next(name for name in dialects if dialects[name].recognises(start))
+    if name not in dialects:
+        raise bad_file(f"text can't be read in the format {name!r}")
+    if start.options.weights not in (None, "none") and not issubclass(dialects[name], Table):
+        raise bad_file(f"--weights is for plain tables, and this is in the format {name!r}")
+    return dialects[name](start, contents)

@@ -239,7 +239,7 @@ REFUSED = [
     ({"x": "lp__,log_p__,log_g__,a\n0,0,0,1\n"}, "variational"),
     ({"x": f.stan(DRAWS, warm_up=9).replace("= true", "= false")}, "x: line 18 ends the warm-up"),
     ({"x": f.stan(DRAWS) * 2}, "line 83 repeats the header"),
-    ({"x": LOG + "10\t2\n"}, "x: line 4, column 'Sample': 10 doesn't count on"),
+    ({"x": LOG + "0\t2\n"}, "x: line 4, column 'Sample': 0 doesn't count on"),
     ({"x": LOG + "20\n30\t1\n"}, "x: line 4 has 1 cell"),
     ({"x": "a,a\n1,2\n"}, "x: line 1 names 'a' 2 times"),
     ({"x": "a,\x1b[2J\n1,2\n"}, r"x: line 1: a parameter's name .*\\x1b"),

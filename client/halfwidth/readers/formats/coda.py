@@ -12,9 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from halfwidth.readers.column_store import ColumnStore
+from halfwidth.readers.compression import unpacked_path
 from halfwidth.readers.counters import IterationCounter
 from halfwidth.readers.dialect import Dialect, FileStart, find_sibling, is_whole, refuse_cells
 from halfwidth.readers.source import Contents, Piece, bad_file, note_non_finite
+from halfwidth_core.arrays import Array
 from halfwidth_core.formats.tables.body import Block
 from halfwidth_core.models.push import Push
 
@@ -46,11 +48,16 @@ def _index_path(chain: Path) -> Path | None:
 
 def without_indexes(paths: Sequence[Path]) -> list[Path]:
     """The paths without the chains' index files, which a shell pattern such as `CODA*` also matches."""
-    likely_indexes = {
-        path for path in paths if path.suffix.lower() == ".ind" or path.stem.lower().endswith("index")
-    }
-    indexes = {_index_path(path) for path in paths if path not in likely_indexes} if likely_indexes else set()
-    return [path for path in paths if path not in indexes]
+    plain = {path: unpacked_path(path) for path in paths}
+    chains = [name for name in plain.values() if not _is_named_like_an_index(name)]
+    if len(chains) == len(plain):
+        return list(paths)
+    indexes = {unpacked_path(index) for index in map(_index_path, chains) if index}
+    return [path for path in paths if plain[path] not in indexes]
+
+
+def _is_named_like_an_index(path: Path) -> bool:
+    return path.suffix.lower() == ".ind" or path.stem.lower().endswith("index")
 
 
 class Coda(Dialect):
@@ -73,6 +80,7 @@ class Coda(Dialect):
         self._store = ColumnStore(_RECORD, contents.temporary_files)
         self._counter = IterationCounter("iteration", ", as the index says it should")
         contents.kind = "CODA chain"
+        self._set_counter("iteration")
 
     def take(self, block: Block) -> list[Piece]:
         if self._index:
@@ -88,8 +96,13 @@ class Coda(Dialect):
                 self.end()
             except ValueError:
                 return []  # Either file may be unfinished. If it stays so, `end` says why.
-        if (index := self._index) is None or self._store.rows_read == index.length:
-            return []
+        while self._index and self._store.rows_read < self._index.length:
+            if len(draws := self._next_draws(self._index)):
+                return [Piece(Push(draws))]
+        return []
+
+    def _next_draws(self, index: _Index) -> Array:
+        """Check the next stored rows, and return those that aren't burn-in."""
         rows = self._store.next_rows(index.starts, index.length)
         iterations = rows["iteration"]
         lines = rows["line"]
@@ -98,10 +111,11 @@ class Coda(Dialect):
         refuse_cells(differs.ravel(), iterations.ravel(), lines.ravel(), "iteration", cause)
         self._counter.advance(iterations[:, 0], lines[:, 0])
         self._contents.note_gaps(self._counter, self._counter.gaps())
-        draws = rows["value"]
-        first_bad_lines = lines[np.arange(len(rows)), np.isfinite(draws).argmin(1)]
+        first = self._burn_in_rows(iterations[:, 0])
+        draws = rows["value"][first:]
+        first_bad_lines = lines[np.arange(first, len(rows)), np.isfinite(draws).argmin(1)]
         note_non_finite(self._contents, draws, first_bad_lines, "line")
-        return [Piece(Push(draws))]
+        return draws
 
     def end(self) -> None:
         if self._index:

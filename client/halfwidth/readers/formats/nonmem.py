@@ -105,7 +105,7 @@ class Nonmem(Table):
         is_summary = iterations <= _FIRST_SUMMARY_ITERATION
         is_burn_in = (iterations < 0) & ~is_summary
         self._contents.warm_up += int(np.count_nonzero(is_burn_in))
-        self._contents.marks_warm_up = self._contents.warm_up > 0
+        self._contents.marks_warm_up |= self._contents.warm_up > 0
         self._contents.ended |= bool(is_summary.any())
         is_draw = ~(is_summary | is_burn_in)
         return super().take(Block(block.values[is_draw], block.lines[is_draw], [])) if is_draw.any() else []

@@ -38,7 +38,7 @@ class Npy(Source):
         self._bytes_left -= len(data)
         if self._bytes_left < 0:
             raise bad_file(f"bytes follow the array's {self._row_count:,} rows: save one array in a file")
-        if self._store:
+        if self._store is not None:
             self._store.write(data)
             return []
         available = self._held + data
@@ -48,7 +48,7 @@ class Npy(Source):
         return self._pieces(np.column_stack([rows[name] for name in fields]) if fields else rows)
 
     def drain(self) -> list[Piece]:
-        if not self._store or self._bytes_left:
+        if self._store is None or self._bytes_left:
             return []
         starts = [i * self._row_count for i in range(len(self.contents.parameters))]
         return self._pieces(self._store.next_rows(starts, self._row_count))

@@ -10,6 +10,7 @@ from halfwidth.readers import weights
 from halfwidth.readers.counters import IterationCounter
 from halfwidth.readers.dialect import Dialect, FileStart, is_whole, refuse_cells
 from halfwidth.readers.formats.stan import refuse_other_methods
+from halfwidth.readers.resumed import NOT_A_COUNTER, ChainRows, ResumableLog
 from halfwidth.readers.roles import LOG_WEIGHTS, Roles, find_roles
 from halfwidth.readers.source import Contents, Piece, bad_file
 from halfwidth.validation import default_column_names
@@ -30,9 +31,7 @@ _LOG_KINDS = {
 """The program that wrote a log, by the names of its first two columns."""
 _WALKERS = re.compile(r"(?:n|num)?_?walkers[\s,;]*+[=:][\s,;]*+([0-9]{1,9})", re.IGNORECASE)
 _COUNTER_ADVICE = (
-    " from the row above. If a run was restarted or joined here, give each part as a file of its own, with "
-    "no row twice. If the table is in long form, with several rows for each draw, make it wide. If the "
-    "column is a parameter, rename it"
+    f" from the row above. If two runs were joined here, give each as a file of its own. {NOT_A_COUNTER}"
 )
 _MIN_ROWS_OF_A_REAL_CHAIN = 10
 """A chain of one row is suspect only if another chain has at least this many."""
@@ -70,6 +69,11 @@ class Table(Dialect):
         self._sum_of_possible_weights = 0.0
         contents.kind = _LOG_KINDS.get((names[0].lower(), "".join(names[1:2]).lower()), "table")
         contents.ensemble = _walkers_in(start)
+        self._has_ended = False
+        self._log: ResumableLog | None = None
+        if roles.counters:
+            self._set_counter(names[roles.counters[0]])
+            self._log = ResumableLog(names, roles.counters[0], contents)
         is_weighted = roles.weights or roles.log_weights
         if is_weighted and weights.is_in_order_of_likelihood(names, start.block.values):
             weights.note_nested_sampling(contents)
@@ -95,17 +99,46 @@ class Table(Dialect):
         if self._roles.possible_weights is not None:
             column = block.values[:, self._roles.possible_weights]
             self._sum_of_possible_weights += float(np.where(column >= 0, column, np.nan).sum())
-        pieces = []
-        for label, rows in self._rows_of_each_chain(block).items():
-            chain = self._chain(label)
-            values, lines = self._whole_steps(chain, block.values[rows], block.lines[rows])
-            chain.rows += len(lines)
-            if len(lines):
-                self._check_counters(chain, values, lines)
-                pieces.append(Piece(self._push(values, lines), label))
-        return pieces
+        chains = [
+            ChainRows(label, block.values[rows], block.lines[rows])
+            for label, rows in self._rows_of_each_chain(block).items()
+        ]
+        if self._log is None:
+            return self._pieces(chains)
+        for rows in chains:
+            self._log.add(rows)
+        return self.drain()
+
+    def drain(self) -> list[Piece]:
+        while self._log and (released := self._log.release()):
+            if pieces := self._pieces(released):
+                return pieces
+        if self._has_ended:
+            self._check_whole_table()
+        return []
 
     def end(self) -> None:
+        self._has_ended = True
+
+    def _pieces(self, chains: list[ChainRows]) -> list[Piece]:
+        """The draws in rows that nothing can replace any more."""
+        walkers = self._contents.ensemble
+        counters = self._roles.counters
+        pieces = []
+        for rows in chains:
+            chain = self._chain(rows.label)
+            values, lines = self._whole_steps(chain, rows.values, rows.lines)
+            if not len(lines):
+                continue
+            chain.rows += len(lines)
+            self._check_counters(chain, values, lines)
+            first = self._burn_in_rows(values[::walkers, counters[0]], walkers) if counters else 0
+            if first < len(lines):
+                pieces.append(Piece(self._push(values[first:], lines[first:]), rows.label))
+        return pieces
+
+    def _check_whole_table(self) -> None:
+        """Make the checks that need every row."""
         for chain in self._chains.values():
             if len(chain.lines):
                 self._contents.warn(
@@ -153,6 +186,7 @@ class Table(Dialect):
             rows_by_label[label] = numbers == number
             if label not in self._chains:
                 self._contents.chains.append(label)
+                self._chain(label)
         return rows_by_label
 
     def _chain(self, label: str | None) -> _Chain:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from halfwidth_core.arrays import Array
+from halfwidth_core.errors import InputError
 from halfwidth_core.formats.tables.cells import (
     comment_in,
     is_blank,
@@ -43,17 +44,25 @@ class Block(NamedTuple):
     """The line number of each row."""
     comments: list[tuple[int, str]]
     """The line number and text of each comment."""
+    headers: tuple[int, ...] = ()
+    """The lines on which the header comes again. Only a sampler's log may have any."""
+
+
+def repeated_header(line: int) -> InputError:
+    """The error for a header that comes again in a table that can't have been resumed."""
+    return line_error(line, "repeats the header: keep each chain in a file of its own")
 
 
 def join_blocks(blocks: Sequence[Block]) -> Block:
     """Concatenate one or more blocks. The rows aren't copied if only one block has any."""
     comments = [comment for block in blocks for comment in block.comments]
+    headers = tuple(line for block in blocks for line in block.headers)
     with_rows = [block for block in blocks if len(block.lines)] or blocks[-1:]
     if len(with_rows) == 1:
-        return with_rows[0]._replace(comments=comments)
+        return with_rows[0]._replace(comments=comments, headers=headers)
     values = np.concatenate([block.values for block in with_rows])
     lines = np.concatenate([block.lines for block in with_rows])
-    return Block(values, lines, comments)
+    return Block(values, lines, comments, headers)
 
 
 def parse_with_numpy(column: bytes) -> Array:
@@ -171,14 +180,41 @@ class Body:
         rows = []
         lines = []
         comments = []
+        headers = []
         for number, line in enumerate(map(text_of, data.split(b"\n")), first_line):
             if (comment := comment_in(line)) is not None:
                 comments.append((number, comment))
-            elif not is_blank(line):
+            elif self._is_header(line):
+                if self._strict:
+                    raise repeated_header(number)
+                headers.append(number)
+            elif not is_blank(line) and not self._is_title(line):
                 rows.append(self._parse_row(number, line))
                 lines.append(number)
         values = np.array(rows, dtype=float).reshape(-1, self._heading.width)
-        return Block(values, np.array(lines, dtype=int), comments)
+        return Block(values, np.array(lines, dtype=int), comments, tuple(headers))
+
+    def _is_header(self, line: str) -> bool:
+        """Whether the line is the header again.
+
+        A sampler that was killed may have left part of a row, which the header then follows on the same line.
+        """
+        names = self._heading.names
+        if not names or names[-1] not in line or all(map(is_numeral, names)):
+            return False
+        cells = [cell for cell in split(line, self._heading.delimiter) or () if cell][-len(names) :]
+        if len(names) == 1:
+            return cells == names
+        return len(cells) == len(names) and cells[0].endswith(names[0]) and cells[1:] == names[1:]
+
+    def _is_another_header(self, cells: list[str]) -> bool:
+        """Whether the cells begin as the header does, and have no number among them."""
+        names = self._heading.names or []
+        return cells[:1] == names[:1] and all(parse_number(cell) is None for cell in cells if cell)
+
+    def _is_title(self, line: str) -> bool:
+        """Whether a log repeats MrBayes's line with the run's ID. Another run would have another ID."""
+        return not self._strict and line.startswith("[ID:") and line == self._heading.title
 
     def _parse_row(self, number: int, line: str) -> list[float]:
         width = self._heading.width
@@ -186,12 +222,12 @@ class Body:
         cells = split(line, self._heading.delimiter)
         if cells is None:
             raise line_error(number, "can't be split into cells: its quotes don't pair up")
-        if names and not all(map(is_numeral, names)) and [cell for cell in cells if cell] == names:
-            raise line_error(number, "repeats the header: keep each chain in a file of its own")
         if line.lstrip(' "').startswith("TABLE NO."):
             raise line_error(
                 number, "begins another table: keep only the table of the MCMC step in this file"
             )
+        if line.startswith("[ID:") or self._is_another_header(cells):
+            raise line_error(number, "begins another run, with another header: give each a file of its own")
         if len(cells) < width or any(cells[width:]):
             model = "the header" if names and self._heading.row_names != "implied" else "the first row"
             noun = "cell" if len(cells) == 1 else "cells"

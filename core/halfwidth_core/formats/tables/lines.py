@@ -26,9 +26,16 @@ _NOT_TEXT = {
     b"PK\x03\x04": "a zip archive, such as .xlsx or .npz: save the table as CSV",
     b"\xd0\xcf\x11\xe0": "an Excel workbook: save the table as CSV",
     b"\x89HDF": "HDF5 or NetCDF: open it with the library that wrote it",
+    b"CDF\x01": "classic NetCDF: save it as NetCDF-4, as ArviZ does",
+    b"CDF\x02": "classic NetCDF: save it as NetCDF-4, as ArviZ does",
+    b"X\n\0\0\0": "an .rds file of R: save the draws with write.csv",
+    b"RDX3\nX\n": "an .RData file of R: save the draws with write.csv",
+    b"PAR1\x15": "Parquet: save the table as CSV",
     b"\x93NUM": "an .npy array",
 }
 """The first bytes of binary files that users may give by mistake, with what to tell them."""
+_TAR_MARKS = (b"ustar\0", b"ustar  \0")
+_TAR_MARK_OFFSET = 257
 _NOT_CHARSETS = ("idna", "punycode", "unicode-escape", "raw-unicode-escape")
 """Codecs that Python offers, but in which no file is written."""
 _CODE_PAGES = (
@@ -148,6 +155,8 @@ class LineSplitter:
         for magic, what in _NOT_TEXT.items():
             if data.startswith(magic):
                 raise InputError("invalid_table", f"this isn't text, but {what}")
+        if data.startswith(_TAR_MARKS, _TAR_MARK_OFFSET):
+            raise InputError("invalid_table", "this isn't text, but a tar archive: extract its files")
         if data.startswith(codecs.BOM_UTF8):
             return data.removeprefix(codecs.BOM_UTF8)
         self._charset = next(
