@@ -32,6 +32,7 @@ def add_file_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--burn-in-until", type=_count, metavar="N", help="drop rows while the file's own counter is below N"
     )
+    parser.set_defaults(read_once=False)
 
 
 def files_from(arguments: Namespace) -> list["ChainFile"]:
@@ -39,7 +40,9 @@ def files_from(arguments: Namespace) -> list["ChainFile"]:
     from halfwidth.readers.chain_file import chain_files
     from halfwidth.readers.source import Options
 
-    options = Options(arguments.format, arguments.encoding, arguments.weights, arguments.burn_in_until)
+    options = Options(
+        arguments.format, arguments.encoding, arguments.weights, arguments.burn_in_until, arguments.read_once
+    )
     return chain_files(arguments.files, options)
 
 
