@@ -11,7 +11,14 @@ from halfwidth.backends.local import LocalBackend
 from halfwidth.validation import seed_from
 
 _INHERITED_FIELDS = ("burn_in", "non_finite", "controls", "fingerprint")
-_DEFAULT_CHAINS = 4
+
+
+class _Default(int):
+    """A default number that can be told, by `is`, from the same number given by the user."""
+
+
+DEFAULT_CHAINS = _Default(4)
+"""The default of `chains`, which gives way to the number that `previous` has."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,10 +109,10 @@ def checkpoint_of(previous: object, source: str) -> Checkpoint | None:
 
 def chain_count(chains: int | None, previous: object) -> int:
     """Return the `chains` argument. Its default is the number that `previous` has, or else 4."""
-    if chains is not None:
+    if chains is not None and chains is not DEFAULT_CHAINS:
         return chains
     checkpoint: Checkpoint | None = getattr(previous, "_checkpoint", None)
-    return checkpoint.draws.spec.chains if checkpoint else _DEFAULT_CHAINS
+    return checkpoint.draws.spec.chains if checkpoint else int(DEFAULT_CHAINS)
 
 
 def refuse_other_model(part: str, fields: Mapping[str, Any]) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 from halfwidth.backends.base import open_backend, spec_from
 from halfwidth.backends.earlier import EarlierDraws, cannot_go_on
 from halfwidth.display.progress import progress_bar
-from halfwidth.runner.checkpoint import Checkpoint, chain_count, checkpoint_of, choose_seeds
+from halfwidth.runner.checkpoint import DEFAULT_CHAINS, Checkpoint, chain_count, checkpoint_of, choose_seeds
 from halfwidth.runner.digests import attribute_digests
 from halfwidth.runner.protocol import Sampler
 from halfwidth.runner.result import Result, SamplerError
@@ -29,11 +29,11 @@ _SEED_BITS = 53
 def run_until(
     sampler: Sampler,
     *,
-    chains: int | None = None,
+    chains: int = DEFAULT_CHAINS,
     seed: int | None = None,
     previous: Result | None = None,
     functions: Functions | None = None,
-    keep_draws: bool | None = None,
+    keep_draws: bool = True,
     workers: int | None = None,
     executor: Executor | None = None,
     url: str | None = None,
@@ -51,10 +51,10 @@ def run_until(
         chains: How many chains to run. The default is 4, or as many as `previous` has.
         seed: Each chain gets an independent random stream from it. The draws don't depend on the workers.
         previous: A result of this sampler to go on from, under this call's rule. Its chains continue from
-            their last states with new random streams, and the new result has its draws too. It is not changed.
+            their last states with new random streams. The new result has the old draws too.
         functions: More columns, by name. Each maps a `(draws, parameters)` array to a number for each row.
-        keep_draws: With `False` only the summary is returned, and memory stays bounded. The default is `True`,
-            unless `previous` has no draws.
+        keep_draws: With `False` only the summary is returned, and memory stays bounded. It is `False`
+            in any case if `previous` has no draws.
         workers: How many processes to use, by default one for each core. With 1 the chains take turns in
             this process.
         executor: Runs the chains in place of those processes. It is any executor, or a Dask client.
@@ -149,14 +149,12 @@ def _check_arguments(sampler: object, workers: object, executor: object) -> None
         whole_number("workers", workers, 1)
 
 
-def _keeps_draws(given: bool | None, earlier: EarlierDraws | None) -> bool:
-    """Return the `keep_draws` argument or its default. Raise `InputError` if needed draws weren't kept."""
+def _keeps_draws(wanted: bool, earlier: EarlierDraws | None) -> bool:
+    """Return whether the result will have draws. Raise `InputError` if the earlier ones are gone."""
     if earlier is None or earlier.pushes is not None:
-        return True if given is None else given
+        return wanted
     if earlier.run is None:
         raise cannot_go_on("it was made with keep_draws=False and no service, so nothing has its draws")
-    if given:
-        raise cannot_go_on("it was made with keep_draws=False, so its draws can't be returned")
     return False
 
 
