@@ -3,7 +3,15 @@
 import os
 from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, BooleanOptionalAction, Namespace
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
+
+_NONE_WORDS = ("none", "null", "off")
+
+
+class _Share(NamedTuple):
+    """A burn-in that was given as a percentage of each chain."""
+
+    fraction: float
 
 
 def _number(text: str) -> float:
@@ -14,11 +22,41 @@ def _number(text: str) -> float:
 
 
 def _number_or_none(text: str) -> float | None:
-    return None if text.lower() in ("none", "null", "off") else _number(text)
+    return None if text.lower() in _NONE_WORDS else _number(text)
 
 
 def _number_or_word(text: str) -> float | str:
     return text if text.isalpha() else _number(text)
+
+
+def _fraction(text: str) -> float:
+    """Parse a number such as `0.1` or `10%`."""
+    return round(_number(text[:-1]) / 100, 12) if text.endswith("%") else _number(text)
+
+
+def _discard(text: str) -> float | str:
+    if text.isalpha():
+        return text
+    if not 0 <= _fraction(text) < 1:
+        raise ArgumentTypeError(f"{text!r} isn't a share of each chain below 100%, such as 10%")
+    return _fraction(text)
+
+
+def _burn_in(text: str) -> float | str | _Share:
+    if text.endswith("%"):
+        return _Share(float(_discard(text)))
+    value = _number_or_word(text)
+    if isinstance(value, float) and 0 < value < 1:
+        raise ArgumentTypeError(f"{text!r} isn't a count of iterations: for a share, write {100 * value:g}%")
+    return value
+
+
+def _probability_or_none(text: str) -> float | None:
+    if text.lower() in _NONE_WORDS:
+        return None
+    if not 0 < _fraction(text) < 1:
+        raise ArgumentTypeError(f"{text!r} isn't a probability, such as 0.9 or 90%")
+    return _fraction(text)
 
 
 def _numbers(text: str) -> list[float]:
@@ -44,6 +82,7 @@ _RULE_FLAGS: dict[str, tuple[Callable[[str], Any] | None, str, str]] = {
     "absolute": (_tolerances, "X", "half-width at most this: a number, or name=number,name=number"),
     "mcse_fraction": (_number, "X", "MCSE at most this fraction of the posterior sd"),
     "magnitude": (_number, "X", "half-width at most this fraction of the estimate's size"),
+    "ess": (_number, "N", "ESS at least this; alone, it takes the default rule's place"),
     "volume": (_number, "X", "multivariate ESS at least minESS for this precision"),
     "tours": (_number, "N", "at least this many regeneration tours"),
     "quantiles": (_numbers, "Q,Q", "levels that are targets, beside the mean"),
@@ -54,10 +93,11 @@ _RULE_FLAGS: dict[str, tuple[Callable[[str], Any] | None, str, str]] = {
     "simultaneous": (None, "", "whether the confidence holds for all targets at once"),
     "estimator": (str, "NAME", "auto, batch_means, lugsail, regenerative and others"),
     "batch_size": (_number_or_word, "N", "a number, sqrt, cuberoot or auto"),
-    "burn_in": (_number_or_word, "N", "iterations to drop from each chain, or auto"),
+    "burn_in": (_burn_in, "N", "iterations to drop from each chain, a share such as 10%%, or auto"),
+    "discard": (_discard, "X", "a share of each chain to drop after the burn-in, or auto; it can be changed"),
     "min_chains": (_number, "N", "no stop until this many chains have draws"),
     "min_draws": (_number_or_none, "N", "no stop with fewer draws, or none"),
-    "min_ess": (_number_or_none, "X", "no stop with a lower ESS, or none"),
+    "min_ess": (_number_or_none, "X", "no stop with a lower ESS, or none; the criteria still apply"),
     "max_rhat": (_number_or_none, "X", "no stop with a higher R-hat, or none"),
     "max_draws": (_number, "N", "stop at this many draws, whatever else holds"),
     "max_seconds": (_number, "X", "stop after this long, whatever else holds"),
@@ -79,8 +119,34 @@ def add_rule_flags(parser: ArgumentParser) -> None:
 
 
 def rule_fields(arguments: Namespace) -> dict[str, Any]:
-    """The flags that were given, as keywords: the rule's fields, `burn_in` and `fingerprint`."""
-    return {field: value for field, value in vars(arguments).items() if field in _RULE_FLAGS}
+    """The flags that were given, as keywords: the rule's fields, `burn_in` and `fingerprint`.
+
+    Raises:
+        InputError: Two flags both give the share of each chain to drop.
+    """
+    from halfwidth_core.errors import InputError
+
+    fields = {field: value for field, value in vars(arguments).items() if field in _RULE_FLAGS}
+    burn_in = fields.get("burn_in")
+    if not isinstance(burn_in, _Share):
+        return fields
+    if "discard" in fields:
+        raise InputError("invalid_usage", "--burn-in with a percentage sets --discard, so give only one")
+    return {**fields, "burn_in": 0, "discard": burn_in.fraction}
+
+
+def add_display_flags(parser: ArgumentParser) -> None:
+    """Add the flags that say what the tables show, for `output.style_from` and `output.with_credible`."""
+    group = parser.add_argument_group("the tables")
+    group.add_argument(
+        "--credible",
+        type=_probability_or_none,
+        default=SUPPRESS,
+        metavar="P",
+        help="the credible interval's probability, or none (default: 0.95)",
+    )
+    group.add_argument("--hdi", action="store_true", help="the highest-density interval, not the equal-tailed")
+    group.add_argument("--all", action="store_true", help="show every parameter and every note")
 
 
 def add_strict_flag(parser: ArgumentParser) -> None:

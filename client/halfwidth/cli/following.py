@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from halfwidth.cli.status_text import log_line, run_view, runs_view
+from halfwidth.cli.status_text import Views, log_line
 from halfwidth.client import Client, Run
 from halfwidth.display.phrases import printable
 from halfwidth.transport import ServiceError
@@ -105,7 +105,7 @@ def _poll(step: Callable[[], Answer | None], alert: Callable[[str], None]) -> An
         time.sleep(pause)
 
 
-def follow_run(run: Run, quietly: bool) -> RunInfo:
+def follow_run(run: Run, views: Views, quietly: bool) -> RunInfo:
     """Show a run until it stops, and return its final state. With `quietly`, show it on standard error."""
     with _display(sys.stderr if quietly else sys.stdout) as display:
 
@@ -115,18 +115,18 @@ def follow_run(run: Run, quietly: bool) -> RunInfo:
                 return info
             # A wide run is costly to summarize, so its figures may be older.
             max_age = 1 + len(info.spec.parameters) / 500
-            display.show([info], lambda: run_view(run, info, max_age))
+            display.show([info], lambda: views.of_run(run, info, max_age))
             return None
 
         return _poll(step, display.alert)
 
 
-def follow_all(client: Client) -> None:
+def follow_all(client: Client, views: Views) -> None:
     """Show all runs until interrupted. Stopped runs come last, since the screen may not hold them all."""
     with _display(sys.stdout) as display:
 
         def step() -> None:
             runs = sorted(client.runs(), key=lambda run: run.decision.stop)
-            display.show(runs, lambda: runs_view(runs, client.url))
+            display.show(runs, lambda: views.of_runs(runs))
 
         _poll(step, display.alert)

@@ -1,19 +1,24 @@
 """Formats the views of `halfwidth status`: the list of runs, and one run with its targets and chains."""
 
 import math
+from argparse import Namespace
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
-from halfwidth.cli.output import aligned, notes
+from halfwidth.cli import output
 from halfwidth.client import Run
-from halfwidth.display.phrases import duration, printable, time_left
-from halfwidth_core.display import UNKNOWN, percentage, round_to_mcse
+from halfwidth.display.phrases import dashboard_address, duration, holdup, printable, time_left
+from halfwidth_core.display import UNKNOWN, Style, text, words
+from halfwidth_core.display.layout import aligned, shortened
 from halfwidth_core.models.listings import ChainInfo, RunEntry, RunInfo
-from halfwidth_core.models.notes import Note
-from halfwidth_core.models.views import TargetPage, TargetRow
+from halfwidth_core.models.summary import Summary
+from halfwidth_core.models.views import TargetPage
 
 _MAX_TARGETS = 10
 _MAX_CHAINS = 8
-_MAX_NOTES = 5
+_CAUSE_COLUMNS = 14
+_WIDE_COLUMNS = 110
+"""From this width on, the list of runs has room for each run's rate and last push."""
 _STATE_WORDS = {
     "tolerance_met": "tolerance met",
     "max_draws": "budget spent",
@@ -44,34 +49,31 @@ def _ago(time: float | None, now: float) -> str:
     return UNKNOWN if time is None else f"{duration(max(now - time, 0))} ago"
 
 
-def _note_kind(note: Note) -> str:
-    return {"rhat": "R-hat", "non_finite": "not finite"}.get(note.code, note.code.replace("_", " "))
+def _cause(run: RunEntry) -> str:
+    """The parameter that holds a run up."""
+    decision = run.decision
+    names = [note.parameter for note in decision.blockers if note.parameter]
+    if not names:
+        return ""
+    return shortened(decision.worst.parameter if decision.worst else names[0], _CAUSE_COLUMNS)
 
 
-def _blocker_label(note: Note) -> str:
-    """The parameter that holds a run up, and why, unless it only needs more draws."""
-    needs_draws = note.code in ("half_width", "mcse_fraction", "min_ess")
-    return f"{note.parameter}" + ("" if needs_draws else f" ({_note_kind(note)})")
+def _run_row(run: RunEntry, wide: bool) -> list[str]:
+    decision = run.decision
+    running = run.state == "running"
+    state = "doubtful" if decision.doubt else state_words(run)
+    left = duration(decision.eta_seconds) if running and decision.eta_seconds is not None else UNKNOWN
+    pace = [_rate(run.draws_per_second if running else None), _ago(run.last_push_at, run.now)]
+    return [run.name, state, _progress(run), f"{decision.draws:,}", left, *(pace if wide else []), _cause(run)]
 
 
-def runs_view(runs: Sequence[RunEntry], url: str) -> str:
-    """A table of the runs at `url`, with a row for each."""
-    if not runs:
-        return f"There are no runs at {url}. To start one: halfwidth demo --url {url}"
-    doubt_title = "why doubtful" if any(run.decision.doubt for run in runs) else ""
-    rows = [
-        ["run", "state", "progress", "draws", "draws/s", "time left", "last push", "held up by", doubt_title]
-    ]
-    for run in runs:
-        decision = run.decision
-        running = run.state == "running"
-        state = f"doubtful, {state_words(run)}" if decision.doubt else state_words(run)
-        left = duration(decision.eta_seconds) if running and decision.eta_seconds is not None else UNKNOWN
-        cause = next((_blocker_label(note) for note in decision.blockers if note.parameter), "")
-        figures = [_progress(run), f"{decision.draws:,}", _rate(run.draws_per_second if running else None)]
-        last_push = _ago(run.last_push_at, run.now)
-        rows.append([run.name, state, *figures, left, last_push, cause, decision.doubt or ""])
-    return aligned(rows, left=(0, 1, 7, 8))
+def _run_remarks(run: RunEntry) -> list[str]:
+    """What a run's row has no room for: why it is doubtful, and a forecast that is beyond a budget."""
+    decision = run.decision
+    remarks = [f"Doubtful: {run.name} ({state_words(run)}): {decision.doubt}"] if decision.doubt else []
+    if notice := words.budget_notice(decision):
+        remarks.append(f"Note: {run.name}: {notice}")
+    return remarks
 
 
 def _headline(run: RunEntry) -> str:
@@ -91,50 +93,15 @@ def _headline(run: RunEntry) -> str:
 
 
 def log_line(run: RunEntry) -> str:
-    """The run's headline and its worst blocker, on one line."""
-    return " · ".join([_headline(run), *(printable(note.message) for note in run.decision.blockers[:1])])
-
-
-def _one_of_each_kind(all_notes: Sequence[Note]) -> list[Note]:
-    """The first note of each code, up to a limit. Notes that cast doubt come first, so they aren't cut."""
-    first: dict[str, Note] = {}
-    for note in sorted(all_notes, key=lambda note: note.doubt is None):
-        first.setdefault(note.code, note)
-    return list(first.values())[:_MAX_NOTES]
-
-
-def _target_status(row: TargetRow) -> str:
-    """Whether a target meets the rule, and if not, what it lacks."""
-    if not row.watched:
-        return "not watched"
-    if row.blocker is None:
-        return "constant" if row.status == "constant" else "met"
-    if row.need is None or row.blocker.code == "rhat":
-        return _note_kind(row.blocker)
-    # At least 1.1, since "needs 1× draws" would read as if the target were met.
-    return f"needs {_rate(float(f'{max(row.need, 1.1):.2g}'))}× draws"
-
-
-def _targets_table(page: TargetPage) -> str:
-    def formatted(value: float | None, form: str) -> str:
-        return UNKNOWN if value is None else format(value, form)
-
-    rows = [["parameter", "target", "estimate", "MCSE", "half-width", "tolerance", "ESS", "R-hat", "rule"]]
-    for row in page.targets:
-        target = row.statistic if row.q is None else percentage(row.q)
-        errors = [round_to_mcse(row.estimate, row.mcse), round_to_mcse(row.mcse, row.mcse)]
-        widths = [formatted(row.half_width, ".3g"), formatted(row.tolerance, ".3g")]
-        mixing = [formatted(row.ess, ",.0f"), formatted(row.rhat, ".3f")]
-        rows.append([row.parameter, target, *errors, *widths, *mixing, _target_status(row)])
-    footnote = (
-        f"\nThe worst {len(page.targets)} of {page.total:,} targets, with {page.unmet:,} short of the rule."
-    )
-    return aligned(rows, left=(0, 1, 8)) + (footnote if page.total > len(page.targets) else "")
+    """The run's headline and what holds it up, on one line."""
+    return " · ".join(filter(None, [_headline(run), holdup(run.decision)]))
 
 
 def _chain_state(chain: ChainInfo, run: RunInfo) -> str:
     if chain.error is not None:
         return "failed"
+    if chain.stuck:
+        return "stuck"
     if chain.finished:
         return "finished"
     warns_of_silence = any(note.code == "silent_chain" for note in run.decision.warnings)
@@ -144,14 +111,14 @@ def _chain_state(chain: ChainInfo, run: RunInfo) -> str:
     return "silent" if chain.silent else "running"
 
 
-def _chains_table(run: RunInfo, divergences: Mapping[str, int | None]) -> str:
+def _chains_table(run: RunInfo, divergences: Mapping[str, int | None], style: Style) -> list[str]:
     """A table of the first few chains, with those in trouble first. Their errors are listed below it."""
 
     def trouble(chain: ChainInfo) -> tuple[bool, bool, int]:
         state = _chain_state(chain, run)
-        return state == "failed", state == "silent", divergences.get(chain.name) or 0
+        return state == "failed", state in ("silent", "stuck"), divergences.get(chain.name) or 0
 
-    shown = sorted(run.chains, key=trouble, reverse=True)[:_MAX_CHAINS]
+    shown = sorted(run.chains, key=trouble, reverse=True)[: None if style.every_note else _MAX_CHAINS]
     rows = [["chain", "state", "received", "divergences", "draws/s", "last push"]]
     for chain in shown:
         diverged = divergences.get(chain.name)
@@ -159,39 +126,69 @@ def _chains_table(run: RunInfo, divergences: Mapping[str, int | None]) -> str:
         pace = [_rate(chain.draws_per_second), _ago(chain.last_push_at, run.now)]
         rows.append([chain.name, _chain_state(chain, run), *counts, *pace])
 
-    lines = [aligned(rows, left=(0, 1))]
+    lines = [aligned(rows, left=(0, 1), width=style.width)]
     if hidden := len(run.chains) - len(shown):
         lines.append(f"And {hidden:,} more.")
     for chain in shown:
         if chain.error is not None:
-            lines.append(printable(f"Chain {chain.name} failed: {chain.error}"))
-    return "\n".join(lines)
+            lines += style.lines(f"Chain {chain.name} failed: {chain.error}")
+    return lines
 
 
-def run_view(run: Run, info: RunInfo, max_age: float = 0) -> str:
-    """The run's status from `info`, then its worst targets and its chains.
+@dataclass(frozen=True)
+class Views:
+    """The views of the service at `url`, as the command's `arguments` ask for them."""
 
-    The service may answer with figures that are up to `max_age` seconds old.
-    """
-    page = run.targets(limit=_MAX_TARGETS, max_age=max_age)
-    blockers = info.decision.blockers
-    warnings = [note for note in info.decision.warnings if note not in blockers]
-    status = [
-        _headline(info),
-        *notes("Not met", _one_of_each_kind(blockers)),
-        *notes("Warning", _one_of_each_kind(warnings)),
-    ]
-    if info.state == "tolerance_met" and page.unmet:
-        status.append(f"With the draws that came after the stop, {page.unmet:,} of the targets fall short.")
+    url: str
+    arguments: Namespace
 
-    parts = ["\n".join(status)]
-    divergences = {chain.name: chain.divergences for chain in info.chains}
-    if page.draws:
-        parts.append(_targets_table(page))
-    if page.draws and info.spec.burn_in == "auto" and any(divergences.values()):
-        # Only a summary leaves out an automatic burn-in, and that of one mean is the cheapest.
-        summary = run.summary(parameters=page.targets[0].parameter, quantiles=[], max_age=max_age)
-        divergences = {chain.name: chain.divergences for chain in summary.chains}
-    if info.chains:
-        parts.append(_chains_table(info, divergences))
-    return "\n\n".join(parts)
+    def of_runs(self, runs: Sequence[RunEntry]) -> str:
+        """A table with a row for each run."""
+        style = output.style_from(self.arguments)
+        if not runs:
+            return f"There are no runs at {self.url}. To start one:\n  halfwidth demo --url {self.url}"
+        wide = style.width >= _WIDE_COLUMNS
+        header = ["run", "state", "done", "draws", "left", *(["draws/s", "last push"] * wide), "held up by"]
+        rows = [header, *(_run_row(run, wide) for run in runs)]
+        table = aligned(rows, left=(0, 1, len(header) - 1), width=style.width)
+        remarks = style.lines(*(remark for run in runs for remark in _run_remarks(run)))
+        return text.paragraphs([table], [*remarks, f"Dashboard: {self.url}/"])
+
+    def of_run(self, run: Run, info: RunInfo, max_age: float = 0) -> str:
+        """The run's verdict from `info`, then its worst targets, their posteriors and its chains.
+
+        The service may answer with figures that are up to `max_age` seconds old.
+        """
+        style = output.style_from(self.arguments)
+        decision = info.decision
+        page = run.targets(limit=_MAX_TARGETS, max_age=max_age)
+        # The table covers the draws since the last check too, and the verdict must name its first row.
+        worst = page.targets[0] if page.draws and page.targets else None
+        status = style.lines(
+            _headline(info), words.worst_target(worst, style.width), words.budget_notice(decision)
+        )
+        status += text.trouble_lines(decision, decision.warnings, style)
+        if info.state == "tolerance_met" and page.unmet:
+            later = f"With the draws that came after the stop, {page.unmet:,} of the targets fall short."
+            status += style.lines(later)
+
+        blocks = [status]
+        divergences = {chain.name: chain.divergences for chain in info.chains}
+        if page.draws:
+            summary = self._summary(run, page, max_age)
+            # Only a summary leaves out those in an automatic burn-in or a discarded share.
+            divergences = {chain.name: chain.divergences for chain in summary.chains}
+            blocks.append(output.worst_table(page.targets, page.unmet, page.total, style))
+            blocks.append([text.posterior_tables(summary, style)])
+            if hidden := len(info.spec.parameters) - len(summary.parameters):
+                blocks[-1].append(f"These are the worst: --all shows the other {hidden:,} too.")
+        if info.chains:
+            blocks.append(_chains_table(info, divergences, style))
+        return text.paragraphs(*blocks, [f"Dashboard: {dashboard_address(self.url, run.name)}"])
+
+    def _summary(self, run: Run, page: TargetPage, max_age: float) -> Summary:
+        """Fetch the summary of the worst targets' parameters, or with `--all` of every parameter."""
+        query = output.credible_query(self.arguments)
+        if not self.arguments.all and page.total > len(page.targets):
+            query["parameters"] = list(dict.fromkeys(row.parameter for row in page.targets))
+        return run.summary(max_age=max_age, **query)

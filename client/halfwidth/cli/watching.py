@@ -2,66 +2,52 @@
 
 import os
 import re
-import signal
 import sys
-import threading
-import time
 import traceback
 from argparse import Namespace
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import closing
+from pathlib import Path
+from typing import Any
 
 from halfwidth.backends.base import fresh_name
 from halfwidth.cli import BAD_INPUT, ENDED_EARLY, FAILED, output
 from halfwidth.cli.file_flags import files_from, reading_notes
 from halfwidth.cli.flags import rule_fields
-from halfwidth.display.phrases import REASONS, printable
-from halfwidth.display.progress import progress_bar, status_line
+from halfwidth.cli.output import say
+from halfwidth.cli.signals import signals_as_ctrl_c
+from halfwidth.cli.watch_progress import watch_progress
+from halfwidth.display.phrases import REASONS, dashboard_address
 from halfwidth.readers.chain_file import ChainFile, with_warnings
-from halfwidth.readers.source import bad_file
 from halfwidth.watch.command import Command
 from halfwidth.watch.feed import Feed
 from halfwidth.watch.loop import follow
+from halfwidth.watch.naming import ChainNames
+from halfwidth.watch.patterns import QUIET_SECONDS, Patterns, is_pattern
+from halfwidth_core.display import words
 from halfwidth_core.errors import HalfwidthError, InputError
 from halfwidth_core.models.decision import Decision
 from halfwidth_core.models.notes import Note
-from halfwidth_core.models.rule import Rule
+from halfwidth_core.models.query import Query
 from halfwidth_core.models.spec import Spec
+from halfwidth_core.models.summary import Summary
 
-_SECONDS_BETWEEN_LINES = 15
+_UNCOUNTED = (
+    "a pattern doesn't say how many chains are to come. A stop will wait for two files, and for "
+    f"{QUIET_SECONDS:g} s with no new one. To be sure of every chain, give --chains N"
+)
 _KILLED = (
     "the command didn't end when asked, and was killed, so its output files may be unfinished: check their "
     "ends. Give it longer with --grace or another --signal, or supply any answer that it was waiting for"
 )
 
 
-def _say(text: str) -> None:
-    with suppress(OSError):  # The terminal may be gone.
-        print("halfwidth:", printable(text), file=sys.stderr, flush=True)
-
-
 def watch(arguments: Namespace) -> int:
     """Run `halfwidth watch`, and return its exit code. The arguments are checked before COMMAND starts."""
-    files = files_from(arguments)
-    fields = rule_fields(arguments)
-    Rule.parse({name: value for name, value in fields.items() if name in Rule.model_fields})
-    spec_fields = {name: value for name, value in fields.items() if name in Spec.model_fields}
-    Spec.parse({"parameters": ["x"], **spec_fields})
-    for file in files:
-        if "*" in str(file.path) and not file.path.exists():
-            raise bad_file(f"no file matches {file.path}: name each file that is yet to be written")
-    run = arguments.run or (fresh_name(re.sub(r"\W+", "-", files[0].path.stem)) if arguments.url else None)
-    with (
-        _signals_as_ctrl_c(),
-        closing(Feed(files, fields, arguments.url, run, bool(arguments.command))) as feed,
-    ):
-        if run:
-            _say(f"pushing to the run {run!r}")
-        if feed.replay:
-            rows = sum(feed.replay.stored.values())
-            _say(f"the service has {rows:,} rows already, and the files must begin with them")
-        for file in feed.stale_files():
-            _say(f"{file.path} is from before the command, and won't be read until it changes")
+    fields = _checked_fields(arguments)
+    label = re.sub(r"\W+", "-", arguments.files[0].stem).strip("-_") or "watch"
+    run = arguments.run or (fresh_name(label) if arguments.url else None)
+    with signals_as_ctrl_c(), closing(_open_feed(arguments, fields, run)) as feed:
+        _say_how_it_begins(feed, run)
         command = None
         if arguments.command:
             command = Command(arguments.command, arguments.signal, arguments.grace, to_stderr=arguments.json)
@@ -70,14 +56,72 @@ def watch(arguments: Namespace) -> int:
         except KeyboardInterrupt:
             _end_command(command, "interrupted")
             if decision := feed.latest():
-                _report(feed, _with_own_warnings(feed, command, decision), arguments.json)
+                _print_outcome(feed, _with_own_warnings(feed, command, decision), None, arguments)
             return ENDED_EARLY
+
+
+def _checked_fields(arguments: Namespace) -> dict[str, Any]:
+    """Return the fields of the rule and the spec that the flags give, or raise `InputError`."""
+    fields = rule_fields(arguments)
+    if arguments.chains is not None:
+        fields["chains"] = arguments.chains
+    output.check_rule_flags(fields)
+    spec_fields = {name: value for name, value in fields.items() if name in Spec.model_fields}
+    Spec.parse({"parameters": ["x"], **spec_fields})
+    return fields
+
+
+def _open_feed(arguments: Namespace, fields: dict[str, Any], run: str | None) -> Feed:
+    """Return the feed of the files that are named, and of those that the patterns will match."""
+
+    def open_files(paths: list[Path]) -> list[ChainFile]:
+        return files_from(Namespace(**{**vars(arguments), "files": paths}))
+
+    paths = arguments.files
+    # Patterns go along, so that the flags for reading are checked even when no file is there yet.
+    files = [file for file in open_files(paths) if not is_pattern(file.path)]
+    has_patterns = any(map(is_pattern, paths))
+    chains = arguments.chains
+    shared = chains is not None and arguments.run is not None
+    if chains is not None and chains < len(files):
+        raise InputError("invalid_usage", f"--chains is {chains}, but {len(files)} files are named")
+    if chains is not None and chains > len(files) and not (shared or has_patterns):
+        raise InputError(
+            "invalid_usage",
+            f"--chains is {chains}, but the files named are only {len(files)}. If other watches have the "
+            "rest, give them all one --run. If one file has several chains, use --min-chains",
+        )
+
+    stale = bool(arguments.command)
+    patterns = None
+    if shared or has_patterns or arguments.chain_prefix:
+        names = ChainNames(paths, shared, arguments.chain_prefix)
+        for file in files:
+            file.name = names.name_of(file.path)
+        if has_patterns:
+            patterns = Patterns(paths, names, lambda path: open_files([path])[0], stale)
+    return Feed(files, fields, arguments.url, run, stale, patterns=patterns, shared=shared)
+
+
+def _say_how_it_begins(feed: Feed, run: str | None) -> None:
+    if run and (url := feed.service_url()):
+        say(f"pushing to the run {run!r}")
+        print(f"Dashboard: {dashboard_address(url, run)}", file=sys.stderr, flush=True)
+    if feed.replay:
+        rows = sum(feed.replay.stored.values())
+        say(f"the service has {rows:,} rows already, and the files must begin with them")
+    stale = [file.path for file in feed.stale_files()] + (feed.patterns.stale_paths() if feed.patterns else [])
+    for path in {os.path.realpath(path): path for path in stale}.values():
+        say(f"{path} is from before the command, and won't be read until it changes")
+    if feed.is_uncounted:
+        say(_UNCOUNTED)
 
 
 def _watch_to_the_end(feed: Feed, command: Command | None, arguments: Namespace) -> int:
     """Follow the files, end the command at a stop, print the outcome, and return the exit code."""
     try:
-        with _display(feed, bar=command is None and sys.stderr.isatty()) as show:
+        bar = command is None and sys.stderr.isatty()
+        with watch_progress(feed, bar, arguments.silent_seconds) as show:
             stopped = follow(feed, command, show)
     except Exception as error:
         if command is None:
@@ -86,12 +130,15 @@ def _watch_to_the_end(feed: Feed, command: Command | None, arguments: Namespace)
     if stopped and command and (decision := feed.latest()) and decision.reason:
         _end_command(command, REASONS[decision.reason])
         try:
-            feed.drain()
+            # A shared run may stop before this process has a draw.
+            if feed.backend:
+                feed.drain()
         except InputError as error:
-            _say(f"after the stop, {error}")
+            say(f"after the stop, {error}")
     failed = command is not None and _mark_failures(feed, command)
-    decision = _with_own_warnings(feed, command, feed.finish())
-    _report(feed, decision, arguments.json)
+    last_decision, final_summary = feed.finish()
+    decision = _with_own_warnings(feed, command, last_decision)
+    _print_outcome(feed, decision, final_summary, arguments)
     return FAILED if failed else output.exit_code(decision, arguments.strict)
 
 
@@ -101,11 +148,11 @@ def _wait_after_error(feed: Feed, command: Command, error: Exception) -> int:
     Exiting at once would end a batch job, and its sampler with it.
     """
     if isinstance(error, HalfwidthError):
-        _say(str(error))
+        say(str(error))
     else:
         traceback.print_exception(error)
     if command.running():
-        _say(f"no longer watching. The command (process {command.pid}) runs on: Ctrl-C ends it")
+        say(f"no longer watching. The command (process {command.pid}) runs on: Ctrl-C ends it")
         try:
             command.wait()
         except KeyboardInterrupt:
@@ -121,6 +168,9 @@ def _mark_failures(feed: Feed, command: Command) -> bool:
     A script that waits for its chains exits with 0 whatever became of them, so the files are looked at too.
     """
     errors: dict[ChainFile, str] = {}
+    if command.failure and not feed.files:
+        say(command.failure)
+        return True
     if failure := command.failure:
         unfinished = [file for file in feed.files if not file.contents.ended]
         errors = dict.fromkeys(unfinished or feed.files, failure)
@@ -133,7 +183,7 @@ def _mark_failures(feed: Feed, command: Command) -> bool:
     for file, error in errors.items():
         feed.fail(file, error)
     for error in dict.fromkeys(errors.values()):
-        _say(error)
+        say(error)
     return bool(errors)
 
 
@@ -150,10 +200,10 @@ def _files_of_dead_samplers(unfinished: list[ChainFile], command: Command) -> li
 
 def _end_command(command: Command | None, why: str) -> None:
     if command and command.running():
-        _say(f"{why}: asking the command to end")
+        say(f"{why}: asking the command to end")
         command.end()
         if command.killed:
-            _say(_KILLED)
+            say(_KILLED)
 
 
 def _with_own_warnings(feed: Feed, command: Command | None, decision: Decision) -> Decision:
@@ -162,52 +212,33 @@ def _with_own_warnings(feed: Feed, command: Command | None, decision: Decision) 
     return with_warnings(feed.with_file_warnings(decision), killed)
 
 
-def _report(feed: Feed, decision: Decision, as_json: bool) -> None:
-    if as_json:
-        print(decision.model_dump_json())
-    elif summary := decision.summary:
-        print(output.outcome(decision, summary), *reading_notes(feed.files, summary), sep="\n")
-        if later := feed.unchecked_draws(decision):
-            print(f"The files gained {later:,} draws after that: `halfwidth summarize` covers them all.")
+def _print_outcome(feed: Feed, decision: Decision, final: Summary | None, arguments: Namespace) -> None:
+    """Print the decision with the summary that it stopped on or, if the run goes on, the `final` one."""
+    summary = decision.summary or final
+    if summary:
+        try:
+            summary = output.with_credible(summary, arguments, lambda **query: _summarize(feed, query))
+        except HalfwidthError as error:
+            say(f"--credible couldn't be applied: {error}")
+    style = output.style_from(arguments)
+    if arguments.json:
+        print(output.decision_json(decision, summary))
+    elif summary:
+        notes = list(reading_notes(feed.files, summary)) if feed.files else []
+        statement = None
+        if not decision.stop:
+            statement = f"The chains here have ended, and the run is open at {words.size_of(summary)}."
+        elif (later := feed.unchecked_draws(decision)) and feed.backend:
+            notes.append(f"{later:,} draws came after that: `halfwidth summarize` covers them all.")
+        print(output.outcome(decision, summary, feed.spec(), style, statement, notes))
     else:
         statement = f"Interrupted at {decision.draws:,} draws, before the tolerance was met."
-        print(output.headline(decision, statement), *output.note_lines(decision), sep="\n")
+        print(output.short_outcome(decision, statement, style))
 
 
-@contextmanager
-def _display(feed: Feed, bar: bool) -> Iterator[Callable[[Decision | None], None]]:
-    """Yield a function that shows progress, as a bar or as an occasional line.
-
-    Lines are for when a bar would be mixed up with the command's output, or would spoil a log.
-    """
-    next_line_at = time.monotonic() + 1
-    last_line = ""
-
-    def show(decision: Decision | None) -> None:
-        nonlocal next_line_at, last_line
-        if decision:
-            update(decision)
-        if time.monotonic() < next_line_at:
-            return
-        empty = [str(file.path) for file in feed.files if not file.rows]
-        line = f"waiting for draws in {', '.join(empty)}" if empty else ""
-        if not line and decision and not bar:
-            line = status_line(decision.model_copy(update={"stop": False}))
-        if line and line != last_line:
-            _say(line)
-        next_line_at = time.monotonic() + _SECONDS_BETWEEN_LINES
-        last_line = line
-
-    with progress_bar(bar) as update:
-        yield show
-
-
-@contextmanager
-def _signals_as_ctrl_c() -> Iterator[None]:
-    """Treat SIGTERM and SIGHUP as Ctrl-C, so that they also end the command, which has its own session."""
-    with ExitStack() as stack:
-        for name in ("SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ():
-            if (number := getattr(signal, name, None)) and signal.getsignal(number) == signal.SIG_DFL:
-                signal.signal(number, signal.default_int_handler)
-                stack.callback(signal.signal, number, signal.SIG_DFL)
-        yield
+def _summarize(feed: Feed, query: dict[str, Any]) -> Summary:
+    """Summarize all the run's draws, wherever they are kept."""
+    if remote := feed.remote():
+        return remote.summary(**query)
+    assert feed.backend is not None
+    return feed.backend.local.summary(Query.parse(query))

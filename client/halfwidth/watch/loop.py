@@ -21,7 +21,7 @@ def follow(feed: Feed, command: Command | None, show: Callable[[Decision | None]
         if feed.replay:
             feed.replay.verify()
         feed.check_now()
-    while command.running() if command else not all(file.contents.ended for file in feed.files):
+    while command.running() if command else not feed.has_ended():
         has_read = feed.read_some()
         if feed.is_stopped():
             feed.catch_up()

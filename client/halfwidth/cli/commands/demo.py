@@ -8,8 +8,12 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from halfwidth.cli.flags import add_rule_flags, add_strict_flag, add_url_flag, rule_fields
+from halfwidth.cli.flags import add_display_flags, add_rule_flags, add_strict_flag, add_url_flag, rule_fields
+
+if TYPE_CHECKING:
+    from halfwidth_core.display import Style
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -22,6 +26,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--run", metavar="NAME", help="the run's name there (default: a new one)")
     parser.add_argument("--json", action="store_true", help="print the decision as JSON")
     add_strict_flag(parser)
+    add_display_flags(parser)
     add_rule_flags(parser)
 
 
@@ -43,27 +48,39 @@ def _service(url: str | None) -> Iterator[str]:
             yield temporary_url
 
 
+def _demo_list(style: "Style") -> str:
+    """Each sampler's name and what it samples."""
+    from halfwidth.samplers.catalogue import DEMOS
+
+    lines = []
+    for name, demo in DEMOS.items():
+        columns = f" --data columns: {demo.columns}" if demo.columns else ""
+        lines += style.lines(f"{name}{' *' * demo.tours}  {demo.about}{columns}")
+    return "\n".join([*lines, "", "* Works with --estimator regenerative."])
+
+
 def main(arguments: Namespace) -> int:
     from halfwidth.backends.base import fresh_name, spec_from
     from halfwidth.cli import output
+    from halfwidth.client import Client
+    from halfwidth.display.phrases import dashboard_address
     from halfwidth.runner.until import run_until
     from halfwidth.samplers.catalogue import DEMOS, prepare
 
+    style = output.style_from(arguments)
     if arguments.list:
-        rows = []
-        for name, demo in DEMOS.items():
-            rows.append([f"{name} *" if demo.tours else name, demo.about])
-            rows += [["", f"  --data columns: {demo.columns}"]] if demo.columns else []
-        print(f"{output.aligned(rows, left=(0, 1))}\n\n* Works with --estimator regenerative.")
+        print(_demo_list(style))
         return 0
-    sampler, fields = prepare(arguments.sampler, arguments.data, rule_fields(arguments))
+    given = rule_fields(arguments)
+    output.check_rule_flags(given)
+    sampler, fields = prepare(arguments.sampler, arguments.data, given)
     demo = DEMOS[arguments.sampler]
     # Refuse a bad rule before a service is started.
-    spec_from(sampler.parameters, {**fields, "chains": arguments.chains})
+    spec = spec_from(sampler.parameters, {**fields, "chains": arguments.chains})
     name = arguments.run or fresh_name(arguments.sampler)
-    with _service(arguments.url) as url:
-        url_without_password = url.rpartition("@")[2]
-        print(f"{demo.about}\nPushing run {name!r} to {url_without_password}", file=sys.stderr)
+    with _service(arguments.url) as url, Client(url) as client:
+        dashboard = f"Dashboard: {dashboard_address(client.url, name)}"
+        print(*style.lines(demo.about), dashboard, "", sep="\n", file=sys.stderr)
         result = run_until(
             sampler,
             chains=arguments.chains,
@@ -73,10 +90,12 @@ def main(arguments: Namespace) -> int:
             run=name,
             **fields,
         )
-    if arguments.json:
-        print(result.decision.model_dump_json())
-    else:
-        print(f"\n{output.outcome(result.decision, result.summary)}\nSeed: {result.seed}")
-        if demo.exact:
-            print(f"Exact: {demo.exact}.")
+        summary = output.with_credible(
+            result.summary, arguments, lambda **query: client.run(name).summary(**query)
+        )
+        if arguments.json:
+            print(output.decision_json(result.decision, summary))
+        else:
+            notes = [f"Seed: {result.seed}", f"Exact: {demo.exact}." if demo.exact else ""]
+            print(output.outcome(result.decision, summary, spec, style, notes=notes))
     return output.exit_code(result.decision, arguments.strict)

@@ -6,7 +6,7 @@ with exit code 0 if the tolerance was met and 3 if not. With --strict, a doubtfu
 
 from argparse import ArgumentParser, Namespace
 
-from halfwidth.cli.flags import add_strict_flag, add_url_flag, read_token
+from halfwidth.cli.flags import add_display_flags, add_strict_flag, add_url_flag, read_token
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -15,6 +15,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--follow", action="store_true", help="keep the view up to date")
     parser.add_argument("--json", action="store_true", help="print JSON; with --follow, when the run stops")
     add_strict_flag(parser)
+    add_display_flags(parser)
 
 
 def main(arguments: Namespace) -> int:
@@ -28,15 +29,16 @@ def main(arguments: Namespace) -> int:
     if arguments.run is None and arguments.strict:
         raise InputError("invalid_usage", "--strict judges one run, so name the RUN")
     with Client(arguments.url, read_token()) as client:
+        views = status_text.Views(client.url, arguments)
         if arguments.run is None:
             if arguments.follow:
-                following.follow_all(client)
+                following.follow_all(client, views)
             page = RunPage(runs=list(client.runs()), next_cursor=None)
-            print(page.model_dump_json() if arguments.json else status_text.runs_view(page.runs, client.url))
+            print(page.model_dump_json() if arguments.json else views.of_runs(page.runs))
             return DONE
         run = client.run(arguments.run)
-        info = following.follow_run(run, arguments.json) if arguments.follow else run.info()
-        print(info.model_dump_json() if arguments.json else status_text.run_view(run, info))
+        info = following.follow_run(run, views, arguments.json) if arguments.follow else run.info()
+        print(info.model_dump_json() if arguments.json else views.of_run(run, info))
     if arguments.follow or arguments.strict:
         return output.exit_code(info.decision, arguments.strict)
     return DONE

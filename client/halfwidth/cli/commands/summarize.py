@@ -10,38 +10,47 @@ from argparse import ArgumentParser, Namespace
 
 from halfwidth.cli import DONE
 from halfwidth.cli.file_flags import add_file_arguments, files_from, reading_notes
-from halfwidth.cli.flags import add_rule_flags, add_strict_flag, rule_fields
+from halfwidth.cli.flags import add_display_flags, add_rule_flags, add_strict_flag, rule_fields
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_file_arguments(parser)
     parser.add_argument("--json", action="store_true", help="print the summary as JSON")
     add_strict_flag(parser)
+    add_display_flags(parser)
     add_rule_flags(parser)
 
 
 def main(arguments: Namespace) -> int:
     from halfwidth.cli import output
-    from halfwidth.display.phrases import printable
-    from halfwidth.readers.finished import summarize_files
+    from halfwidth.readers.finished import fold_files
+    from halfwidth_core.display import words
+    from halfwidth_core.display.layout import printable
+    from halfwidth_core.models.query import Query
     from halfwidth_core.rules.decision import rule_holds
 
     files = files_from(arguments)
-    summary, decision = summarize_files(files, rule_fields(arguments))
+    fields = rule_fields(arguments)
+    output.check_rule_flags(fields)
+    run = fold_files(files, fields)
+    decision = run.decision()
+    assert decision.summary is not None  # A run whose chains have all finished carries its summary.
+    summary = output.with_credible(
+        decision.summary, arguments, lambda **query: run.snapshot().summary(Query.parse(query))
+    )
     for file in files:
         for remark in file.contents.remarks:
             print(printable(f"Note: {file.path}: {remark}"), file=sys.stderr)
+
     holds = "holds" if rule_holds(decision) else "doesn't hold"
-    statement = f"The rule {holds} for {output.size_of(summary)}."
+    more = words.draws_to_go(decision)
     if decision.reason == "max_divergences":
-        statement += f" More than {arguments.max_divergences:,} of them diverged."
-    elif decision.draws_remaining:
-        statement += f" It may take about {decision.draws_remaining:,} more."
-    lines = [output.headline(decision, statement), *output.notes("Not met", decision.blockers)]
+        more = f"More than {arguments.max_divergences:,} of them diverged."
+    statement = f"The rule {holds} for {words.size_of(summary)}. {more}".rstrip()
+    style = output.style_from(arguments)
     if arguments.json:
         print(summary.model_dump_json())
-        print(*lines, sep="\n", file=sys.stderr)
+        print(output.short_outcome(decision, statement, style), file=sys.stderr)
     else:
-        warnings = output.notes("Warning", summary.warnings)
-        print(output.summary_table(summary), "", *reading_notes(files, summary), *lines, *warnings, sep="\n")
+        print(output.outcome(decision, summary, run.spec, style, statement, reading_notes(files, summary)))
     return output.exit_code(decision, strict=True) if arguments.strict else DONE
