@@ -5,6 +5,7 @@ from typing import Generic, TypeVar
 
 from halfwidth.display.phrases import result_html
 from halfwidth.runner.checkpoint import Checkpoint
+from halfwidth_core.display import result_text
 from halfwidth_core.models.decision import Decision
 from halfwidth_core.models.summary import Summary
 
@@ -31,6 +32,9 @@ class Sampled(Generic[Output]):
     run: str | None = None
     interrupted: bool = False
     _checkpoint: Checkpoint | None = field(default=None, repr=False, compare=False)
+
+    def __str__(self) -> str:
+        return result_text(self.decision, self.summary)
 
     def _repr_html_(self) -> str:
         return result_html(self.decision, self.summary)

@@ -145,7 +145,9 @@ def add_display_flags(parser: ArgumentParser) -> None:
         metavar="P",
         help="the credible interval's probability, or none (default: 0.95)",
     )
-    group.add_argument("--hdi", action="store_true", help="the highest-density interval, not the equal-tailed")
+    group.add_argument(
+        "--hdi", action="store_true", help="the highest-density interval, not the equal-tailed"
+    )
     group.add_argument("--all", action="store_true", help="show every parameter and every note")
 
 

@@ -72,7 +72,7 @@ def with_credible(summary: Summary, arguments: Namespace, summarize: Callable[..
 
 
 def decision_json(decision: Decision, shown: Summary | None) -> str:
-    """The decision as JSON. Its summary gets the credible intervals of `shown`, if theirs is another level."""
+    """The decision as JSON. Its summary gets the credible intervals of `shown`, if their level differs."""
     if shown and decision.summary and _credible_levels(shown) != _credible_levels(decision.summary):
         decision = decision.model_copy(update={"summary": _with_intervals_of(shown, decision.summary)})
     return decision.model_dump_json()
@@ -151,6 +151,24 @@ def outcome(
         last_notes.insert(0, "The tables leave out the divergences that came after the stop.")
     posterior = [text.summary_tables(summary, style)]
     return text.paragraphs(verdict, table, trouble, posterior, style.lines(*last_notes))
+
+
+def headline(decision: Decision, statement: str) -> str:
+    """`statement`, preceded by the reason to doubt the run if there is one."""
+    return printable(words.with_doubt(statement, decision.doubt))
+
+
+def note_lines(decision: Decision) -> list[str]:
+    """The decision's blockers, and then its warnings."""
+    return text.trouble_lines(decision, decision.warnings, Style(every_note=True))
+
+
+def summary_table(summary: Summary) -> str:
+    """The tables of every parameter."""
+    return text.summary_tables(summary, Style(max_parameters=None))
+
+
+size_of = words.size_of
 
 
 def exit_code(decision: Decision, strict: bool = False) -> int:

@@ -64,7 +64,15 @@ def _run_row(run: RunEntry, wide: bool) -> list[str]:
     state = "doubtful" if decision.doubt else state_words(run)
     left = duration(decision.eta_seconds) if running and decision.eta_seconds is not None else UNKNOWN
     pace = [_rate(run.draws_per_second if running else None), _ago(run.last_push_at, run.now)]
-    return [run.name, state, _progress(run), f"{decision.draws:,}", left, *(pace if wide else []), _cause(run)]
+    return [
+        run.name,
+        state,
+        _progress(run),
+        f"{decision.draws:,}",
+        left,
+        *(pace if wide else []),
+        _cause(run),
+    ]
 
 
 def _run_remarks(run: RunEntry) -> list[str]:
@@ -76,8 +84,8 @@ def _run_remarks(run: RunEntry) -> list[str]:
     return remarks
 
 
-def _headline(run: RunEntry) -> str:
-    """One line with the run's name, state, progress and pace."""
+def _headline(run: RunEntry, with_rate: bool = False) -> str:
+    """One line with the run's name, state, progress and time left."""
     decision = run.decision
     doubt = f"doubtful ({printable(decision.doubt)}), " if decision.doubt else ""
     parts = [doubt + state_words(run)]
@@ -85,7 +93,8 @@ def _headline(run: RunEntry) -> str:
         parts.append(_progress(run))
     parts.append(f"{decision.draws:,} draws")
     if run.state == "running":
-        parts += [] if run.draws_per_second is None else [f"{_rate(run.draws_per_second)} a second"]
+        if with_rate and run.draws_per_second is not None:
+            parts.append(f"{_rate(run.draws_per_second)} a second")
         parts.append(time_left(decision))
     if run.state == "silent":
         parts.append(f"last push {_ago(run.last_push_at, run.now)}")
@@ -94,7 +103,7 @@ def _headline(run: RunEntry) -> str:
 
 def log_line(run: RunEntry) -> str:
     """The run's headline and what holds it up, on one line."""
-    return " · ".join(filter(None, [_headline(run), holdup(run.decision)]))
+    return " · ".join(filter(None, [_headline(run, with_rate=True), holdup(run.decision)]))
 
 
 def _chain_state(chain: ChainInfo, run: RunInfo) -> str:

@@ -18,7 +18,9 @@ _MAX_PATHS_LISTED = 3
 
 
 @contextmanager
-def watch_progress(feed: Feed, bar: bool, silent_seconds: float) -> Iterator[Callable[[Decision | None], None]]:
+def watch_progress(
+    feed: Feed, bar: bool, silent_seconds: float
+) -> Iterator[Callable[[Decision | None], None]]:
     """Yield a function that shows progress, as a bar or as an occasional line.
 
     Lines are for when a bar would be mixed up with the command's output, or would spoil a log.

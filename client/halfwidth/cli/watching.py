@@ -110,7 +110,9 @@ def _say_how_it_begins(feed: Feed, run: str | None) -> None:
     if feed.replay:
         rows = sum(feed.replay.stored.values())
         say(f"the service has {rows:,} rows already, and the files must begin with them")
-    stale = [file.path for file in feed.stale_files()] + (feed.patterns.stale_paths() if feed.patterns else [])
+    stale = [file.path for file in feed.stale_files()] + (
+        feed.patterns.stale_paths() if feed.patterns else []
+    )
     for path in {os.path.realpath(path): path for path in stale}.values():
         say(f"{path} is from before the command, and won't be read until it changes")
     if feed.is_uncounted:

@@ -7,7 +7,13 @@ from halfwidth_core.display import to_html
 from halfwidth_core.display.figures import ess_text
 from halfwidth_core.display.layout import printable as printable
 from halfwidth_core.display.layout import shortened
-from halfwidth_core.display.words import PRECISION_CODES, budget_notice, one_of_each_kind, other_blockers, worst_target
+from halfwidth_core.display.words import (
+    PRECISION_CODES,
+    budget_notice,
+    one_of_each_kind,
+    other_blockers,
+    worst_target,
+)
 from halfwidth_core.models.decision import Decision, Reason
 from halfwidth_core.models.notes import headline_doubt
 from halfwidth_core.models.summary import Summary

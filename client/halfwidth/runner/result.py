@@ -6,6 +6,7 @@ from typing import Any
 from halfwidth.display.phrases import result_html
 from halfwidth.runner.checkpoint import Checkpoint
 from halfwidth_core.arrays import Array
+from halfwidth_core.display import result_text
 from halfwidth_core.errors import HalfwidthError
 from halfwidth_core.models.decision import Decision
 from halfwidth_core.models.summary import Summary
@@ -42,6 +43,9 @@ class Result:
     run: str | None
     interrupted: bool = False
     _checkpoint: Checkpoint | None = field(default=None, repr=False, compare=False)
+
+    def __str__(self) -> str:
+        return result_text(self.decision, self.summary)
 
     def _repr_html_(self) -> str:
         return result_html(self.decision, self.summary)

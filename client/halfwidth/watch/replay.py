@@ -1,7 +1,7 @@
 """Checks that the files continue a run which a service already has part of.
 
-The service keeps no draws to compare. But its state is a function of the draws alone, so the rows that it
-has are folded again here from the files, and must give the summary that it has. Where other processes have some
+The service keeps no draws to compare. But its state is a function of the draws alone, so the rows that it has
+are folded again here from the files, and must give the summary that it has. Where other processes have some
 of the chains, that summary can't be made here, so each chain's trail of row hashes is compared.
 """
 
@@ -151,7 +151,9 @@ class SharedReplay(Replay):
         theirs = self._positions[chain].trail[start : start + len(ours)]
         # A trail has dots, or ends early, where rows were stored without one.
         if any(stored not in (mine, ".") for mine, stored in zip(ours, theirs, strict=False)):
-            error = self._mismatch_error(f"has other draws than those at the start of {self._files[chain].path}")
+            error = self._mismatch_error(
+                f"has other draws than those at the start of {self._files[chain].path}"
+            )
             raise InputError(error.code, f"{error.detail}. {SAME_PATH_ADVICE}")
 
     def _verify_draws(self) -> None:

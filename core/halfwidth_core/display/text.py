@@ -107,4 +107,6 @@ def result_text(decision: "Decision", summary: "Summary | None", style: Style = 
 def all_warnings(decision: "Decision", summary: "Summary | None") -> list[Note]:
     """The decision's warnings, and then those of other kinds that only the summary has."""
     codes = {note.code for note in decision.warnings}
-    return decision.warnings + [note for note in (summary.warnings if summary else []) if note.code not in codes]
+    return decision.warnings + [
+        note for note in (summary.warnings if summary else []) if note.code not in codes
+    ]

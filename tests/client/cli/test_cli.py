@@ -14,11 +14,9 @@ def test_the_demo_runs_on_its_own_service(tmp_path):
     done = halfwidth("demo", "--seed", 1, "--chains", 2, "--quantiles", "0.05,0.5", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     assert re.search("in 2 chains.*: the tolerance is met", done.stdout)
-    assert [line.split()[0] for line in done.stdout.splitlines() if " mean " in line] == [
-        "beta0",
-        "beta1",
-        "beta2",
-    ]
+    assert re.findall(r"^(\w+) .* ± .*\[.*\]", done.stdout, re.MULTILINE) == ["beta0", "beta1", "beta2"]
+    assert re.search(r"^Dashboard: http://127.0.0.1:\d+/#run=probit-", done.stderr, re.MULTILINE)
+    assert max(map(len, done.stdout.splitlines() + done.stderr.splitlines())) <= 80
     assert list(tmp_path.iterdir()) == []
 
 
@@ -34,7 +32,7 @@ def test_the_flags_for_sds_divergences_and_the_fingerprint_reach_the_run(url, cl
     assert main(["demo", "--url", url, "--run", name, "--chains", "1", "--seed", "1", *flags]) == 0
     spec = client.run(name).info().spec
     assert (spec.rule.sds, spec.rule.max_divergences, spec.fingerprint) == (True, 0, "007")
-    assert len(re.findall(r"^ +sd +\d", capsys.readouterr().out, re.MULTILINE)) == 3
+    assert len(re.findall(r"^beta\d +sd +\d", capsys.readouterr().out, re.MULTILINE)) == 3
 
 
 @pytest.mark.parametrize(

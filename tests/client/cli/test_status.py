@@ -5,6 +5,7 @@ import time
 from types import SimpleNamespace
 
 import pytest
+from rich.cells import cell_len
 
 import halfwidth as hw
 from halfwidth.cli import following, main
@@ -16,8 +17,9 @@ from tests.chains import ar1
 
 
 @pytest.fixture
-def status(url, capsys):
-    def run(*arguments):
+def status(url, capsys, monkeypatch):
+    def run(*arguments, columns=1000):
+        monkeypatch.setenv("COLUMNS", str(columns))
         code = main(["status", "--url", url, *arguments])
         printed = capsys.readouterr()
         return SimpleNamespace(code=code, out=printed.out, err=printed.err)
@@ -74,15 +76,37 @@ def test_one_run_shows_its_verdict_worst_targets_and_chains(client, name, status
     shown, page = status(name), run.targets()
     assert shown.code == 0
     assert shown.out.startswith(f"{name}: running · {int(100 * run.decision().progress)}% · 3,000 draws")
-    assert f"Not met: {run.decision().blockers[0].message}" in shown.out
-    table = [line.split()[:4] for line in shown.out.split("\n\n")[1].splitlines()[1:-1]]
-    assert table == [
-        [row.parameter, "mean", round_to_mcse(row.estimate, row.mcse), round_to_mcse(row.mcse, row.mcse)]
-        for row in page.targets[:10]
+    verdict, worst, posterior, _, address = (part.splitlines() for part in shown.out.split("\n\n"))
+    first = page.targets[0]
+    assert verdict[1:] == [
+        f"Worst: the mean of '{first.parameter}' has ESS {first.ess:,.0f}; "
+        f"the rule needs {first.ess_needed:,.0f}."
     ]
-    assert "The worst 10 of 12 targets" in shown.out
+    assert [line.split()[:4] for line in worst[1:-1]] == [
+        [row.parameter, "mean", f"{row.ess:,.0f}", f"{row.ess_needed:,.0f}"] for row in page.targets[:5]
+    ]
+    assert worst[-1] == "12 of 12 targets fall short."
+    assert sorted(line.split()[:4] for line in posterior[1:11]) == sorted(
+        [row.parameter, round_to_mcse(row.estimate, row.mcse), "±", round_to_mcse(row.half_width, row.mcse)]
+        for row in page.targets[:10]
+    )
+    assert "--all shows the other 2" in shown.out
+    assert address == [f"Dashboard: {client.url}/#run={name}"]
+    everything = status(name, "--all", "--hdi", "--credible", "80%").out
+    assert f"Not met: {run.decision().blockers[0].message}" in " ".join(everything.split())
+    assert ("80% HDI" in everything, everything.count(" ± 0.")) == (True, 12)
     assert line_with(shown.out, "left").split()[1:3] == ["running", "3,000"]
     assert json.loads(status(name, "--json").out)["decision"] == run.decision().model_dump()
+
+
+def test_both_views_fit_80_columns_and_tell_of_a_budget(client, name, status):
+    names = ["効果" * 30, "a_long_name" * 10]
+    run = client.run(name * 6, parameters=names, rule={"relative": 0.01, "max_draws": 9000})
+    push(run, two_speeds(1, 4000), "chain" * 20, pieces=2, divergences=[1])
+    for shown in (status(run.name, columns=80), status(columns=80)):
+        lines = [line for line in shown.out.splitlines() if not line.startswith("Dashboard: ")]
+        assert max(map(cell_len, lines)) <= 80
+        assert "beyond the budget of draws" in " ".join(shown.out.split())
 
 
 def test_follow_logs_each_change_of_state_and_ends_with_the_run(client, name, status, between_polls):
@@ -90,7 +114,7 @@ def test_follow_logs_each_change_of_state_and_ends_with_the_run(client, name, st
     between_polls += [lambda: push(run, two_speeds(3, 1000)), lambda: None]
     between_polls += [lambda: push(run, two_speeds(4, 20_000))]
     shown = status(name, "--follow")
-    states = [line.split(": ")[1].split(" · ")[0] for line in shown.out.splitlines() if name in line]
+    states = [line.split(": ")[1].split(" · ")[0] for line in shown.out.splitlines() if f"{name}:" in line]
     assert (shown.code, states) == (0, ["waiting", "running", "tolerance met"])
 
 
@@ -108,9 +132,9 @@ def test_a_doubtful_run_says_why_and_strict_refuses_it(client, name, status):
     assert shown.out.startswith(f"{name}: doubtful ({doubt}), tolerance met")
     assert line_with(shown.out, "right").split()[1:4] == ["failed", "3,100", "2"]
     assert line_with(shown.out, "Chain right failed").endswith(ERROR.replace("\n", "\\n"))
-    listed = line_with(status().out, name)
-    assert "  doubtful, tolerance met  " in listed
-    assert listed.endswith(doubt)
+    listed = status().out
+    assert line_with(listed, name).split()[1] == "doubtful"
+    assert f"Doubtful: {name} (tolerance met): {doubt}" in listed.splitlines()
 
 
 def test_a_chain_that_fell_silent_before_the_stop_is_shown_as_silent(redis_url, client, name, capsys):

@@ -10,11 +10,16 @@ import halfwidth as hw
 from halfwidth.cli import output
 from halfwidth.display.phrases import result_html
 from halfwidth.display.progress import progress_bar
+from halfwidth_core.display import Style
 from tests.browser.runs import ERROR
 from tests.chains import ar1
 
 DOUBT = "1 chain failed; 2 divergences"
 DRAWS = [ar1(seed, 3000, 0.3) for seed in (1, 2)]
+
+
+def outcome(decision, summary):
+    return output.outcome(decision, summary, None, Style(width=1000))
 
 
 def finished_run(doubtful):
@@ -27,23 +32,21 @@ def finished_run(doubtful):
 
 
 def test_the_last_lines_lead_with_the_doubt_and_list_the_chains():
-    lines = output.outcome(*finished_run(doubtful=True)).splitlines()
-    assert f"Doubtful: {DOUBT}. Stopped at 6,000 draws in 2 chains: the tolerance is met." in lines
+    lines = outcome(*finished_run(doubtful=True)).splitlines()
+    assert lines[0] == f"Doubtful: {DOUBT}. Stopped at 6,000 draws in 2 chains: the tolerance is met."
     assert ["a", "3,000", "0"] in [line.split() for line in lines]
-    (failed,) = (line for line in lines if line.startswith("b "))
-    assert failed.split()[1:4] == ["3,000", "2", "failed:"]
+    assert ["b", "3,000", "2"] in [line.split() for line in lines]
+    (failed,) = (line for line in lines if line.startswith("Chain b failed: "))
     assert failed.endswith(ERROR.replace("\n", "\\n"))
-    assert not re.search("Doubtful|divergences", output.outcome(*finished_run(doubtful=False)))
+    assert not re.search("Doubtful|divergences", outcome(*finished_run(doubtful=False)))
 
 
 def test_the_last_lines_explain_divergences_that_the_tables_lack():
     monitor = hw.Monitor(parameters=["x"], rule={"relative": 0.2})
     stopped = monitor.push(DRAWS[0], divergences=[3])
     later = monitor.push(DRAWS[1], divergences=[4])
-    assert "after the stop" not in output.outcome(stopped, stopped.summary)
-    assert re.search(
-        "Doubtful: 2 divergences.*after the stop", output.outcome(later, later.summary), re.DOTALL
-    )
+    assert "after the stop" not in outcome(stopped, stopped.summary)
+    assert re.search("Doubtful: 2 divergences.*after the stop", outcome(later, later.summary), re.DOTALL)
 
 
 @pytest.mark.parametrize(

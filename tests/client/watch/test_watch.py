@@ -138,7 +138,10 @@ def test_a_bad_file_does_not_cost_the_sampler_its_run(cli, tmp_path):
         (["--burn-in", "half"], 2, "burn_in"),
         (["--encoding", "nonsense"], 2, "isn't a known encoding"),
         (["--url", "nonsense"], 2, "URL"),
-        (["run*.csv"], 2, "no file matches"),
+        (["--chains", 4], 2, "give them all one --run"),
+        (["u.csv", "--chains", 1], 2, "2 files are named"),
+        (["run*.csv", "--chains", 0], 2, "chains"),
+        (["--burn-in", "10%", "--discard", 0.2], 2, "give only one"),
     ],
 )
 def test_mistakes_show_before_the_command_starts(cli, tmp_path, flags, code, message):
