@@ -46,7 +46,7 @@ def watch(arguments: Namespace) -> int:
     fields = _checked_fields(arguments)
     label = re.sub(r"\W+", "-", arguments.files[0].stem).strip("-_") or "watch"
     run = arguments.run or (fresh_name(label) if arguments.url else None)
-    with signals_as_ctrl_c(), closing(_open_feed(arguments, fields, run)) as feed:
+    with signals_as_ctrl_c(), closing(open_feed(arguments, fields, run)) as feed:
         _say_how_it_begins(feed, run)
         command = None
         if arguments.command:
@@ -71,7 +71,7 @@ def _checked_fields(arguments: Namespace) -> dict[str, Any]:
     return fields
 
 
-def _open_feed(arguments: Namespace, fields: dict[str, Any], run: str | None) -> Feed:
+def open_feed(arguments: Namespace, fields: dict[str, Any], run: str | None) -> Feed:
     """Return the feed of the files that are named, and of those that the patterns will match."""
 
     def open_files(paths: list[Path]) -> list[ChainFile]:
