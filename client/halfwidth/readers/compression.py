@@ -18,9 +18,8 @@ if sys.version_info >= (3, 14):
 else:
     from backports import zstd
 
-MAX_RATIO = 200
-"""Draws pack about 3 to 1, and those of a Metropolis chain that moves once in 50 iterations about 100 to
-1."""
+MAX_RATIO = 100
+"""Draws pack about 3 to 1, or more if the chain seldom moves. `gzip -1` packs one repeated byte 230 to 1."""
 FREE_BYTES = 2**25
 """How far any stretch of a file may unpack beyond `MAX_RATIO`. This bounds the memory that is needed."""
 _PACKED_BYTES_PER_READ = 2**14

@@ -52,6 +52,8 @@ class Roles:
     bookkeeping: set[int] = field(default_factory=set)
     possible_weights: int | None = None
     """A parameter that is named like a weight."""
+    possible_counter: int | None = None
+    """A parameter that would be the counter if it were the first column."""
 
     def not_parameters(self) -> set[int]:
         """The positions of all the columns to leave out of the draws."""
@@ -83,7 +85,9 @@ def find_roles(start: FileStart, names: list[str]) -> Roles:
         log_weights=[i for i, name in enumerate(names) if name in LOG_WEIGHTS],
         bookkeeping={i for i, name in enumerate(names) if name.endswith("__")},
     )
-    if roles.counters:
+    if not roles.counters:
+        roles.possible_counter = next((i for i in whole if lower[i] in _LEADING_COUNTERS), None)
+    else:
         roles.bookkeeping |= {i for i, name in enumerate(lower) if _BOOKKEEPING.fullmatch(name)}
         roles.bookkeeping |= _bookkeeping_after_counter(lower, roles.counters[0])
     _find_weights(start, names, roles)

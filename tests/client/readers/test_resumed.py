@@ -100,6 +100,11 @@ def test_different_runs_in_one_file_are_refused(cli, tmp_path, cause):
     assert cause in cli.refusal(*f.write(tmp_path, {"x": REFUSED[cause]}))
 
 
+def test_a_counter_that_isnt_the_first_column_gets_a_warning(cli, tmp_path):
+    (path,) = f.write(tmp_path, {"x": text("b\ta\tSample\n", [row[::-1] for row in KEPT])})
+    assert "'Sample' was read as a parameter" in f.warnings(cli.summary(path))["possible_counter"]
+
+
 def test_rows_that_were_counted_stay_and_no_iteration_counts_twice(tmp_path):
     (path,) = f.write(tmp_path, {"x": text(HEADER, KEPT[:30], LOST[30:40], KEPT[30:120])})
     (file,) = chain_files([path], Options())

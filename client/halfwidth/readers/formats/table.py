@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -35,6 +36,8 @@ _COUNTER_ADVICE = (
 )
 _MIN_ROWS_OF_A_REAL_CHAIN = 10
 """A chain of one row is suspect only if another chain has at least this many."""
+_ROWS_TO_SHOW_A_COUNTER = 10
+"""In fewer rows, a parameter could rise throughout by chance."""
 _SUM_ROUNDING = 1e-3
 """How far from 1 normalised weights may add up to, once they are written with a few digits."""
 
@@ -69,6 +72,7 @@ class Table(Dialect):
         self._sum_of_possible_weights = 0.0
         contents.kind = _LOG_KINDS.get((names[0].lower(), "".join(names[1:2]).lower()), "table")
         contents.ensemble = _walkers_in(start)
+        self._first_possible_counts: list[float] = []
         self._has_ended = False
         self._log: ResumableLog | None = None
         if roles.counters:
@@ -99,6 +103,7 @@ class Table(Dialect):
         if self._roles.possible_weights is not None:
             column = block.values[:, self._roles.possible_weights]
             self._sum_of_possible_weights += float(np.where(column >= 0, column, np.nan).sum())
+        self._warn_of_possible_counter(block)
         chains = [
             ChainRows(label, block.values[rows], block.lines[rows])
             for label, rows in self._rows_of_each_chain(block).items()
@@ -148,6 +153,20 @@ class Table(Dialect):
                 )
         self._warn_of_stray_labels()
         self._refuse_normalised_weights()
+
+    def _warn_of_possible_counter(self, block: Block) -> None:
+        """Warn of a parameter that is named like a counter, and that rises in each of the first rows."""
+        column = self._roles.possible_counter
+        counts = self._first_possible_counts
+        if column is None or len(counts) == _ROWS_TO_SHOW_A_COUNTER:
+            return
+        counts += block.values[: _ROWS_TO_SHOW_A_COUNTER - len(counts), column].tolist()
+        if len(counts) == _ROWS_TO_SHOW_A_COUNTER and all(a < b for a, b in pairwise(counts)):
+            self._contents.warn(
+                "possible_counter",
+                f"the column {self._names[column]!r} was read as a parameter. If it counts the iterations, "
+                "make it the first column or name it 'iteration'",
+            )
 
     def _warn_of_stray_labels(self) -> None:
         """Warn of a chain that has one row, which is usually a mistyped label or a row of totals."""
