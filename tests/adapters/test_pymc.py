@@ -77,13 +77,14 @@ def test_stops_at_the_known_means(model):
     assert again.to_frame().mcse.tolist() == pytest.approx(result.summary.to_frame().mcse.tolist())
 
 
-def test_the_draws_are_those_of_pymc_itself(model):
+@pytest.mark.parametrize("chains", [2, 4])
+def test_the_draws_are_those_of_pymc_itself(model, chains):
     options = {"discard_tuned_samples": False, "target_accept": 0.9}
-    result = sample(model, chains=2, tune=50, max_draws=200, seed=2, options=options)
+    result = sample(model, chains=chains, cores=2, tune=50, max_draws=100 * chains, seed=2, options=options)
     plain = pm.sample(
         100,
         tune=50,
-        chains=2,
+        chains=chains,
         cores=2,
         random_seed=2,
         model=model,
@@ -105,6 +106,32 @@ def test_on_a_service(model, cores, url, client):
     assert result.output.posterior.sizes["draw"] < 3000
     assert_precise(result, drawn(result))
     assert_mirrored(result, client)
+
+
+def test_four_chains_take_turns_on_two_cores(model):
+    order = []
+    options = {"callback": lambda trace, draw: order.append(draw.chain)}
+    result = sample(model, cores=2, tune=200, seed=1, options=options)
+    assert_precise(result, drawn(result))
+    assert result.output.posterior.sizes["chain"] == 4
+    served = np.cumsum(np.eye(4, dtype=int)[order], axis=0)
+    in_mid_turn = np.count_nonzero(served % 25, axis=1)
+    assert in_mid_turn.max() == 2
+    assert not workers()
+
+
+@pytest.mark.parametrize(
+    ("target", "name"),
+    [
+        ("pymc.sampling.parallel.ProcessAdapter.recv_draw", "recv_draw"),
+        ("pymc.backends.report.SamplerReport.__init__", "_n_tune"),
+    ],
+)
+def test_a_missing_private_name_fails_before_the_sampling(model, monkeypatch, target, name):
+    monkeypatch.delattr(target)
+    monkeypatch.setattr(pm, "sample", lambda **_: pytest.fail("the sampling began"))
+    with pytest.raises(hw.HalfwidthError, match=f'{name}.*pip install "pymc>=5.28'):
+        sample(model, seed=1)
 
 
 def test_chains_in_turn_that_disagree_are_no_stop():
@@ -214,10 +241,12 @@ def test_dates_are_named_as_by_arviz_and_their_former_names_are_accepted(url, cl
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"cores": 2}, "leave out cores"),
+        ({"cores": 0}, "cores must be a whole number"),
         ({"chains": 0}, "chains"),
         ({"draws": 100}, "unknown argument 'draws'"),
-        ({"options": {"nuts_sampler": "nutpie"}}, "own adapter"),
+        ({"options": {"nuts_sampler": "numpyro"}}, "own adapter"),
+        ({"nuts_sampler": "pymc", "options": {"nuts_sampler": "nutpie"}}, "pass it once"),
+        ({"nuts_sampler": "nutpie", "options": {"init": "advi"}}, "with nutpie, options can't have 'init'"),
         ({"targets": ["thetas"], "cores": 1}, "no parameter matches"),
         ({"model": None}, "pass a pymc.Model"),
     ],

@@ -1,39 +1,24 @@
 """Run nutpie in the background until the rule holds."""
 
-import time
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
-from halfwidth.adapters._setup import SEED_BITS, check_options, require
+from halfwidth.adapters._nutpie_run import SHORTEST_RUN, nutpie_options, run_nutpie
+from halfwidth.adapters._pymc_groups import after_earlier, check_earlier_output
+from halfwidth.adapters._setup import require
 from halfwidth.adapters._stop_controller import StopController
 from halfwidth.adapters.result import Sampled
-from halfwidth.convert.variables import former_names, from_dataset
-from halfwidth.validation import seed_from, whole_number
-from halfwidth_core.arrays import Array
+from halfwidth.runner.checkpoint import DEFAULT_CHAINS, chain_count
+from halfwidth.validation import whole_number
 from halfwidth_core.errors import InputError
 
 __all__ = ["sample"]
-
-_MIN_WAIT_SECONDS = 0.05
-_WAIT_FACTOR = 4
-"""Reading the draws copies the whole trace, so each wait is this many times as long as the last read."""
-_REFUSED = {
-    "draws": "the rule sets the length, and max_draws limits it",
-    "cores": "all the chains must run at once",
-    "progress_bar": "pass progress beside options",
-    **dict.fromkeys(("chains", "tune", "seed"), "pass it beside options"),
-    **dict.fromkeys(
-        ("blocking", "return_raw_trace", "zarr_store"), "the draws are read from memory as they come"
-    ),
-}
 
 
 def sample(
     compiled: Any,
     *,
-    chains: int = 4,
+    chains: int = DEFAULT_CHAINS,
     tune: int | None = None,
     seed: int | None = None,
     options: Mapping[str, Any] | None = None,
@@ -41,13 +26,14 @@ def sample(
     run: str | None = None,
     token: str | None = None,
     progress: bool | None = None,
+    previous: Sampled[Any] | None = None,
     **fields: Any,
 ) -> Sampled[Any]:
     """Sample a model with nutpie until the rule holds.
 
     Args:
         compiled: A compiled model, as from `nutpie.compile_pymc_model`.
-        chains: How many chains to run.
+        chains: How many chains to run. The default is 4, or as many as `previous` has.
         tune: Warm-up draws of each chain. The default is nutpie's.
         seed: Makes the run repeatable. By default a new one is made, and returned in the result.
         options: Keywords for `nutpie.sample`, such as `target_accept`.
@@ -55,103 +41,52 @@ def sample(
         run: The run's name on the service. By default a new name is made.
         token: The service's token. The default is `HALFWIDTH_TOKEN`.
         progress: Whether to show a progress bar. By default it shows in a terminal or a notebook.
+        previous: A result to go on from. Its draws are kept, and each chain warms up again from where it
+            ended.
         **fields: Fields of the rule or the spec, such as `relative=0.05`, as in `run_until`.
 
     Returns:
         The decision and the summary. Its `output` is what `nutpie.sample` returns.
 
     Raises:
-        InputError: An argument is invalid.
+        InputError: An argument is invalid, or `previous` is of another model.
         SamplerError: The sampler failed after its warm-up. The error's `result` has the draws so far.
 
     Example:
         >>> result = sample(nutpie.compile_pymc_model(model), relative=0.05, seed=1)
         >>> posterior = result.output.posterior
     """
-    nutpie = require("nutpie")
+    require("nutpie")
     if not hasattr(compiled, "n_dim"):
         raise InputError(
             "invalid_sampler",
             f"pass a compiled model, as from nutpie.compile_pymc_model(model), not {type(compiled).__name__}",
         )
-    options = check_options(options, _REFUSED)
-    seed = seed_from(seed, SEED_BITS)
-    with StopController("nutpie", fields, (url, run, token), progress, chains=chains) as controller:
-        sampler = nutpie.sample(
-            compiled,
-            draws=controller.capacity(),
-            tune=None if tune is None else whole_number("tune", tune, 1),
-            chains=chains,
-            cores=chains,
-            seed=seed,
-            blocking=False,
-            progress_bar=False,
-            **options,
+    options = nutpie_options(options)
+    chains = chain_count(chains, previous)
+    tune = None if tune is None else whole_number("tune", tune, 1)
+    with StopController("nutpie", fields, (url, run, token), progress, previous, chains=chains) as controller:
+        lineage = controller.lineage
+        seed, stream = lineage.seeds(seed)
+        lineage.identify(_model_identity(compiled))
+        if previous is not None:
+            check_earlier_output(lineage)
+            controller.begin(None, lineage.state.former_names)
+            if controller.stopped:
+                return controller.unchanged(seed)
+        outcome = run_nutpie(
+            compiled, controller, {**options, "tune": tune, "chains": chains, "seed": stream}
         )
-        data = _follow(sampler, controller)
-        draws = _chain_draws(data)
-        kept, length = controller.keep(draws, list(_divergence_flags(data)) if draws else None)
-        return controller.result(_cut(data, kept, length), seed)
+        if outcome is None:
+            return controller.unchanged(seed)
+        kept, output, ends = outcome
+        return controller.result(after_earlier(lineage, kept, output), seed, ends)
 
 
-def _follow(sampler: Any, controller: StopController) -> Any:
-    """Offer the draws as they come, end the sampler at a stop, and return the last trace."""
-    data = None
-    wait = _MIN_WAIT_SECONDS
-    ended = False
-    with controller.sampling():
-        while not ended and not controller.stopped:
-            read_began = time.monotonic() + wait
-            try:
-                data = sampler.wait(timeout=wait)
-                ended = True
-            except TimeoutError:
-                data = sampler.inspect()
-            _offer_new_draws(data, controller)
-            wait = max(_MIN_WAIT_SECONDS, _WAIT_FACTOR * (time.monotonic() - read_began))
-    if ended:
-        return data
+def _model_identity(compiled: Any) -> dict[str, str]:
+    """Return the log density after one seeded draw, since a compiled model doesn't show its data."""
     try:
-        return sampler.abort()
-    except BaseException:
-        return data  # As when a chain has panicked, which `wait` reported.
-
-
-def _offer_new_draws(data: Any, controller: StopController) -> None:
-    """Start the run once the trace shows its names, and offer the new rows that every chain has."""
-    posterior = getattr(data, "warmup_posterior", None) or getattr(data, "posterior", None)
-    if posterior and not controller.rows:
-        controller.begin(from_dataset(posterior.data_vars)[0], former_names(posterior.data_vars))
-    draws = _chain_draws(data)
-    if not controller.poll() and len(draws) == len(controller.rows) > 0:
-        new_rows = slice(controller.rows[0], min(map(len, draws)))
-        controller.offer(np.stack([rows[new_rows] for rows in draws]), _divergence_flags(data)[:, new_rows])
-
-
-def _chain_draws(data: Any) -> list[Array]:
-    """Return each chain's draws, without the padding that nutpie adds. Padding has no log density."""
-    if not getattr(data, "posterior", None):
-        return []
-    _, padded = from_dataset(data.posterior.data_vars)
-    lengths = np.count_nonzero(~np.isnan(data.sample_stats["logp"].values), axis=1)
-    return [rows[:length] for rows, length in zip(padded, lengths, strict=True)]
-
-
-def _divergence_flags(data: Any) -> Array:
-    """Return a divergence flag for each draw of each chain, padded like the draws."""
-    return np.asarray(data.sample_stats["diverging"].values == 1)
-
-
-def _cut(data: Any, chains: list[int], length: int) -> Any:
-    """Keep these chains and their first `length` draws, in a DataTree or an InferenceData."""
-
-    def cut(name: str) -> Any:
-        group = data[name].to_dataset() if is_tree else data[name]
-        draws = slice(None if name.startswith("warmup_") else length)
-        group = group.isel(chain=chains, draw=draws, missing_dims="ignore")
-        return group.assign_coords(chain=np.arange(len(chains))) if "chain" in group.dims else group
-
-    is_tree = hasattr(data, "children")
-    if is_tree:
-        return type(data).from_dict({"/": data.to_dataset(), **{name: cut(name) for name in data.children}})
-    return type(data)(attrs=data.attrs, **{name: cut(name) for name in data.groups()})
+        data = require("nutpie").sample(compiled, chains=1, seed=1, maxdepth=1, **SHORTEST_RUN)
+    except RuntimeError:
+        return {}  # If the model is at fault, the real run reports it.
+    return {"the model's log density": f"{data.sample_stats['logp'].values.item():.10g}"}
