@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING
 from halfwidth_core import __version__ as __version__
 
 if TYPE_CHECKING:
+    from halfwidth.checking.once import check
     from halfwidth.client import Client, Run
     from halfwidth.monitor import Monitor
+    from halfwidth.reporting.sources import report
     from halfwidth.runner.protocol import Draws, Sampler
     from halfwidth.runner.result import Result, SamplerError
     from halfwidth.runner.until import run_until
@@ -35,6 +37,8 @@ __all__ = [
     "SamplerError",
     "ServiceError",
     "Summary",
+    "check",
+    "report",
     "run_until",
     "summarize",
 ]
@@ -43,6 +47,8 @@ __all__ = [
 _HOMES = {
     "halfwidth.client": ("Client", "Run"),
     "halfwidth.summary": ("summarize",),
+    "halfwidth.checking.once": ("check",),
+    "halfwidth.reporting.sources": ("report",),
     "halfwidth.monitor": ("Monitor",),
     "halfwidth.runner.protocol": ("Draws", "Sampler"),
     "halfwidth.runner.result": ("Result", "SamplerError"),

@@ -19,6 +19,7 @@ from halfwidth_core.names import chain_name
 from halfwidth_core.rules.check import check_rule
 from halfwidth_core.rules.decision import decide
 from halfwidth_core.rules.health import error_text
+from halfwidth_core.rules.history import PastChecks
 from halfwidth_core.rules.result import CheckResult
 from halfwidth_core.rules.schedule import is_due
 from halfwidth_core.state.accumulator import Accumulator
@@ -33,6 +34,7 @@ class RuleChecker:
     def __init__(self, spec: Spec, defer_folding: bool = False) -> None:
         self.spec = spec
         self.accumulator = Accumulator(spec, defer_folding=defer_folding)
+        self.past_checks = PastChecks()
         self._last_check = CheckResult()
         self._first_push_at = 0.0
 
@@ -47,7 +49,9 @@ class RuleChecker:
         """Return the decision. A run that hasn't stopped is checked first, if a check is due or forced."""
         counts = self.accumulator.counts._replace(now=time.monotonic() - self._first_push_at)
         if self._last_check.reason is None and (force_check or is_due(self.spec, self._last_check, counts)):
-            self._last_check = check_rule(self.spec, self.summary(Query()), counts, self._last_check, by_hand)
+            summary = self.summary(Query())
+            self._last_check = check_rule(self.spec, summary, counts, self._last_check, by_hand)
+            self.past_checks.record(self.spec, summary, self._last_check)
         return decide(self.spec, self._last_check, counts)
 
     def check(self) -> Decision:

@@ -16,7 +16,7 @@ from halfwidth_service.http.access import AccessControl
 from halfwidth_service.http.methods import HeadAsGet
 from halfwidth_service.http.metrics import Metrics, RequestCounter
 from halfwidth_service.http.shutdown import set_on_exit_signal
-from halfwidth_service.routes import answers, chains, events, health, runs, transfer, views
+from halfwidth_service.routes import answers, chains, events, health, report, runs, transfer, views
 from halfwidth_service.settings import Settings
 from halfwidth_service.store.connection import Connection
 from halfwidth_service.upkeep import upkeep
@@ -75,7 +75,7 @@ def create_app(settings: Settings) -> FastAPI:
     )
     # Routes are tried in order, so the most frequent ones come first.
     app.router.routes.extend([*chains.pushes.routes, *answers.decisions.routes])
-    for module in (chains, answers, views, events, runs, transfer, health):
+    for module in (chains, answers, views, report, events, runs, transfer, health):
         app.include_router(module.router)
     app.state.metrics = Metrics()
     app.state.open_streams = 0

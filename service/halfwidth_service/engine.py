@@ -15,10 +15,10 @@ from halfwidth_core.models.push import Push
 from halfwidth_core.models.query import Query
 from halfwidth_core.models.rule import Rule
 from halfwidth_core.models.spec import Spec
-from halfwidth_core.models.summary import Summary
 from halfwidth_core.rules.check import check_rule
 from halfwidth_core.rules.result import CheckResult
 from halfwidth_core.rules.schedule import is_due, is_urgent
+from halfwidth_core.rules.stuck_chains import stuck_chains
 from halfwidth_service.http import limits
 from halfwidth_service.settings import Settings
 from halfwidth_service.store.answer_cache import AnswerCache
@@ -213,24 +213,12 @@ class Engine:
             summary = stored.snapshot(spec, run.layout).summary(Query())
             counts = stored.counts(spec, status.live.counts)
             result = check_rule(spec, summary, counts, previous, by_hand)
-            result.stuck_chains = _stuck_chains(summary)
+            result.stuck_chains = stuck_chains(summary)
             return result, history_fields(spec, summary, result)
 
         result, history = await asyncio.to_thread(compute)
         seconds = time.monotonic() - began
         return await self.runs.store_check(run, result, history, seconds, new_spec, same_rule_only)
-
-
-def _stuck_chains(summary: Summary) -> list[str]:
-    """The names of the chains that have stopped moving in some parameter."""
-    names = {
-        name
-        for parameter in summary.parameters
-        for symptom in parameter.symptoms
-        if symptom.code == "stuck_chain"
-        for name in symptom.detail.get("chains", [symptom.chain])
-    }
-    return sorted(names)
 
 
 def _rule_keeps_changing(name: str) -> HalfwidthError:

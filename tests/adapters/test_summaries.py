@@ -87,7 +87,8 @@ def test_divergences_are_a_warning():
     flags = np.arange(1200) < 7
     stats = xr.Dataset({"diverging": (("chain", "draw"), flags.reshape(3, 400))})
     for data in (tree(posterior=dataset(), sample_stats=stats), frame().assign(divergent__=flags)):
-        assert hw.summarize(data).warnings[-1].message.startswith("7 of the draws diverged")
+        (note,) = [note for note in hw.summarize(data).warnings if note.code == "divergences"]
+        assert note.message.startswith("7 of the draws diverged")
 
 
 @pytest.mark.parametrize("data", [dataset(), frame().assign(note="text")])
@@ -152,16 +153,16 @@ class Page(HTMLParser):
 def test_a_notebook_shows_names_as_text_and_only_supported_digits():
     name = '<img src=x onerror="alert(1)"> &lt;'
     summary = hw.summarize(np.c_[DRAWS[0, :, 0], np.ones(400)], ["mu", name])
-    summary.parameters[0].mean = Estimate(estimate=3.14159265, mcse=0.012345, lower=3.11739, upper=3.16579)
+    summary.parameters[0].mean = Estimate(estimate=3.14159265, mcse=0.012345, half_width=0.0242)
     page = Page(summary._repr_html_())
     assert page.tags == {"table", "thead", "tbody", "tr", "th", "td", "p"}
-    assert {name, "3.142", "0.012", "[3.117, 3.166]", "constant"} <= set(page.texts)
+    assert {name, "3.142", "± 0.024", "constant"} <= set(page.texts)
     assert any(text.startswith("Warning:") and name in text for text in page.texts)
 
 
 def test_a_notebook_shows_the_start_of_a_wide_summary():
     page = Page(hw.summarize(np.random.default_rng(0).normal(size=(50, 130)))._repr_html_())
-    assert page.texts.count("mean") == 100
+    assert sum(text.startswith("x") for text in page.texts) == 100
     assert "30 more parameters are in to_frame()." in page.texts
 
 

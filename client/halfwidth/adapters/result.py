@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
-from halfwidth.display.phrases import result_html
 from halfwidth.runner.checkpoint import Checkpoint
 from halfwidth_core.display import result_text
 from halfwidth_core.models.decision import Decision
@@ -37,4 +36,7 @@ class Sampled(Generic[Output]):
         return result_text(self.decision, self.summary)
 
     def _repr_html_(self) -> str:
-        return result_html(self.decision, self.summary)
+        # Imported here because reports are built on results.
+        from halfwidth.reporting.notebook import result_display
+
+        return result_display(self)

@@ -153,24 +153,6 @@ def outcome(
     return text.paragraphs(verdict, table, trouble, posterior, style.lines(*last_notes))
 
 
-def headline(decision: Decision, statement: str) -> str:
-    """`statement`, preceded by the reason to doubt the run if there is one."""
-    return printable(words.with_doubt(statement, decision.doubt))
-
-
-def note_lines(decision: Decision) -> list[str]:
-    """The decision's blockers, and then its warnings."""
-    return text.trouble_lines(decision, decision.warnings, Style(every_note=True))
-
-
-def summary_table(summary: Summary) -> str:
-    """The tables of every parameter."""
-    return text.summary_tables(summary, Style(max_parameters=None))
-
-
-size_of = words.size_of
-
-
 def exit_code(decision: Decision, strict: bool = False) -> int:
     """0 if the rule holds, and otherwise 3. With `strict`, a doubtful run gives 3 too."""
     if strict and decision.health != "ok":

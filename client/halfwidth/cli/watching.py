@@ -14,6 +14,7 @@ from halfwidth.cli import BAD_INPUT, ENDED_EARLY, FAILED, output
 from halfwidth.cli.file_flags import files_from, reading_notes
 from halfwidth.cli.flags import rule_fields
 from halfwidth.cli.output import say
+from halfwidth.cli.report_flag import write_report
 from halfwidth.cli.signals import signals_as_ctrl_c
 from halfwidth.cli.watch_progress import watch_progress
 from halfwidth.display.phrases import REASONS, dashboard_address
@@ -236,6 +237,8 @@ def _print_outcome(feed: Feed, decision: Decision, final: Summary | None, argume
     else:
         statement = f"Interrupted at {decision.draws:,} draws, before the tolerance was met."
         print(output.short_outcome(decision, statement, style))
+    if arguments.report and (run := feed.remote() or (feed.backend and feed.backend.local)):
+        write_report(arguments, run, decision)
 
 
 def _summarize(feed: Feed, query: dict[str, Any]) -> Summary:

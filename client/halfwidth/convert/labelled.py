@@ -4,7 +4,7 @@ Those libraries are optional, so their objects are recognized without importing 
 """
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,6 +33,8 @@ class Labelled(NamedTuple):
     warnings: list[Note]
     walkers: int | None = None
     """The size of the ensemble, if the draws are an ensemble's."""
+    suited_spec: Mapping[str, Any] = {}
+    """The fields of a spec that suit draws from this library, unless the user gives others."""
 
 
 def read_labelled(data: Any, wanted: Sequence[str] | None, keep_order: bool) -> Labelled | None:
@@ -51,11 +53,11 @@ def read_labelled(data: Any, wanted: Sequence[str] | None, keep_order: bool) -> 
         return _from_frame(data, wanted, keep_order)
     if isinstance(data, list | tuple) and any(map(_is_named_frame, data)):
         return _from_frames(data, wanted, keep_order)
-    if _is_instance(data, "xarray", "DataArray"):
+    if is_instance(data, "xarray", "DataArray"):
         data = data.to_dataset(name=data.name or "x")
-    if _is_instance(data, "xarray", "Dataset"):
+    if is_instance(data, "xarray", "Dataset"):
         return _from_posterior(data, wanted, None)
-    if not (_is_instance(data, "xarray", "DataTree") or _is_instance(data, "arviz", "InferenceData")):
+    if not (is_instance(data, "xarray", "DataTree") or is_instance(data, "arviz", "InferenceData")):
         return None
     posterior = data if getattr(data, "data_vars", None) else getattr(data, "posterior", None)
     if posterior is None:
@@ -64,7 +66,7 @@ def read_labelled(data: Any, wanted: Sequence[str] | None, keep_order: bool) -> 
     return _from_posterior(posterior, wanted, None if stats is None else stats.get("diverging"))
 
 
-def _is_instance(data: object, library: str, class_name: str) -> bool:
+def is_instance(data: object, library: str, class_name: str) -> bool:
     """Like `isinstance`, but by the class's name, since ArviZ 1 warns when asked for `InferenceData`."""
     classes = [(base.__module__.partition(".")[0], base.__name__) for base in type(data).__mro__]
     return library in sys.modules and (library, class_name) in classes
@@ -72,7 +74,7 @@ def _is_instance(data: object, library: str, class_name: str) -> bool:
 
 def _is_named_frame(data: Any) -> bool:
     """Return whether `data` is a pandas frame. One whose columns are only numbered counts as an array."""
-    return _is_instance(data, "pandas", "DataFrame") and list(data.columns) != list(range(data.shape[1]))
+    return is_instance(data, "pandas", "DataFrame") and list(data.columns) != list(range(data.shape[1]))
 
 
 def _from_posterior(posterior: Any, wanted: Sequence[str] | None, diverging: Any) -> Labelled:

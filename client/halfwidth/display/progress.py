@@ -1,10 +1,15 @@
-"""A progress bar on standard error, with the time left and what holds the run up."""
+"""A progress bar, on standard error or in a notebook, with the time left and what holds the run up."""
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from html import escape
+from importlib import import_module
 
-from halfwidth.display.phrases import printable, time_left
+from halfwidth.display.phrases import holdup, printable, time_left
 from halfwidth_core.models.decision import Decision
+
+_UPDATES_PER_SECOND = 4
 
 
 def status_line(decision: Decision) -> str:
@@ -13,7 +18,7 @@ def status_line(decision: Decision) -> str:
     parts.append(f"{decision.draws:,} draws")
     if not decision.stop:
         parts.append(time_left(decision))
-        parts.extend(printable(note.message) for note in decision.blockers[:1])
+        parts.extend(filter(None, [holdup(decision)]))
     return " · ".join(parts)
 
 
@@ -32,6 +37,11 @@ def progress_bar(wanted: bool | None) -> Iterator[Callable[[Decision], None]]:
     from rich.table import Column
 
     console = Console(stderr=True)
+    if console.is_jupyter:
+        with _notebook_bar() as show:
+            yield show
+        return
+
     text = Column(no_wrap=True, overflow="ellipsis", ratio=1)
     bar_column = BarColumn(20)
     with Progress(
@@ -40,9 +50,9 @@ def progress_bar(wanted: bool | None) -> Iterator[Callable[[Decision], None]]:
         TextColumn("{task.description}", markup=False, table_column=text),
         console=console,
         expand=True,
-        refresh_per_second=4,
+        refresh_per_second=_UPDATES_PER_SECOND,
         redirect_stdout=False,
-        disable=not (wanted or console.is_terminal or console.is_jupyter),
+        disable=not (wanted or console.is_terminal),
     ) as bar:
         task = bar.add_task("starting", total=1)
 
@@ -52,3 +62,35 @@ def progress_bar(wanted: bool | None) -> Iterator[Callable[[Decision], None]]:
             bar.update(task, completed=decision.progress, description=status_line(decision))
 
         yield update
+
+
+@contextmanager
+def _notebook_bar() -> Iterator[Callable[[Decision], None]]:
+    """Show the bar as an output that is replaced in place. Rich's own bar would need ipywidgets."""
+    output = import_module("IPython.display").display(_notebook_output(None), raw=True, display_id=True)
+    latest: Decision | None = None
+    next_update_at = 0.0
+
+    def update(decision: Decision) -> None:
+        nonlocal latest, next_update_at
+        latest = decision
+        if time.monotonic() >= next_update_at:
+            output.update(_notebook_output(decision), raw=True)
+            next_update_at = time.monotonic() + 1 / _UPDATES_PER_SECOND
+
+    try:
+        yield update
+    finally:
+        output.update(_notebook_output(latest), raw=True)
+
+
+def _notebook_output(decision: Decision | None) -> dict[str, str]:
+    """The bar as HTML, and as text for a console that shows none."""
+    progress = decision.progress if decision else 0.0
+    words = status_line(decision) if decision else "starting"
+    text = words if progress is None else f"{progress:.0%} · {words}"
+    colour = "#d98e00" if decision and decision.doubt else "auto"
+    bar = f'<progress max="1" value="{progress or 0:.3f}" style="accent-color: {colour}"></progress>'
+    # A notebook would otherwise typeset what lies between two dollar signs of a name.
+    label = f'<span class="tex2jax_ignore mathjax_ignore">{escape(text)}</span>'
+    return {"text/html": f"<div>{bar} {label}</div>", "text/plain": text}

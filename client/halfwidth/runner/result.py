@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from halfwidth.display.phrases import result_html
 from halfwidth.runner.checkpoint import Checkpoint
 from halfwidth_core.arrays import Array
 from halfwidth_core.display import result_text
@@ -48,7 +47,10 @@ class Result:
         return result_text(self.decision, self.summary)
 
     def _repr_html_(self) -> str:
-        return result_html(self.decision, self.summary)
+        # Imported here because reports are built on results.
+        from halfwidth.reporting.notebook import result_display
+
+        return result_display(self)
 
 
 class SamplerError(HalfwidthError, RuntimeError):

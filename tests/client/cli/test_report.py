@@ -1,6 +1,4 @@
-import json
 import re
-from html.parser import HTMLParser
 
 import pytest
 
@@ -8,22 +6,7 @@ from halfwidth.cli import main
 from halfwidth_core.display import round_to_mcse
 from tests.browser.runs import FORMULA, MARKUP, fail, push, two_speeds
 from tests.chains import ar1
-
-
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.links, self.texts, self.inside = [], [], {}, None
-        self.feed(path.read_text("utf-8"))
-        self.figures = json.loads(self.texts["figures"])
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append(tag)
-        self.links += [value for key, value in attributes if key in ("href", "src")]
-        self.inside = dict(attributes).get("id", tag)
-
-    def handle_data(self, data):
-        self.texts.setdefault(self.inside, data)
+from tests.client.reporting.pages import Page
 
 
 @pytest.fixture
@@ -41,7 +24,7 @@ def test_it_is_one_file_with_the_services_figures_and_names_as_text(client, url,
     run = client.run(name, parameters=[MARKUP, FORMULA + "<!--σ{0}"], rule={"quantiles": [0.25]})
     push(run, two_speeds(1, 3000), MARKUP)
     assert report(name) == 0
-    page = Page(path)
+    page = Page.at(path)
     assert page.figures["page"] == run.targets().model_dump()
     assert page.figures["run"]["spec"] == run.info().spec.model_dump()
     assert page.figures["trace"] == run.trace().model_dump()
@@ -50,7 +33,7 @@ def test_it_is_one_file_with_the_services_figures_and_names_as_text(client, url,
     assert url not in path.read_text("utf-8")
 
     mean = run.summary().parameters[0].mean
-    row = rf"{re.escape(MARKUP)} +mean +{round_to_mcse(mean.estimate, mean.mcse)} "
+    row = rf"{re.escape(MARKUP)}\s+{round_to_mcse(mean.estimate, mean.mcse)} "
     assert re.search(row, page.texts["pre"]), "the table can be read without scripts"
 
 
@@ -59,8 +42,8 @@ def test_a_doubt_can_be_read_without_scripts(client, name, report, path):
     push(run, two_speeds(1, 6000), divergences=[1, 2])
     fail(run, "0")
     assert report(name) == 0
-    page = Page(path)
-    assert page.texts["pre"].startswith("Doubtful: 1 chain failed; 2 divergences. Tolerance met")
+    page = Page.at(path)
+    assert page.texts["pre"].startswith("Doubtful: 1 chain failed; 2 divergences. Stopped at")
     assert MARKUP in page.texts["pre"]
     assert (page.tags.count("script"), "img" in page.tags) == (3, False)
 
@@ -70,13 +53,13 @@ def test_it_charts_the_worst_parameters_or_those_asked_for(client, name, report,
     push(run, ar1(2, 400, 0.5, 40))
 
     def charted():
-        return {each["name"] for each in Page(path).figures["trace"]["parameters"]}
+        return {each["name"] for each in Page.at(path).figures["trace"]["parameters"]}
 
     assert report(name) == 0
     assert charted() == {row.parameter for row in run.targets(limit=12).targets}
     assert report(name, "--parameters", "t[3,1],t[*9,1]") == 0
     assert charted() == {"t[3,1]", "t[9,1]", "t[19,1]", "t[29,1]", "t[39,1]"}
-    assert len(Page(path).figures["page"]["targets"]) == 40
+    assert len(Page.at(path).figures["page"]["targets"]) == 40
     for asked, complaint in (("t[3,2]", "no parameter matches 't[3,2]'"), ("*", "at most 32")):
         assert report(name, "--parameters", asked) == 2
         assert complaint in capsys.readouterr().err

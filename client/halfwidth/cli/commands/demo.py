@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from halfwidth.cli.flags import add_display_flags, add_rule_flags, add_strict_flag, add_url_flag, rule_fields
+from halfwidth.cli.report_flag import add_report_flag, write_report
 
 if TYPE_CHECKING:
     from halfwidth_core.display import Style
@@ -25,6 +26,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_url_flag(parser, "a service to push to")
     parser.add_argument("--run", metavar="NAME", help="the run's name there (default: a new one)")
     parser.add_argument("--json", action="store_true", help="print the decision as JSON")
+    add_report_flag(parser)
     add_strict_flag(parser)
     add_display_flags(parser)
     add_rule_flags(parser)
@@ -37,15 +39,10 @@ def _service(url: str | None) -> Iterator[str]:
         yield url
         return
 
-    import tempfile
+    from halfwidth.cli.temporary_service import temporary_service
 
-    from halfwidth_service.server import running
-    from halfwidth_service.settings import Settings
-
-    with tempfile.TemporaryDirectory(prefix="halfwidth-") as folder:
-        settings = Settings.given(host="127.0.0.1", port=0, data_dir=folder)
-        with running(settings.model_copy(update={"redis_url": None})) as temporary_url:
-            yield temporary_url
+    with temporary_service() as temporary_url:
+        yield temporary_url
 
 
 def _demo_list(style: "Style") -> str:
@@ -98,4 +95,5 @@ def main(arguments: Namespace) -> int:
         else:
             notes = [f"Seed: {result.seed}", f"Exact: {demo.exact}." if demo.exact else ""]
             print(output.outcome(result.decision, summary, spec, style, notes=notes))
+        write_report(arguments, client.run(name))
     return output.exit_code(result.decision, arguments.strict)

@@ -3,7 +3,6 @@
 The file opens offline, and can be kept with a paper's results.
 """
 
-import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
@@ -20,16 +19,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def main(arguments: Namespace) -> int:
-    from halfwidth.cli.report_page import report_page
+    from halfwidth.cli.report_flag import save_report
     from halfwidth.client import Client
-    from halfwidth.display.phrases import printable
-    from halfwidth_core.errors import InputError
+    from halfwidth.reporting.sources import report
 
     with Client(arguments.url, read_token()) as client:
-        page = report_page(client.run(arguments.run), arguments.parameters)
-    try:
-        arguments.output.write_text(page, "utf-8")
-    except OSError as error:
-        raise InputError("unwritable_file", f"can't write {arguments.output}: {error.strerror}") from None
-    print(f"Wrote {printable(str(arguments.output))}", file=sys.stderr)
+        save_report(report(client.run(arguments.run), charts=arguments.parameters or None), arguments.output)
     return 0

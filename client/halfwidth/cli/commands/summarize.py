@@ -1,8 +1,8 @@
 """Summarize finished sampler output, and say whether the rule holds.
 
 Reads CmdStan CSV, CODA, BEAST, RevBayes and MrBayes logs, Cobaya, GetDist and CosmoSIS chains, NONMEM tables,
-.npy arrays and plain tables. --burn-in is auto unless the files mark their warm-up. Without --strict it
-exits 0 whether or not the rule holds.
+.npy arrays, plain tables, Parquet, ArviZ NetCDF and emcee HDF5. Text may be compressed. --burn-in is auto
+unless the files mark their warm-up. Without --strict it exits 0 whether or not the rule holds.
 """
 
 import sys
@@ -11,11 +11,13 @@ from argparse import ArgumentParser, Namespace
 from halfwidth.cli import DONE
 from halfwidth.cli.file_flags import add_file_arguments, files_from, reading_notes
 from halfwidth.cli.flags import add_display_flags, add_rule_flags, add_strict_flag, rule_fields
+from halfwidth.cli.report_flag import add_report_flag, write_report
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_file_arguments(parser)
     parser.add_argument("--json", action="store_true", help="print the summary as JSON")
+    add_report_flag(parser)
     add_strict_flag(parser)
     add_display_flags(parser)
     add_rule_flags(parser)
@@ -53,4 +55,5 @@ def main(arguments: Namespace) -> int:
         print(output.short_outcome(decision, statement, style), file=sys.stderr)
     else:
         print(output.outcome(decision, summary, run.spec, style, statement, reading_notes(files, summary)))
+    write_report(arguments, run, decision)
     return output.exit_code(decision, strict=True) if arguments.strict else DONE

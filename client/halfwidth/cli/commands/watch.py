@@ -1,8 +1,8 @@
 """Follow a sampler's files as they grow, and end COMMAND when the rule holds.
 
-It reads the formats that summarize does, and waits for files that don't exist yet. A FILE with a * in it,
-quoted, picks up files as they appear. With --run, it can be started again and goes on from the rows that the
-service has. With --run and --chains, several watches feed one run.
+It reads the formats that summarize does, except Parquet and HDF5, and waits for files that don't exist yet. A
+FILE with a * in it, quoted, picks up files as they appear. With --run, it can be started again and goes on
+from the rows that the service has. With --run and --chains, several watches feed one run.
 """
 
 import os
@@ -13,6 +13,7 @@ from typing import Any
 
 from halfwidth.cli.file_flags import add_file_arguments
 from halfwidth.cli.flags import add_display_flags, add_rule_flags, add_strict_flag, add_url_flag
+from halfwidth.cli.report_flag import add_report_flag
 
 _MAX_PREFIX_LENGTH = 64
 
@@ -72,6 +73,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="from then until it is killed (default: 20)",
     )
     parser.add_argument("--json", action="store_true", help="print the decision as JSON")
+    add_report_flag(parser)
     add_strict_flag(parser)
     add_display_flags(parser)
     add_rule_flags(parser)

@@ -1,0 +1,1 @@
+"""Checks the rule once, on draws that the user already has."""
