@@ -49,7 +49,7 @@ def test_the_rule_waits_for_it_and_compares_with_the_sd():
     draws = 7 * ar1(4, 3000, -0.9)
     assert monitored([draws]).finish().reason == "tolerance_met"
     decision = monitored([draws], rule=SDS).finish()
-    assert "the half-width of the sd of 'x0'" in decision.blockers[0].message
+    assert "the sd of 'x0' has an ESS of" in decision.blockers[0].message
 
     worst = target_rows(Spec(parameters=["x0"], rule=SDS), decision.summary)[0]
     assert (worst.statistic, worst.met) == ("sd", False)
