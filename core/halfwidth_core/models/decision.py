@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+from halfwidth_core import display
 from halfwidth_core.models.base import Report
 from halfwidth_core.models.notes import Note
 from halfwidth_core.models.summary import Statistic, Summary
@@ -79,3 +80,6 @@ class Decision(Report):
     """The value of `received` at which the rule is next checked."""
     summary: Summary | None = None
     """The summary on which the run stopped. Null until it stops."""
+
+    def __str__(self) -> str:
+        return display.result_text(self, self.summary)

@@ -226,5 +226,8 @@ class Summary(Report):
         """
         return display.to_frame(self)
 
+    def __str__(self) -> str:
+        return display.summary_text(self)
+
     def _repr_html_(self) -> str:
         return display.to_html(self, doubt=headline_doubt(self.warnings))

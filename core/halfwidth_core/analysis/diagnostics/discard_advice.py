@@ -9,6 +9,8 @@ from halfwidth_core.models.summary import ParameterSummary, Symptom
 
 _FRACTIONS = (0.01, 0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.75)
 """The fractions that may be advised. A larger one would leave too little to tell a drift from a posterior."""
+_MARGIN = 1.5
+"""The advice covers this many times the measured start, whose tail is hard to see. More would waste draws."""
 _MAX_FIRST_TRY = 0.5
 """A start that seems longer than this share of the chains is measured poorly, so the trials begin here."""
 
@@ -43,7 +45,7 @@ def _share_of_chain(run: RunChains, symptom: Symptom) -> float:
     if symptom.detail.get("outlasts_burn_in"):
         return _MAX_FIRST_TRY
     shares = [
-        (run.dropped[chain.name] + symptom.detail["steps"]) / run.layout.position(chain.received)
+        (run.dropped[chain.name] + _MARGIN * symptom.detail["steps"]) / run.layout.position(chain.received)
         for chain in run.started
         if symptom.chain in (None, chain.name)
     ]
