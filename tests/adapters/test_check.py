@@ -53,7 +53,7 @@ def test_cmdstanpy(model, tmp_path):  # noqa: F811
     assert means(decision)["m"] == pytest.approx(fit.stan_variable("m").mean())
     assert divergences(decision) == list(fit.divergences)
     assert sum(fit.divergences) > 0
-    from_files = hw.check(fit.runset.csv_files)
+    from_files = hw.check(sorted(tmp_path.glob("*.csv")))
     assert means(decision) == pytest.approx(means(from_files))
     assert list(means(hw.check(fit, ["delta*", "m"]))) == ["m", "delta[1]"]
     assert hw.report(fit).summary == decision.summary

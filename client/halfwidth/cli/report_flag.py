@@ -31,7 +31,7 @@ def write_report(
     Args:
         arguments: The parsed command line.
         source: Finished files, a run in this process, or a run on a service.
-        decision: The decision that the command printed. A run on a service has its own.
+        decision: The decision that the command printed. It has the files' warnings, which a service lacks.
 
     Raises:
         InputError: The file can't be written, or the run has no draws past burn-in.
@@ -41,10 +41,11 @@ def write_report(
 
     from halfwidth.client import Run
     from halfwidth.monitor import RuleChecker
-    from halfwidth.reporting.sources import LocalRun, files_title, report
+    from halfwidth.reporting.sources import LocalRun, files_title, report_from_service
 
     if isinstance(source, Run):
-        save_report(report(source), arguments.report)
+        warnings = decision.warnings if decision else []
+        save_report(report_from_service(source, warnings=warnings), arguments.report)
         return
     title = files_title(arguments.files)
     if isinstance(source, RuleChecker):

@@ -103,7 +103,9 @@ def _align_flags(diverging: Any, posterior: Any) -> Array | None:
         The flags with the shape `(chains, draws)`, or `None` if some draws have none.
     """
     try:
-        labels = {dim: posterior[dim].values for dim in ("chain", "draw") if dim in diverging.dims}
+        # A dimension without coordinates is matched by position, if the lengths agree.
+        dims = [dim for dim in ("chain", "draw") if dim in diverging.dims and dim in posterior.coords]
+        labels = {dim: posterior[dim].values for dim in dims}
         if not all(np.array_equal(diverging[dim].values, wanted) for dim, wanted in labels.items()):
             diverging = diverging.sel(labels)
         if "chain" not in diverging.dims:

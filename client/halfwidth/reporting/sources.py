@@ -9,12 +9,14 @@ from halfwidth.adapters.result import Sampled
 from halfwidth.checking.once import paths_in, read_and_decide
 from halfwidth.client import Run
 from halfwidth.monitor import Monitor, RuleChecker
+from halfwidth.readers.chain_file import with_warnings
 from halfwidth.reporting.document import Report
 from halfwidth.runner.result import Result
 from halfwidth_core.analysis.snapshot import Snapshot
 from halfwidth_core.errors import HalfwidthError, InputError
 from halfwidth_core.models.decision import Decision
 from halfwidth_core.models.listings import ChainInfo, RunInfo
+from halfwidth_core.models.notes import Note
 from halfwidth_core.models.query import Query
 from halfwidth_core.models.spec import Spec
 from halfwidth_core.models.summary import Summary
@@ -134,7 +136,7 @@ def report(
         detail = f"a {type(source).__name__} has its own names and rule, so leave out {keyword}"
         raise InputError("invalid_argument", f"{detail}. To choose what is charted, pass charts=[...]")
     if isinstance(source, Run):
-        return _report_from_service(source, name, patterns)
+        return report_from_service(source, name, patterns)
     if isinstance(source, Monitor):
         with source._lock:
             return LocalRun.of(name or "Monitor", source._checker, source._checker.decide()).report(patterns)
@@ -163,15 +165,20 @@ def run_of_result(result: Result | Sampled[Any], name: str | None = None) -> Loc
     return LocalRun(title, run.spec, result.decision, result.summary, snapshot, run.past_checks)
 
 
-def _report_from_service(run: Run, name: str | None, charts: Sequence[str] | None) -> Report:
+def report_from_service(
+    run: Run, name: str | None = None, charts: Sequence[str] | None = None, warnings: Sequence[Note] = ()
+) -> Report:
+    """Make the report of a run on a service. Those of `warnings` that the service lacks are added."""
     # The whole table comes from one summary, as pages of /targets could each be of other draws.
     summary = run.summary()
     info = run.info()
     page = target_page(info.spec, summary)
     names = [info.spec.parameters[i] for i in charted_columns(info.spec, page, charts)]
     drawn = Charts(run.history(names), run.trace(names), _latest_draws(run, names))
-    titled = info.model_copy(update={"name": name or info.name})
-    return Report(Figures.of(titled, summary, page, drawn), summary)
+    known_codes = {note.code for note in info.decision.warnings}
+    decision = with_warnings(info.decision, [note for note in warnings if note.code not in known_codes])
+    shown = info.model_copy(update={"name": name or info.name, "decision": decision})
+    return Report(Figures.of(shown, summary, page, drawn), summary)
 
 
 def _latest_draws(run: Run, names: Sequence[str]) -> LatestDraws | None:

@@ -1,5 +1,7 @@
+import json
 import re
 
+import numpy as np
 import pytest
 
 from halfwidth.cli import main
@@ -76,3 +78,24 @@ def test_a_failure_names_its_cause_and_spares_an_earlier_report(client, url, nam
     push(run, two_speeds(3, 500))
     assert main(["report", name, "--url", url, "-o", str(path.parent / "absent" / "r.html")]) == 2
     assert "No such file or directory" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("command", ["summarize", "watch", "watch on a service"])
+def test_the_flag_reports_files_with_their_doubt(command, url, path, tmp_path, capsys):
+    draws = np.random.default_rng(1).normal(size=3000)
+    states = np.r_[0:1500, 2000:3500]
+    log = tmp_path / "gappy.log"
+    np.savetxt(log, np.c_[states, draws], ["%d", "%.8f"], "\t", header="state\tmu", comments="")
+    service = ["--url", url] if "service" in command else []
+    flags = ["--relative", "0.1", "--burn-in", "0", "--json", "--report", str(path), *service]
+    assert main([command.split()[0], str(log), *flags]) == 0
+    printed = json.loads(capsys.readouterr().out)
+    figures = Page.at(path).figures
+    assert figures["page"]["targets"][0]["estimate"] == pytest.approx(draws.mean(), abs=1e-8)
+    assert figures["run"]["decision"]["warnings"] == printed["warnings"] != []
+
+
+def test_the_flag_reports_a_demo(url, path, capsys):
+    flags = ["--chains", "1", "--seed", "1", "--max-draws", "500", "--url", url]
+    assert main(["demo", "ar1", *flags, "--json", "--report", str(path)]) == 3
+    assert Page.at(path).figures["page"]["draws"] == json.loads(capsys.readouterr().out)["draws"]
