@@ -237,7 +237,8 @@ def _print_outcome(feed: Feed, decision: Decision, final: Summary | None, argume
     else:
         statement = f"Interrupted at {decision.draws:,} draws, before the tolerance was met."
         print(output.short_outcome(decision, statement, style))
-    if arguments.report and (run := feed.remote() or (feed.backend and feed.backend.local)):
+    local = feed.backend.local if feed.backend else None
+    if arguments.report and (run := feed.remote() or local):
         write_report(arguments, run, decision)
 
 

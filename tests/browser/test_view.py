@@ -5,7 +5,7 @@ import re
 import signal
 import subprocess
 import time
-from urllib.parse import unquote_plus
+from urllib.parse import unquote
 
 import numpy as np
 import pytest
@@ -29,7 +29,9 @@ def wait_for(condition):
         time.sleep(0.05)
 
 
-def test_it_shows_a_finished_file_follows_it_if_it_grows_and_leaves_nothing(tmp_path):
+def test_it_shows_a_finished_file_follows_it_if_it_grows_and_leaves_nothing(page, tmp_path):
+    from playwright.sync_api import expect
+
     path = tmp_path / "a chain.csv"
     path.write_text("a,b\n")
     append(path, DRAWS[:500])
@@ -41,8 +43,11 @@ def test_it_shows_a_finished_file_follows_it_if_it_grows_and_leaves_nothing(tmp_
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=os.environ | places) as process:
         try:
             url, name = re.search(r"(http://127.0.0.1:\d+)/#run=(\S+)", process.stdout.readline()).groups()
+            page.goto(f"{url}/#run={name}")
+            expect(page.locator("h1")).to_have_text("a chain.csv")
+            page.goto("about:blank")
             with hw.Client(url) as client:
-                run = client.run(unquote_plus(name))
+                run = client.run(unquote(name))
                 assert (run.decision().reason, run.decision().draws) == ("finished", 500)
                 append(path, DRAWS[500:])
                 wait_for(lambda: run.decision().draws == 900)
