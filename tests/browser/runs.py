@@ -42,6 +42,15 @@ def rows(page, table):
     return page.get_by_role("table", name=table).locator("tbody tr")
 
 
+def column(page, table, label):
+    return rows(page, table).locator(f'td[data-label="{label}"]')
+
+
+def is_clipped(page, table):
+    frame = page.get_by_role("group", name=table, exact=True)
+    return frame.evaluate("frame => frame.scrollWidth > frame.clientWidth")
+
+
 def fact(page, term):
     return page.locator(".facts > div").filter(has=page.get_by_text(term, exact=True)).locator(".value")
 

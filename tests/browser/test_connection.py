@@ -61,10 +61,11 @@ def test_it_says_when_the_service_is_lost_and_when_the_run_is_gone(page, proxy, 
     push(run, two_speeds(2, 1500))
     page.goto(address(proxy.url, run=name))
     expect(page.get_by_role("status")).to_contain_text("budget is likely to run out first")
-    expect(rows(page, "Targets")).to_have_count(2)
+    expect(page.get_by_role("status")).to_contain_text("beyond the budget of 50,000 draws")
+    expect(rows(page, "Posterior")).to_have_count(2)
     proxy.down = True
     expect(page.get_by_role("alert")).to_contain_text("Lost the service")
-    expect(rows(page, "Targets")).to_have_count(2)
+    expect(rows(page, "Posterior")).to_have_count(2)
     push(run, two_speeds(3, 48_500))
     proxy.down = False
     expect(page.locator(".badge")).to_have_text("budget spent")

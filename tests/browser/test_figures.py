@@ -29,12 +29,12 @@ def test_the_report_opens_offline_with_its_table_charts_and_rule(page, url, clie
     expect(page.get_by_role("heading", level=1)).to_have_text(name)
     expect(rows(page, "Targets").locator(".name")).to_have_text([FORMULA, FORMULA, MARKUP, MARKUP])
     found = [each for p in run.summary().parameters for each in (p.mean, *p.quantiles)]
-    expect(rows(page, "Targets").locator("td:nth-of-type(2)")).to_have_text(
+    expect(rows(page, "Targets").locator("td:nth-of-type(1)")).to_have_text(
         [round_to_mcse(each.estimate, each.mcse) for each in found]
     )
-    for title in ("Half-width", "Running estimate", "Trace", "Density"):
+    for title in ("MC error", "Running estimate", "Trace", "Density", "Latest draws"):
         expect(chart(page, title).locator("> svg")).to_have_count(2)
-    expect(page.get_by_text("half-width at most 0.15 of the posterior sd")).to_be_visible()
+    expect(page.get_by_text("MC error at most 0.15 of the posterior sd")).to_be_visible()
     assert page.locator("main img").count() == 0
     assert [each for each in asked if not each.startswith("data:")] == [path.as_uri()]
 
@@ -44,7 +44,7 @@ def test_a_long_report_begins_with_its_worst_targets(page, url, client, name, tm
     push(run, np.random.default_rng(2).standard_normal((200, 301)))
     assert main(["report", name, "-o", str(tmp_path / "wide.html"), "--url", url]) == 0
     page.goto((tmp_path / "wide.html").as_uri())
-    names = page.locator("table[aria-label=Targets] .name")
+    names = page.locator("table[aria-label=Posterior] .name")
     expect(names).to_have_text([row.parameter for row in run.targets(limit=50).targets])
     page.get_by_role("button", name="Show all 301").click()
     expect(names).to_have_text(run.parameters)

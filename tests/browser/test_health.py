@@ -38,7 +38,7 @@ def test_a_doubtful_run_says_why_in_every_view(page, url, client, name, tmp_path
         expect(page.get_by_role("status")).to_contain_text("3 of the draws diverged")
         expect(page).to_have_title(re.compile(rf"^doubtful \({DOUBT}\)"))
         expect(page.locator(".badge")).to_have_text(["doubtful", "tolerance met"])
-        expect(rows(page, "Targets").locator(".standing")).to_have_text(["met, run doubtful"] * 2)
+        expect(rows(page, "Posterior").locator(".standing")).to_have_text(["met, run doubtful"] * 2)
         expect(rows(page, "Chains").locator("th")).to_have_text(["broken", "sound"])
         expect(rows(page, "Chains").locator(".diverged")).to_have_text(["3"])
         assert page.locator(".failure pre").text_content() == ERROR
@@ -72,6 +72,7 @@ def test_the_sd_has_its_own_row_link_history_and_estimators(page, url, client, n
     draws = 3 * ar1(4, 8000, 0.5) + 100
     push(run, draws, pieces=4)
     page.goto(address(url, run=name))
+    page.get_by_role("button", name="Targets").click()
     rows(page, "Targets").filter(has=page.get_by_text("sd", exact=True)).get_by_role("link").click()
     expect(page).to_have_url(re.compile("q=sd"))
     expect(page.get_by_role("group", name="Target").get_by_role("button")).to_have_text(["Mean", "sd", "50%"])

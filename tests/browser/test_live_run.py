@@ -25,11 +25,13 @@ def test_a_run_from_its_first_push_to_the_tolerance_and_on_under_a_tighter_rule(
     for chain in (0, 1):
         push(run, two_speeds(chain, 800), chain, pieces=2)
     expect(status).to_contain_text("Running, with no sign of trouble")
-    expect(status).to_contain_text("The half-width of the mean of 'slow'")
-    expect(fact(page, "Held up by")).to_have_text("slow")
+    expect(status).to_contain_text("The mean of 'slow' has an ESS of")
+    expect(fact(page, "Worst target")).to_have_text("slow")
+    expect(fact(page, "ESS")).to_have_text(f"{int(run.targets().targets[0].ess):,}")
+    expect(rows(page, "Posterior").first.locator("th")).to_have_text("slow")
     expect(fact(page, "Progress")).to_have_text(f"{int(100 * run.decision().progress)}%")
     expect(fact(page, "Time left")).to_have_text(re.compile(r"\d+ (s|min)"))
-    expect(chart(page, "Half-width").locator(".forecast")).to_have_count(1)
+    expect(chart(page, "MC error").locator(".forecast")).to_have_count(1)
     expect(rows(page, "Chains")).to_have_count(2)
 
     for chain in (0, 1):
@@ -37,7 +39,7 @@ def test_a_run_from_its_first_push_to_the_tolerance_and_on_under_a_tighter_rule(
     expect(status).to_contain_text("The tolerance is met")
     expect(page.locator(".badge")).to_have_text("tolerance met")
     slow = run.summary().parameters[1].mean
-    expect(rows(page, "Targets").first.get_by_role("cell").nth(1)).to_have_text(
+    expect(rows(page, "Posterior").first.get_by_role("cell").first).to_have_text(
         round_to_mcse(slow.estimate, slow.mcse)
     )
 
@@ -52,6 +54,7 @@ def test_a_run_from_its_first_push_to_the_tolerance_and_on_under_a_tighter_rule(
     page.get_by_label("Quantiles").fill("0.1, 0.9")
     page.keyboard.press("Enter")
     expect(status).to_contain_text("must come down to 0.01")
+    page.get_by_role("button", name="Targets").click()
     expect(rows(page, "Targets")).to_have_count(6)
     assert run.info().spec.rule.model_dump() == before | {"relative": 0.01, "quantiles": [0.1, 0.9]}
 
@@ -91,10 +94,10 @@ def test_a_shared_link_opens_a_quantile_with_its_charts_and_estimators(page, url
         [round_to_mcse(x, x) for x in expected]
     )
 
-    chart(page, "Half-width").press("ArrowLeft")
+    chart(page, "MC error").press("ArrowLeft")
     expect(page.locator(".reading")).to_have_text(f"{found.mean.half_width:#.3g} at 5,400 draws")
-    end = chart(page, "Half-width").locator(".forecast").get_attribute("points").split()[-1]
-    limit = chart(page, "Half-width").locator(".tolerance").get_attribute("points").split()[-1]
+    end = chart(page, "MC error").locator(".forecast").get_attribute("points").split()[-1]
+    limit = chart(page, "MC error").locator(".tolerance").get_attribute("points").split()[-1]
     assert end.split(",")[1] == limit.split(",")[1]
 
 
@@ -106,7 +109,7 @@ def test_names_stay_text_in_every_view_and_download(page, url, client, name):
     page.goto(address(url, search=name))
     page.get_by_role("link", name=name).click()
     expect(page.get_by_role("heading", level=1)).to_have_text(name)
-    expect(rows(page, "Targets").get_by_role("link")).to_have_text([MARKUP, FORMULA])
+    expect(rows(page, "Posterior").get_by_role("link")).to_have_text([MARKUP, FORMULA])
     expect(rows(page, "Chains").locator("th")).to_have_text(MARKUP)
     assert (page.locator("main img").count(), overflows(page)) == (0, False)
 
@@ -120,7 +123,7 @@ def test_names_stay_text_in_every_view_and_download(page, url, client, name):
 
     page.get_by_role("link", name=FORMULA).click()
     expect(page.get_by_role("heading", level=1)).to_have_text(FORMULA)
-    expect(page.get_by_role("list", name="Chains")).to_have_text(MARKUP)
+    expect(page.get_by_role("list", name="Chains")).to_have_text([MARKUP] * 3)
     expect(rows(page, "Estimators").first).to_be_visible()
     assert (page.locator("main img").count(), overflows(page)) == (0, False)
 
@@ -151,9 +154,10 @@ def test_a_wide_run_is_sorted_searched_and_paged_by_the_service(page, url, clien
     run = client.run(name, parameters=[f"u[{i}]" for i in range(10_000)], rule={"targets": ["u[1*"]})
     push(run, draws)
     page.goto(address(url, run=name))
-    links = rows(page, "Targets").get_by_role("link")
-    expect(links).to_have_text([row.parameter for row in run.targets(limit=25).targets])
-    page.get_by_role("button", name="Estimate").press("Enter")
+    links = rows(page, "Posterior").get_by_role("link")
+    worst = [row.parameter for row in run.targets(limit=25).targets]
+    expect(links).to_have_text([worst[0], *worst])
+    page.get_by_role("button", name="Mean").press("Enter")
     expect(links).to_have_text([f"u[{i}]" for i in range(25)])
     page.keyboard.press("Enter")
     expect(links.first).to_have_text("u[9999]")

@@ -1,4 +1,4 @@
-// Figures in words and digits. `toError`, `duration` and `withDoubt` agree with the terminal's.
+// Figures in words and digits. The rounding, `duration` and `withDoubt` agree with the terminal's.
 
 export const UNKNOWN = "–";
 
@@ -23,6 +23,10 @@ function leadingPower(value, decimals) {
 
 /** "12,346" */
 export const count = numberFormat({ maximumFractionDigits: 0 });
+
+/** An ESS is rounded down and a needed one up, as in the service's messages, so that a shortfall always shows. */
+export const essCount = orUnknown((ess) => count(Math.floor(ess)));
+export const neededCount = orUnknown((ess) => count(Math.ceil(ess - 1e-6)));
 
 /** "12.3K" */
 export const compact = numberFormat({ notation: "compact", maximumSignificantDigits: 3 });
@@ -74,10 +78,16 @@ export const significant = orUnknown((value, digits = 3) => {
   return toPlace(value, leadingPower(value, decimals) - decimals);
 });
 
-/** "[1.23, 1.45]", with the digits that the MCSE supports. */
-export function interval({ lower, upper, mcse }) {
-  if (lower == null && upper == null) return UNKNOWN;
-  return `[${toError(lower, mcse)}, ${toError(upper, mcse)}]`;
+/** A Monte Carlo error, "± 0.012": the half-width, with the digits of its estimate. */
+export const plusMinus = orUnknown((halfWidth, mcse) => `± ${toError(halfWidth, mcse)}`);
+
+/** A figure of the posterior of a target's parameter, to the third digit of its sd, but no finer than its mean. */
+export const toSpread = (value, { sd, mean_mcse }) => toError(value, Math.max(sd / 10, mean_mcse));
+
+/** As `toSpread`, for a median or an interval's end. A heavy tail's large sd would round their digits away. */
+export function toQuantile(value, row) {
+  const width = row.credible?.upper - row.credible?.lower;
+  return width > 0 && width < row.sd ? toError(value, width / 40) : toSpread(value, row);
 }
 
 /** In the largest unit of which there are at least two. */

@@ -13,12 +13,13 @@ const LEVEL = { p5: 0, p25: 1, median: 2, p75: 3, p95: 4 };
 const BURN_IN_LABEL_PIXELS = 52;
 
 /** The CSS class that colours the chain at this index. */
-const colour = (index) => `chain-${index % COLOURS}`;
+export const colour = (index) => `chain-${index % COLOURS}`;
 
-/** It is empty when there are more chains than colours, since it would mislead. */
-export function chainLegend({ chains }) {
+/** It names no chains when there are more than colours, since it would mislead. `extra` is one more item. */
+export function chainLegend({ chains }, extra) {
   return h("ul", { class: "legend", "aria-label": "Chains" },
     chains.length <= COLOURS && chains.map(({ name }, i) => h("li", { class: `name ${colour(i)}` }, name)),
+    extra,
   );
 }
 
@@ -48,7 +49,8 @@ function quantilePath(chain, level, x, y) {
   return [point(first.start, first), ...middles, point(last.end, last)];
 }
 
-function burnInShade(iterations, x, height) {
+/** Shades the plot from its left edge up to `iterations`. */
+export function burnInShade(iterations, x, height) {
   const width = x(iterations);
   return [
     width > 0 && svg("rect", { class: "burn-in", width, height }),
@@ -110,7 +112,8 @@ function oneChainTrace(chain, axes, colourClass) {
   return h("div", {}, title, plot);
 }
 
-export function densityChart({ edges, chains }) {
+/** `ends`, if any, are those of a credible interval, which is drawn as a bar along the axis. */
+export function densityChart({ edges, chains }, ends) {
   const peak = Math.max(...chains.flatMap((chain) => chain.density));
   if (!edges.length || !(peak > 0)) return nothingToDraw(chains.length ? "The draws have no spread." : NO_DRAWS);
 
@@ -122,8 +125,8 @@ export function densityChart({ edges, chains }) {
     label: `The density of the draws of each of ${plural(chains.length, "chain")}.`,
     x: { domain: [edges[0], edges.at(-1)], whole: isDiscrete, title: "value" },
     y: { domain: [0, 1.06 * peak], bare: true },
-    marks: ({ x, y, height }) =>
-      chains.map((chain, chainIndex) => {
+    marks({ x, y, height }) {
+      function curve(chain, chainIndex) {
         const top = chain.density.flatMap((density, i) => valuesOfBin(i).map((value) => [x(value), y(density ?? 0)]));
         const [left] = top[0];
         const [right] = top.at(-1);
@@ -131,6 +134,8 @@ export function densityChart({ edges, chains }) {
           band(top, [[left, height], [right, height]], `area ${colour(chainIndex)}`),
           line(top, `thread ${colour(chainIndex)}`),
         );
-      }),
+      }
+      return [chains.map(curve), ends && line(ends.map((end) => [x(end), height - 2]), "credible")];
+    },
   });
 }

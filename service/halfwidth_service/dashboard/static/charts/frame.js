@@ -59,6 +59,13 @@ function layOut(plot, size) {
   return { left, width, height, xTicks, yTicks, x: scale(plot.x, 0, width), y: scale(plot.y, height, 0) };
 }
 
+/** A title may be a parameter's name, of any length. Its end is kept, where an index would be. */
+function shortened(title, width) {
+  const letters = [...title];
+  const room = Math.max(Math.floor(width / LETTER_WIDTH), 2);
+  return letters.length > room ? `…${letters.slice(1 - room).join("")}` : title;
+}
+
 function axes({ width, height, xTicks, yTicks, x, y }, title) {
   return svg("g", { class: "axes" },
     yTicks.map(([value, label]) => [
@@ -70,7 +77,7 @@ function axes({ width, height, xTicks, yTicks, x, y }, title) {
       svg("text", { x: x(value), y: height + 18, "text-anchor": "middle" }, label),
     ]),
     line([[0, height], [width, height]], "axis"),
-    svg("text", { x: width / 2, y: height + 35, "text-anchor": "middle" }, title),
+    svg("text", { x: width / 2, y: height + 35, "text-anchor": "middle" }, shortened(title, width)),
   );
 }
 

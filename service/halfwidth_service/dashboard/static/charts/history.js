@@ -1,7 +1,7 @@
 // One target over the run: its half-width, and its estimate.
 
 import { svg } from "../dom.js";
-import { count, interval, roughly, significant, targetKey, toError } from "../format.js";
+import { count, plusMinus, roughly, significant, targetKey, toError } from "../format.js";
 import { band, chart, dot, line, nothingToDraw } from "./frame.js";
 import { extent, logExtent } from "./scales.js";
 
@@ -34,7 +34,7 @@ export function forecastOf({ met, need, blocker, draws, half_width, tolerance })
 
 export function halfWidthChart(history) {
   const points = history.filter((point) => point.half_width > 0);
-  if (!points.length) return nothingToDraw("There is no interval yet.");
+  if (!points.length) return nothingToDraw("The MC error isn’t known yet.");
   const now = history.at(-1);
   const last = points.at(-1);
   const forecast = forecastOf(now);
@@ -47,7 +47,7 @@ export function halfWidthChart(history) {
   const [, top] = logExtent(heights, 0.06);
 
   const sentences = [
-    `The half-width is ${significant(last.half_width)} after ${count(last.draws)} draws.`,
+    `The MC error is ${significant(last.half_width)} after ${count(last.draws)} draws.`,
     now.tolerance && `The tolerance is ${significant(now.tolerance)}.`,
     forecast && `It should meet the rule at about ${roughly(forecast.draws)} draws.`,
   ];
@@ -96,11 +96,13 @@ function toleranceMarks(points, { x, y, width, height }) {
 
 const hasInterval = (point) => point.lower != null && point.upper != null;
 
+/** "1.234 ± 0.012". A past check has no MCSE, and half of its half-width is near enough to choose the digits by. */
+function withError({ estimate, half_width, mcse = half_width / 2 }) {
+  return half_width == null ? toError(estimate) : `${toError(estimate, mcse)} ${plusMinus(half_width, mcse)}`;
+}
+
 function estimateReading(point) {
-  // A past check has no MCSE. Half of its half-width is near enough to choose the digits by.
-  const { mcse = point.half_width / 2 } = point;
-  const text = `${toError(point.estimate, mcse)} ${interval({ ...point, mcse })} at ${count(point.draws)} draws`;
-  return { x: point.draws, y: point.estimate, text };
+  return { x: point.draws, y: point.estimate, text: `${withError(point)} at ${count(point.draws)} draws` };
 }
 
 export function estimateChart(history) {
@@ -117,7 +119,7 @@ export function estimateChart(history) {
     .flatMap((point) => (hasInterval(point) ? [point.estimate, point.lower, point.upper] : [point.estimate]));
 
   return chart({
-    label: `The estimate is ${toError(last.estimate, last.mcse)}, with the interval ${interval(last)}.`,
+    label: `The estimate, with its MC error, is ${withError(last)}.`,
     x: { domain: [0, last.draws], counts: true, title: "draws" },
     y: { domain: extent(heights, 0.08) },
     readings: points.map(estimateReading),

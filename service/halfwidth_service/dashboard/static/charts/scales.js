@@ -1,7 +1,7 @@
 // Maps from values to pixels, each with its ticks.
 // Values are halved before they are subtracted, so that even a range from -1e308 to 1e308 doesn't overflow.
 
-import { compact, toPlace } from "../format.js";
+import { compact, count, toPlace } from "../format.js";
 
 /** A point far outside the plot is brought this near, since browsers drop a path with huge coordinates. */
 const MAX_PIXEL = 1e5;
@@ -46,7 +46,7 @@ export function ticks({ domain, log, counts, whole }, maxTicks) {
   const chosen = logarithmic.length > 1 ? logarithmic : linearTicks(domain, maxTicks);
   if (!counts && !whole) return chosen;
   const integers = chosen.map(([value]) => value).filter(Number.isInteger);
-  return integers.map((value) => [value, counts ? compact(value) : String(value)]);
+  return integers.map((value) => [value, counts ? compact(value) : count(value)]);
 }
 
 /** The step is 1, 2 or 5 times a power of ten. */

@@ -46,8 +46,10 @@ export async function request(path, options = {}) {
   throw new ApiError(0, "foreign", `a proxy answered HTTP ${response.status} in the service’s place`);
 }
 
+/** A field that is a list is repeated for each of its values. */
 function withQuery(path, query) {
-  const given = Object.entries(query).filter(([, value]) => value != null);
+  const pairs = Object.entries(query).flatMap(([name, values]) => [values].flat().map((value) => [name, value]));
+  const given = pairs.filter(([, value]) => value != null);
   return given.length ? `${path}?${new URLSearchParams(given)}` : path;
 }
 

@@ -1,9 +1,9 @@
 // One target's MCSE by each estimator. Each costs the service a summary, so they are asked for in turn.
 
 import { h, svg } from "../dom.js";
-import { count, targetKey, toError } from "../format.js";
+import { count, essCount, targetKey, toError } from "../format.js";
 import { figure } from "../parts/figures.js";
-import { LOADING_TEXT } from "../parts/section.js";
+import { LOADING_TEXT, breakable } from "../parts/section.js";
 import { table } from "../parts/table.js";
 // The service writes this module: see dashboard/__init__.py.
 import { ESTIMATORS } from "../estimator-names.js";
@@ -28,7 +28,7 @@ export function estimatorComparison(follower, redraw, signal) {
     const loaded = [];
     for (const estimator of ESTIMATORS) {
       if (estimator === "regenerative" && !loaded[0].tours) continue;
-      const query = { parameters: loading.parameter, quantiles: loading.q ?? "", estimator, max_age };
+      const query = { parameters: loading.parameter, quantiles: loading.q ?? "", estimator, credible: "none", max_age };
       const { draws, tours, parameters } = await follower.get("summary", query);
       if (loading !== target || signal.aborted) return;
       loaded.push({ estimator, draws, tours, ...estimateOf(parameters[0], loading.statistic) });
@@ -87,7 +87,7 @@ function comparisonTable(rows, ruleEstimator) {
   const largestMcse = Math.max(...rows.map((row) => row.mcse ?? 0));
 
   function nameCell({ estimator }) {
-    return estimator === ruleEstimator ? h("b", {}, `${estimator} (the rule’s)`) : estimator;
+    return estimator === ruleEstimator ? h("b", {}, `${estimator} (the rule’s)`) : breakable(estimator);
   }
 
   function mcseCell({ estimator, mcse }) {
@@ -101,7 +101,7 @@ function comparisonTable(rows, ruleEstimator) {
   const columns = [
     { title: "Estimator", text: true, cell: nameCell },
     { title: "MCSE", text: true, cell: mcseCell },
-    { title: "ESS", cell: (row) => count(row.ess) },
+    { title: "ESS", cell: (row) => essCount(row.ess) },
     { title: "Batch", cell: (row) => count(row.batch_size) },
   ];
   return h("div", { class: "compact" }, table("Estimators", columns, rows));

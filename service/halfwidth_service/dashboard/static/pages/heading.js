@@ -4,16 +4,16 @@ import { h } from "../dom.js";
 import { percent, targetKey } from "../format.js";
 import { addressOf } from "../live/address.js";
 import { healthOf } from "../parts/health.js";
+import { breakable } from "../parts/section.js";
 import { badges } from "../parts/verdict.js";
 
 export const runLink = (run) => h("a", { class: "name", href: addressOf({ run }) }, run);
 
-/** Without `q`, the parameter's page opens on its worst target. */
-export const parameterLink = (run, parameter, q) =>
-  h("a", { class: "name", href: addressOf({ run, parameter, q }) }, parameter);
-
 /** A link to the page of a target's parameter, open on that target. */
-export const targetLink = (run, row) => parameterLink(run, row.parameter, targetKey(row));
+export function targetLink(run, row) {
+  const href = addressOf({ run, parameter: row.parameter, q: targetKey(row) });
+  return h("a", { class: "name", href }, breakable(row.parameter));
+}
 
 /** The top of a page. `parentRun` goes in the breadcrumb, `beside` after the title, and `tools` at the right. */
 export function heading({ title, parentRun, beside, tools }) {
@@ -22,7 +22,7 @@ export function heading({ title, parentRun, beside, tools }) {
       h("a", { href: "#" }, "Runs"),
       parentRun && [h("span", { "aria-hidden": "true" }, "/"), runLink(parentRun.name), badges(parentRun)],
     ),
-    h("div", { class: "title" }, h("h1", { class: "name" }, title), beside),
+    h("div", { class: "title" }, h("h1", { class: "name" }, breakable(title)), beside),
     h("div", { class: "buttons" }, tools),
   );
 }

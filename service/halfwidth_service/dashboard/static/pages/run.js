@@ -1,10 +1,11 @@
-// One run: its verdict, its worst target, its targets, its chains and its rule.
+// One run: its verdict, its posterior, its worst target, its chains and its rule.
 
+import { adviceButton, discardControl } from "../dialogs/discard.js";
 import { openRuleDialog } from "../dialogs/rule.js";
 import { openStopDialog } from "../dialogs/stop.js";
 import { h } from "../dom.js";
 import { count, sentence, targetKind } from "../format.js";
-import { downloadSummary } from "../live/download.js";
+import { downloadRun } from "../live/download.js";
 import { RunFollower } from "../live/follow.js";
 import { chainRows, chainsTable } from "../parts/chains.js";
 import { liveFacts } from "../parts/facts.js";
@@ -13,7 +14,7 @@ import { ruleSection } from "../parts/rule.js";
 import { LOADING_TEXT, placeholder, section } from "../parts/section.js";
 import { pager } from "../parts/table.js";
 import { badges, verdict } from "../parts/verdict.js";
-import { heading, noSuchRun, parameterLink, tabTitle, targetLink } from "./heading.js";
+import { heading, noSuchRun, tabTitle, targetLink } from "./heading.js";
 import { targetList } from "./target-list.js";
 
 const CHAINS_PER_PAGE = 16;
@@ -28,7 +29,7 @@ export function runPage(address, draw, signal) {
   let downloadError = null;
 
   const follower = new RunFollower(address.run, signal, redraw);
-  const targets = targetList(address, follower, onTargetQueryChange, signal);
+  const targets = targetList(address, follower, { onQueryChange: onTargetQueryChange, redraw }, signal);
   const reloadTargets = follower.keepLoaded(load, { loadOnRequest: targets.load });
 
   function onTargetQueryChange() {
@@ -45,7 +46,7 @@ export function runPage(address, draw, signal) {
       follower.get("history", { parameters }),
       follower.get("trace", { parameters, max_age }),
       // The chains' burn-in, tours and divergences come with any summary, and that of one mean is the cheapest.
-      follower.get("summary", { parameters, quantiles: "", max_age }),
+      follower.get("summary", { parameters, quantiles: "", credible: "none", max_age }),
     ]);
     worst = { page, history, trace };
     chainSummaries = summary.chains;
@@ -57,7 +58,7 @@ export function runPage(address, draw, signal) {
     downloadError = null;
     redraw();
     try {
-      await downloadSummary(address.run, format);
+      await downloadRun(address.run, format);
     } catch (error) {
       downloadError = error;
     }
@@ -67,27 +68,24 @@ export function runPage(address, draw, signal) {
 
   function buttons(run) {
     const button = (text, onclick, properties) => h("button", { type: "button", onclick, ...properties }, text);
-    const downloadButton = (format) =>
-      button(`↓ ${format.toUpperCase()}`, () => download(format), {
-        "aria-label": `Download the summary as ${format.toUpperCase()}`,
-        "aria-busy": String(downloading === format),
-      });
+    const downloadButton = (format, text, label) =>
+      button(`↓ ${text}`, () => download(format), { "aria-label": label, "aria-busy": String(downloading === format) });
     return [
       button("Change rule", () => openRuleDialog(run, follower.refresh, signal)),
       !run.decision.stop && button("Stop", () => openStopDialog(run, follower.refresh, signal), { class: "danger" }),
-      downloadButton("csv"),
-      downloadButton("json"),
+      run.decision.draws > 0 && downloadButton("html", "Report", "Download the report"),
+      downloadButton("csv", "CSV", "Download the summary as CSV"),
+      downloadButton("json", "JSON", "Download the summary as JSON"),
     ];
   }
 
-  function worstTargetSection() {
+  function worstTargetSection(run) {
     if (!worst) return section("Worst target", null, placeholder(LOADING_TEXT));
-    const row = worst.page.targets[0];
+    const [row] = worst.page.targets;
     const figures = targetFigures(row, worst);
     const title = [`Worst target: the ${targetKind(row)} of `, targetLink(address.run, row)];
-    const remark = `From ${count(worst.page.draws)} draws. The verdict above is from the rule’s last check.`;
-    return section(title, h("span", { class: "soft" }, remark),
-      h("div", { class: "figures three" }, figures.halfWidth(), figures.estimate(), figures.trace()),
+    return section(title, discardControl(run, follower.refresh, signal),
+      h("div", { class: "figures three" }, figures.error(), figures.estimate(), figures.trace()),
     );
   }
 
@@ -97,7 +95,7 @@ export function runPage(address, draw, signal) {
   }
 
   function chainsSection(run) {
-    const rows = chainRows(run, chainSummaries);
+    const rows = chainRows(run, chainSummaries, worst?.page.targets ?? []);
     const expected = run.spec.chains;
     const remark = h("span", { class: "soft" },
       rows.length < expected && `${count(rows.length)} of ${count(expected)} have pushed`,
@@ -114,15 +112,16 @@ export function runPage(address, draw, signal) {
   function redraw() {
     const { run } = follower;
     if (!run) return draw("No such run", noSuchRun(address.run));
-    const link = (parameter) => parameterLink(run.name, parameter);
+    const facts = liveFacts(run, worst?.page, (target) => targetLink(run.name, target));
+    const notes = [...run.decision.blockers, ...run.decision.warnings];
     const hasDraws = run.decision.draws > 0;
     draw(tabTitle(run),
       heading({ title: run.name, beside: badges(run), tools: buttons(run) }),
       downloadError &&
         h("p", { class: "problem", role: "alert" }, `The download failed. ${sentence(downloadError.message)}`),
-      verdict(run, worst, liveFacts(run, worst?.page, link)),
-      hasDraws && worstTargetSection(),
+      verdict(run, worst, facts, adviceButton(run, notes, follower.refresh, signal)),
       hasDraws && targets.section(),
+      hasDraws && worstTargetSection(run),
       h("div", { class: "pair" }, chainsSection(run), ruleSection(run.spec)),
     );
   }

@@ -1,14 +1,12 @@
 // Every run, with those that are under way first.
 
 import { h } from "../dom.js";
-import { count, duration, percent, plural, rate, sentence, withDoubt } from "../format.js";
+import { count, duration, essCount, neededCount, percent, plural, rate, sentence, withDoubt } from "../format.js";
 import { replaceAddress } from "../live/address.js";
 import { request } from "../live/api.js";
 import { poll } from "../live/poll.js";
 import { token } from "../live/token.js";
-import {
-  healthOf, heldUpBy, isTrouble, lastPush, outageWarning, secondsLeft, sortedBlockers,
-} from "../parts/health.js";
+import { healthOf, isTrouble, lastPush, outageWarning, secondsLeft, sortedBlockers } from "../parts/health.js";
 import { placeholder, searchBox, userText } from "../parts/section.js";
 import { pager } from "../parts/table.js";
 import { badges, progressBar } from "../parts/verdict.js";
@@ -92,8 +90,12 @@ function remarkOn(run) {
   const trouble = sortedBlockers(run).find(isTrouble) ?? outageWarning(run);
   // The advice after the last colon can wait for the run's own page.
   if (trouble) return coloured(sentence(trouble.message.replace(/: [^:]*$/, "")));
-  const parameter = heldUpBy(run);
-  return parameter == null ? lastPush(run) : ["held up by ", userText(parameter)];
+  if (run.decision.beyond_budget) return coloured("The forecast is beyond its budget.");
+  const { worst } = run.decision;
+  if (!worst) return lastPush(run);
+  const isShort = worst.ess != null && worst.ess < worst.ess_needed;
+  const ess = isShort && `: ESS ${essCount(worst.ess)} of ${neededCount(worst.ess_needed)}`;
+  return ["worst target ", userText(worst.parameter), ess];
 }
 
 function listItem(run) {

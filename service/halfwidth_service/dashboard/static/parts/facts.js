@@ -1,20 +1,24 @@
 // The large figures under a verdict.
 
 import { h } from "../dom.js";
-import { UNKNOWN, clockTime, count, duration, percent, plural, rate, roughly } from "../format.js";
-import { budgetComesFirst, heldUpBy, lastPush, secondsLeft } from "./health.js";
+import {
+  UNKNOWN, clockTime, count, duration, essCount, neededCount, percent, plural, rate, roughly, targetKind,
+} from "../format.js";
+import { lastPush, secondsLeft, worstTarget } from "./health.js";
 
 /** About 30 years. A later end is given no date. */
 const MAX_DATED_SECONDS = 1e9;
+/** A name with more letters than this wouldn't fit in a figure's type. */
+const MAX_LARGE_NAME = 12;
 
 /** One figure, with its name above and a remark below. */
 export function fact(term, value, remark) {
   return h("div", {}, h("dt", {}, term), h("dd", { class: "value" }, value), h("dd", { class: "soft" }, remark));
 }
 
-/** The facts on a run's page. `page`, a page of targets, may be absent. `link(name)` links to a parameter. */
-export function liveFacts(run, page, link) {
-  return [progressFact(run), timeFact(run), rateFact(run), heldUpFact(run, page, link)];
+/** The facts on a run's page. `page` and `showName` are as for `worstFacts`. */
+export function liveFacts(run, page, showName) {
+  return [progressFact(run), timeFact(run), ...worstFacts(run, page, showName), rateFact(run)];
 }
 
 export function progressFact({ decision }) {
@@ -29,7 +33,7 @@ function timeFact(run) {
   if (run.decision.stop) return ranForFact(run);
   const seconds = secondsLeft(run);
   if (seconds == null) return fact("Time left", UNKNOWN, run.state === "silent" ? "not drawing" : "no forecast");
-  const ending = budgetComesFirst(run) ? "budget ends" : "ends";
+  const ending = run.decision.beyond_budget ? "budget ends" : "ends";
   const remark = seconds < MAX_DATED_SECONDS && `${ending} about ${clockTime(run.now + seconds, run.now)}`;
   return fact("Time left", duration(seconds), remark);
 }
@@ -45,8 +49,16 @@ function rateFact(run) {
   return fact("Draws a second", run.state === "silent" ? UNKNOWN : rate(run.draws_per_second), lastPush(run));
 }
 
-function heldUpFact(run, page, link) {
-  const parameter = heldUpBy(run);
-  if (parameter == null) return fact("Held up by", run.state === "tolerance_met" ? "nothing" : UNKNOWN);
-  return fact("Held up by", link(parameter), page?.unmet > 0 && `${plural(page.unmet, "target")} short of the rule`);
+/** A target's ESS beside the one that the rule needs of it. */
+export function essFact({ ess, ess_needed }) {
+  return fact("ESS", essCount(ess), ess_needed != null && `the rule needs ${neededCount(ess_needed)}`);
+}
+
+/** The worst target and its ESS. `page` is as for `worstTarget`, and `showName(target)` shows a parameter's name. */
+export function worstFacts(run, page, showName) {
+  const worst = worstTarget(run, page);
+  if (!worst) return [fact("Worst target", UNKNOWN), essFact({})];
+  const shortfall = page?.unmet > 1 ? `; ${count(page.unmet)} targets fall short` : "";
+  const name = h("div", { class: worst.parameter.length > MAX_LARGE_NAME ? "worst long" : "worst" }, showName(worst));
+  return [fact("Worst target", name, `its ${targetKind(worst)}${shortfall}`), essFact(worst)];
 }

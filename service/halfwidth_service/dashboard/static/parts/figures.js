@@ -4,11 +4,17 @@ import { chainLegend, combinedTraceChart, densityChart, separateTraceCharts } fr
 import { estimateChart, forecastOf, halfWidthChart, targetHistory } from "../charts/history.js";
 import { h } from "../dom.js";
 import { count, level } from "../format.js";
+import { credibleEnds, credibleTitle } from "./credible.js";
 
 /** A card with a title, a line that says what it shows, and its content. */
 export function figure(title, about, ...content) {
   const caption = h("figcaption", {}, h("h3", {}, title), h("p", { class: "soft" }, about));
   return h("figure", { class: "card" }, caption, content);
+}
+
+/** Says so if only the first `shown` of `total` chains are drawn. */
+export function shownChainsNote(shown, total) {
+  return shown && shown < total ? ` The first ${shown} of ${count(total)} chains.` : "";
 }
 
 /**
@@ -19,13 +25,14 @@ export function figure(title, about, ...content) {
 export function targetFigures(row, { page, history, trace }) {
   const points = targetHistory(history, row, page.draws);
   const parameter = trace.parameters.find(({ name }) => name === row.parameter);
-  const shown = parameter.chains.length;
-  const chainsNote = shown && shown < trace.chains ? ` The first ${shown} of ${count(trace.chains)} chains.` : "";
+  const chainsNote = shownChainsNote(parameter.chains.length, trace.chains);
+  const ends = credibleEnds(row);
+  const barNote = ends ? ` The bar is the ${credibleTitle(row)}.` : "";
   const forecastNote = forecastOf(points.at(-1)) ? " The forecast is dashed." : "";
   return {
-    halfWidth: () => figure("Half-width", `On log axes.${forecastNote}`, halfWidthChart(points)),
-    estimate: () =>
-      figure("Running estimate", `With its ${level(page.confidence)} Monte Carlo interval.`, estimateChart(points)),
+    error: () =>
+      figure("MC error", `At ${level(page.confidence)} confidence.${forecastNote}`, halfWidthChart(points)),
+    estimate: () => figure("Running estimate", "The band is ± the MC error.", estimateChart(points)),
     trace: () =>
       figure("Trace", `Each chain’s median and middle 90%.${chainsNote}`,
         combinedTraceChart(parameter),
@@ -36,6 +43,6 @@ export function targetFigures(row, { page, history, trace }) {
         separateTraceCharts(parameter),
       ),
     density: () =>
-      figure("Density", `Of each chain, past burn-in.${chainsNote}`, densityChart(parameter), chainLegend(parameter)),
+      figure("Density", `Of each chain.${barNote}${chainsNote}`, densityChart(parameter, ends), chainLegend(parameter)),
   };
 }

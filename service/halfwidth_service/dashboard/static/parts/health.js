@@ -7,7 +7,7 @@ import { ago, duration, plural, withDoubt } from "../format.js";
 
 /** Blockers that every sound run has for a while. */
 const ORDINARY_BLOCKERS = [
-  "half_width", "mcse_fraction", "min_ess", "min_draws", "min_chains", "too_few_draws", "tours", "few_tours",
+  "half_width", "mcse_fraction", "ess", "min_ess", "min_draws", "min_chains", "too_few_draws", "tours", "few_tours",
   "volume", "few_visits",
 ];
 const OUTAGE_WARNINGS = ["silent_chain", "lost_draws"];
@@ -58,29 +58,26 @@ function runningState(run) {
   if (silent.length) return runningBut("warn", `${plural(silent.length, "chain")} have gone silent`);
   if (outageWarning(run)) return runningBut("warn", "some draws haven’t reached the service");
   if (trouble.length) return runningBut("warn", "the chains haven’t mixed yet");
-  if (budgetComesFirst(run)) return runningBut("warn", "its budget is likely to run out first");
+  if (run.decision.beyond_budget) return runningBut("warn", "its budget is likely to run out first");
   if (run.decision.doubt) return state("running", "busy", "It is still running.");
   if (run.decision.warnings.length) return runningBut("busy", "see the warnings");
   return state("running", "busy", "Running, with no sign of trouble.");
 }
 
-/** Whether the forecast says that a budget will be spent before the rule holds. */
-export function budgetComesFirst({ spec, decision, draws_per_second }) {
-  const drawsLeft = decision.draws_remaining;
-  if (!spec || drawsLeft == null) return false;
-  const { max_draws, max_seconds } = spec.rule;
-  if (max_draws != null && decision.received + drawsLeft > max_draws) return true;
-  if (max_seconds == null || !(draws_per_second > 0) || decision.eta_seconds == null) return false;
-  // The service cuts its ETA at the budget, so an ETA that is too short for the draws has been cut.
-  const secondsNeeded = drawsLeft / draws_per_second;
-  return decision.eta_seconds < 0.99 * secondsNeeded;
-}
-
 /** The blockers: trouble first, and otherwise in the service's order, which is worst first. */
 export const sortedBlockers = ({ decision }) => decision.blockers.toSorted((a, b) => isTrouble(b) - isTrouble(a));
 
-/** The name of the parameter that holds the run up most, if one does. */
-export const heldUpBy = (run) => sortedBlockers(run).find((note) => note.parameter != null)?.parameter;
+/**
+ * The worst target, if there is one. `page` is the first page of the run's targets, or absent until that has come.
+ *
+ * The table covers more draws than the last check did, so its first row takes the place of the check's worst target.
+ * But if that row meets the rule while the run goes on, only the check can say what the run waits for.
+ */
+export function worstTarget({ decision }, page) {
+  const row = page?.targets[0];
+  const isAheadOfCheck = row?.met && !decision.stop;
+  return isAheadOfCheck ? (decision.worst ?? row) : (row ?? decision.worst);
+}
 
 /** It doesn't count down between pushes: a sampler that has died would seem to be getting on. */
 export const secondsLeft = (run) => (run.state === "running" ? run.decision.eta_seconds : null);

@@ -41,12 +41,13 @@ function absoluteLimits(absolute) {
   return shortList(Object.entries(absolute).map(([name, limit]) => `${limit} for ${name}`));
 }
 
-function criteria({ absolute, relative, mcse_fraction, magnitude, volume, tours }) {
+function criteria({ absolute, relative, mcse_fraction, magnitude, ess, volume, tours }) {
   return [
-    relative && `half-width at most ${relative} of the posterior sd`,
-    absolute && `half-width at most ${absoluteLimits(absolute)}`,
-    magnitude && `half-width at most ${magnitude} of the estimate’s size`,
+    relative && `MC error at most ${relative} of the posterior sd`,
+    absolute && `MC error at most ${absoluteLimits(absolute)}`,
+    magnitude && `MC error at most ${magnitude} of the estimate’s size`,
     mcse_fraction && `MCSE at most ${mcse_fraction} of the posterior sd`,
+    ess && `ESS at least ${count(ess)}`,
     volume && `multivariate ESS at least minESS for a precision of ${volume}`,
     tours && `at least ${plural(tours, "tour")}`,
   ];
@@ -66,7 +67,7 @@ function targets(rule) {
 }
 
 function confidence(rule) {
-  return [`${level(rule.confidence)} for ${rule.simultaneous ? "all targets at once" : "each interval"}`];
+  return [`${level(rule.confidence)} for ${rule.simultaneous ? "all targets at once" : "each MC error"}`];
 }
 
 function estimator(rule) {
@@ -91,7 +92,15 @@ function budgets({ max_draws, max_seconds, max_divergences }) {
   ];
 }
 
-function burnIn({ burn_in }) {
-  if (burn_in === "auto") return ["automatic"];
-  return [burn_in && `${plural(burn_in, "iteration")} of each chain`];
+/** What a rule's `discard` drops: "the first 20%", "nothing" or "an automatic burn-in". */
+export function discardWords(discard) {
+  if (discard === "auto") return "an automatic burn-in";
+  return discard ? `the first ${level(discard)}` : "nothing";
+}
+
+function burnIn({ burn_in, rule }) {
+  return [
+    burn_in === "auto" ? "automatic" : burn_in && `${plural(burn_in, "iteration")} of each chain`,
+    rule.discard && `${burn_in ? "then " : ""}discard ${discardWords(rule.discard)}`,
+  ];
 }

@@ -1,4 +1,4 @@
-// A table that scrolls sideways on a narrow screen, and the pager that goes under a long one.
+// A table that fits a narrow screen, and the pager that goes under a long one.
 
 import { h } from "../dom.js";
 import { count } from "../format.js";
@@ -7,11 +7,16 @@ import { count } from "../format.js";
  * Makes a table with a line for each of `rows`. The first column names the row.
  *
  * A column has a `title` and a `cell(row)`. With `text` it is set to the left, and with `sort` it can be sorted by
- * that key. `order` makes the table sortable: it has the current `sort` and `reverse`, and `change(sort)`.
+ * that key. Its `span(row)` may give {columns, content}, to fill several columns of that row with one cell.
+ * A row may have a `rowClass`, or be only `wholeLine`: content that fills the line.
+ *
+ * `order` makes the table sortable: it has the current `sort` and `reverse`, and `change(sort)`.
+ * With `stacks`, a narrow screen shows each row as a block, in which a cell follows its column's `label`, or else
+ * its title. Without it, the table scrolls sideways.
  */
-export function table(label, columns, rows, order) {
+export function table(label, columns, rows, { order, stacks } = {}) {
   return h("div", { class: "scroller", tabindex: 0, role: "group", "aria-label": label },
-    h("table", { "aria-label": label },
+    h("table", { "aria-label": label, class: stacks && "stacks" },
       h("thead", {}, h("tr", {}, columns.map((column) => columnHeading(column, order)))),
       h("tbody", {}, rows.map((row) => tableRow(row, columns))),
     ),
@@ -30,10 +35,21 @@ function columnHeading(column, order) {
 }
 
 function tableRow(row, [first, ...others]) {
-  return h("tr", {},
+  if (row.wholeLine) return h("tr", {}, h("td", { class: "text", colspan: others.length + 1 }, row.wholeLine));
+  return h("tr", { class: row.rowClass },
     h("th", { scope: "row", class: alignment(first) }, first.cell(row)),
-    others.map((column) => h("td", { class: alignment(column) }, column.cell(row))),
+    cells(row, others),
   );
+}
+
+function cells(row, columns) {
+  if (!columns.length) return [];
+  const [column] = columns;
+  const span = column.span?.(row);
+  const cell = span
+    ? h("td", { class: "text", colspan: span.columns }, span.content)
+    : h("td", { class: alignment(column), "data-label": column.label ?? column.title }, column.cell(row));
+  return [cell, ...cells(row, columns.slice(span ? span.columns : 1))];
 }
 
 /** Previous and Next for `total` rows, of which `size` are shown from `offset`. They call `goTo(offset)`. */

@@ -1,12 +1,14 @@
 // The table of targets. A row is one of the `targets` in the answer of /targets.
 
 import { h } from "../dom.js";
-import { count, fixed, interval, level, roughly, sentence, significant, targetLabel, toError } from "../format.js";
+import {
+  count, essCount, fixed, level, neededCount, plusMinus, roughly, sentence, targetLabel, toError,
+} from "../format.js";
 import { isTrouble } from "./health.js";
 import { table } from "./table.js";
 
 /** For the blockers whose code doesn't read well as it is. */
-const BLOCKER_WORDS = { rhat: "R-hat high", non_finite: "not finite" };
+const BLOCKER_WORDS = { rhat: "R-hat high", non_finite: "not finite", transient: "starts far out" };
 
 /** Gives {words, tone}: how a target stands against the rule. The tone is "busy" if it only needs more draws. */
 export function targetStatus({ watched, status, met, need, blocker, rhat }, doubt) {
@@ -25,33 +27,43 @@ export function targetStatus({ watched, status, met, need, blocker, rhat }, doub
   return { words: `needs ${multiple}× draws`, tone: "busy" };
 }
 
-function statusCell(row, doubt) {
-  const { words, tone } = targetStatus(row, doubt);
-  return h("span", { class: `standing ${tone}`, title: row.blocker && sentence(row.blocker.message) }, words);
+export const hasOnlyMeans = (rule) => rule.means && !rule.sds && !rule.quantiles.length;
+
+/** The last columns of a table: how a target stands. `prefix(row)` may give words to put before its status. */
+export function standingColumns(run, prefix = () => null) {
+  function statusCell(row) {
+    const { words, tone } = targetStatus(row, run.decision.doubt);
+    const title = row.blocker && sentence(row.blocker.message);
+    return h("span", { class: `standing ${tone}`, title }, prefix(row), words);
+  }
+  return [
+    { title: "ESS", sort: "ess", cell: (row) => essCount(row.ess) },
+    { title: "ESS needed", label: "needed", cell: (row) => neededCount(row.ess_needed) },
+    { title: "R-hat", sort: "rhat", cell: (row) => fixed(row.rhat, 3) },
+    { title: "Rule", label: "", sort: "worst", text: true, cell: statusCell },
+  ];
 }
 
 /** `showName(row)` shows the parameter's name, as text or as a link. `order` is as for `table`. */
-export function targetsTable(run, rows, confidence, showName, order) {
+export function targetsTable(run, rows, { showName, order }) {
   const targetCell = (row) => [showName(row), " ", h("span", { class: "soft kind" }, targetLabel(row))];
   const columns = [
     { title: "Target", sort: "parameter", text: true, cell: targetCell },
-    { title: "Rule", sort: "worst", text: true, cell: (row) => statusCell(row, run.decision.doubt) },
     { title: "Estimate", sort: "estimate", cell: (row) => toError(row.estimate, row.mcse) },
+    { title: "± MC error", label: "MC error", sort: "half_width", cell: (row) => plusMinus(row.half_width, row.mcse) },
+    { title: "Tolerance", cell: (row) => plusMinus(row.tolerance, row.tolerance) },
     { title: "MCSE", sort: "mcse", cell: (row) => toError(row.mcse, row.mcse) },
-    { title: `${level(confidence)} interval`, cell: interval },
-    { title: "Half-width", sort: "half_width", cell: (row) => significant(row.half_width) },
-    { title: "Tolerance", cell: (row) => significant(row.tolerance) },
-    { title: "ESS", sort: "ess", cell: (row) => count(row.ess) },
-    { title: "R-hat", sort: "rhat", cell: (row) => fixed(row.rhat, 3) },
+    ...standingColumns(run),
   ];
-  return table("Targets", columns, rows, order);
+  return table("Targets", columns, rows, { order, stacks: true });
 }
 
 /** What a reader who publishes the table must know about it. */
-export const targetsFootnote = ({ draws }, { rule, controls }) =>
+export const targetsFootnote = ({ draws, confidence }, { rule, controls }) =>
   h("p", { class: "soft footnote" },
-    `From ${count(draws)} draws past burn-in. Estimates end at the second digit of their MCSE. `,
-    "An interval bounds the Monte Carlo error, and is not a credible interval.",
-    rule.simultaneous && " The intervals hold simultaneously.",
+    `From ${count(draws)} draws past burn-in. `,
+    `The MC error is how far an estimate may be from its exact value, with ${level(confidence)} confidence`,
+    rule.simultaneous ? " for all targets at once." : ".",
+    " The tolerance is the largest that the rule allows.",
     controls && ` The means of ${controls.f.join(", ")} use control variates.`,
   );
