@@ -9,6 +9,7 @@ import pytest
 import halfwidth as hw
 from halfwidth.adapters.blackjax import sample
 from tests.adapters.compiles import compiles_by_chunk
+from tests.adapters.going_on import assert_goes_on, assert_no_stretch_repeats
 from tests.adapters.posterior import Y, assert_counts_divergences, assert_mirrored, assert_precise, columns
 
 POSITIONS = [{"theta": np.full(2, x), "log_rate": x} for x in (-9.0, 0.0, 2.0)]
@@ -99,3 +100,41 @@ def test_divergences_are_blackjaxs_own(url, client):
 def test_bad_arguments(arguments, message):
     with pytest.raises(hw.InputError, match=message):
         sample(*arguments)
+
+
+def test_it_goes_on_from_a_result(url, client):
+    nuts = blackjax.nuts(log_density, 0.4, jnp.array([0.5, 0.5, 0.07]))
+
+    def call(**keywords):
+        return sample(nuts, POSITIONS, warmup=100, transform=constrained, **keywords)
+
+    def drawn(result):
+        return columns(result.output)
+
+    results = assert_goes_on(call, drawn, url, client)
+    assert_no_stretch_repeats(results, drawn)
+    assert_precise(results[-1], drawn(results[-1]))
+
+
+@pytest.mark.parametrize("steps", [70, 100])
+def test_going_on_leaves_no_gap_wherever_the_chunk_ended(steps):
+    counter = SimpleNamespace(
+        init=lambda position: Counting(position, 0),
+        step=lambda key, state: (Counting(state.position + 1, 0), None),
+    )
+    result = sample(counter, [0.0, 0.0], warmup=0, max_draws=2 * steps, seed=1)
+    for length in (steps, 110, 250):
+        result = sample(counter, previous=result, max_draws=2 * length)
+        np.testing.assert_array_equal(result.output, [np.arange(1, length + 1)] * 2)
+
+
+def test_what_cannot_go_on():
+    first = sample(walk(), [0.0, 1.0], warmup=0, max_draws=200, seed=1)
+    with pytest.raises(hw.InputError, match=r"log density .* has changed"):
+        sample(walk(lambda x: -jnp.sum((x - 3) ** 2)), previous=first)
+    with pytest.raises(hw.InputError, match="2 chains, and this call has 3"):
+        sample(walk(), [0.0] * 3, previous=first)
+    with pytest.raises(hw.InputError, match="same algorithm and transform"):
+        sample(walk(), previous=first, transform=lambda x: {"y": x})
+    with pytest.raises(hw.InputError, match="doesn't take its last positions"):
+        sample(walk(log_density), previous=first)

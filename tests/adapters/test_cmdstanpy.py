@@ -2,6 +2,8 @@
 
 import logging
 import os
+import pickle
+import shutil
 import signal
 from importlib.metadata import distribution
 
@@ -11,8 +13,10 @@ import psutil
 import pytest
 
 import halfwidth as hw
+from halfwidth.adapters._cmdstan_restart import _undo_rounding
 from halfwidth.adapters._stop_controller import StopController
 from halfwidth.adapters.cmdstanpy import sample
+from tests.adapters.going_on import assert_goes_on, assert_no_stretch_repeats
 from tests.adapters.posterior import assert_describes, assert_mirrored, by_name
 
 Y = [1.2, 0.7, 1.9, 1.4, 0.3, 1.1, 1.6, 0.9]
@@ -143,3 +147,40 @@ def test_stans_own_errors_reach_the_user(model):
 def test_mistakes(model, arguments, message):
     with pytest.raises(hw.InputError, match=message):
         sample(model, DATA, chains=1, seed=1, **arguments)
+
+
+def test_it_goes_on_from_a_result_with_its_tuning(model, url, client):
+    def call(**keywords):
+        return sample(model, DATA, chains=2, iter_warmup=200, options={"adapt_delta": 0.9}, **keywords)
+
+    results = assert_goes_on(call, drawn, url, client)
+    assert_no_stretch_repeats(results, drawn)
+    first = results[0].output
+    last = results[-1].output
+    np.testing.assert_allclose(last.method_variables()["stepsize__"] / first.step_size, 1, rtol=1e-5)
+    np.testing.assert_allclose(last.inv_metric, first.inv_metric, rtol=1e-5)
+    assert last.summary().loc["m", "Mean"] == pytest.approx(drawn(results[-1])["m"].mean(), rel=1e-4)
+    with pytest.raises(hw.InputError, match="the data has changed"):
+        sample(model, {**DATA, "tau": 2}, previous=results[0])
+
+
+@pytest.mark.parametrize("metric", ["dense_e", "unit_e"])
+def test_a_pickled_result_goes_on_without_its_files(model, tmp_path, metric):
+    options = {"thin": 3, "save_warmup": True, "metric": metric, "output_dir": tmp_path / "old"}
+    first = sample(model, DATA, chains=1, iter_warmup=150, max_draws=100, seed=2, options=options)
+    saved = pickle.dumps(first)
+    shutil.rmtree(tmp_path / "old")
+    second = sample(model, DATA, previous=pickle.loads(saved), max_draws=250)
+    assert (second.output.num_draws_sampling, second.output.thin) == (250, 3)
+    np.testing.assert_array_equal(second.output.draws()[:100], first.output.draws())
+    assert_describes(second, drawn(second))
+
+
+def test_constraints_that_rounding_broke_are_restored():
+    simplexes = _undo_rounding(np.full((2, 3), 0.333333))
+    cholesky = _undo_rounding(np.array([[1, 0], [0.707107, 0.707107]]))
+    sums_to_zero = _undo_rounding(np.array([0.666667, -0.333333, -0.333333]))
+    np.testing.assert_allclose(simplexes, 1 / 3, rtol=1e-14)
+    np.testing.assert_allclose(cholesky, [[1, 0], [0.5**0.5, 0.5**0.5]], rtol=1e-14)
+    assert abs(sums_to_zero.sum()) < 1e-15
+    assert _undo_rounding(np.array([0.3, 0.6])).tolist() == [0.3, 0.6]

@@ -1,22 +1,38 @@
-"""The examples of docs/adapters.md. In each, `rate` has the posterior Gamma(14, 4)."""
+"""The examples in the manual that use an adapter. In each, `rate` has the posterior Gamma(14, 4)."""
 
 import re
 from pathlib import Path
 
 import pytest
 
-PAGE = (Path(__file__).parents[2] / "docs" / "adapters.md").read_text(encoding="utf-8")
-EXAMPLES = dict(re.findall(r"^## ([^\n]+)\n\n```python\n(.*?)```", PAGE, re.MULTILINE | re.DOTALL))
+DOCS = Path(__file__).parents[2] / "docs"
+PAGES = {name: (DOCS / name).read_text(encoding="utf-8") for name in ("adapters.md", "going-on.md")}
+EXAMPLE = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.MULTILINE | re.DOTALL)
+
+
+def examples():
+    """Yield each example's code and the output that the page shows, named by the heading above it."""
+    for name, page in PAGES.items():
+        for found in EXAMPLE.finditer(page):
+            code, output = found.groups()
+            heading = re.findall(r"^#+ (.+)", page[: found.start()], re.MULTILINE)[-1]
+            if "rate" in code:
+                yield pytest.param(code, output, id=f"{name}: {heading}")
 
 
 def test_every_example_is_found():
-    assert len(EXAMPLES) == PAGE.count("```python") == 6
+    # The first example of going-on.md needs no library, and the runner's tests run it.
+    texts = [PAGES["adapters.md"], PAGES["going-on.md"].partition("## Adapters")[2]]
+    assert len(list(examples())) == sum(text.count("```python") for text in texts) > 0
 
 
-@pytest.mark.parametrize("heading", EXAMPLES)
-def test_the_example_finds_the_known_mean(heading):
+@pytest.mark.parametrize(("code", "output"), list(examples()))
+def test_the_example_finds_the_known_mean(code, output, url, monkeypatch, capsys):
+    monkeypatch.setenv("HALFWIDTH_URL", url)
     names = {}
-    exec(EXAMPLES[heading], names)
+    exec(code, names)
+    if output is not None:
+        assert capsys.readouterr().out == output
     if "result" in names:
         assert names["result"].decision.reason == "tolerance_met"
     (rate,) = (names.get("summary") or names["result"].summary).parameters

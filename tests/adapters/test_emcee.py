@@ -1,9 +1,12 @@
+from types import SimpleNamespace
+
 import emcee
 import numpy as np
 import pytest
 
 import halfwidth as hw
 from halfwidth.adapters.emcee import sample
+from tests.adapters.going_on import assert_goes_on
 from tests.adapters.posterior import NAMES, Y, assert_describes, assert_mirrored, assert_precise
 
 WALKERS = 16
@@ -150,3 +153,56 @@ def test_the_advice_to_thin_by_works():
     thinned = sample(ensemble(), START, options={"thin_by": 2}, **settings).output.get_chain()
     whole = sample(ensemble(), START, **settings).output.get_chain()
     np.testing.assert_array_equal(thinned[:5], whole[1::2])
+
+
+def test_it_goes_on_from_a_result(url, client):
+    sampler = ensemble()
+
+    def call(**keywords):
+        return sample(sampler, START, parameters=NAMES, warmup=200, **keywords)
+
+    first, _, third = assert_goes_on(call, lambda result: drawn(result.output), url, client)
+    assert first.output is sampler
+    assert_precise(third, drawn(third.output), ensemble=WALKERS)
+    # A walker whose next move is rejected stays where it was, so the chain has no gap.
+    last, following = third.output.get_chain()[sampler.iteration - 1 :][:2]
+    assert 0 < (last == following).all(axis=1).sum() < WALKERS
+
+
+def test_going_on_keeps_the_names_the_thinning_and_the_pool():
+    calls = []
+
+    def counting(x):
+        calls.append(len(x))
+        return log_density(x)
+
+    first = sample(
+        ensemble(), START, parameters=NAMES, warmup=9, max_draws=1600, options={"thin_by": 2}, seed=1
+    )
+    pool = object()
+    sampler = ensemble(counting, pool=SimpleNamespace(map=pool))
+    second = sample(sampler, previous=first, max_draws=3200)
+    assert_describes(second, drawn(second.output))
+    assert sum(calls) == WALKERS + 2 * 1600
+    assert sampler.pool.map is second.output.pool.map is pool
+
+
+def test_what_cannot_go_on():
+    first = sample(ensemble(), START, warmup=9, max_draws=1600, seed=1)
+    with pytest.raises(hw.InputError, match=r"log density .* has changed"):
+        sample(ensemble(lambda x: log_density(x + 0.1)), previous=first)
+    with pytest.raises(hw.InputError, match="16 walkers, and this call has 8"):
+        sample(emcee.EnsembleSampler(8, 3, log_density), previous=first)
+    with pytest.raises(hw.InputError, match="parameter 'x2'"):
+        sample(emcee.EnsembleSampler(16, 2, log_density), previous=first)
+    first.output.run_mcmc(None, 1)
+    with pytest.raises(hw.InputError, match="100 steps are not the 101"):
+        sample(ensemble(), previous=first)
+
+
+def test_a_version_without_a_private_name_fails_before_sampling(monkeypatch):
+    sampler = ensemble()
+    monkeypatch.setattr(emcee.EnsembleSampler, "__init__", lambda *_: None)
+    with pytest.raises(hw.HalfwidthError, match=r"_previous_state.*emcee>=3\.1"):
+        sample(sampler, START)
+    assert sampler.iteration == 0

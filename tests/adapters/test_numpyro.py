@@ -8,6 +8,7 @@ from numpyro.infer import AIES, MCMC, NUTS, HMCGibbs
 import halfwidth as hw
 from halfwidth.adapters.numpyro import sample
 from tests.adapters.compiles import compiles_by_chunk
+from tests.adapters.going_on import assert_goes_on, assert_no_stretch_repeats
 from tests.adapters.posterior import (
     COUNTS,
     Y,
@@ -120,3 +121,57 @@ def test_bad_arguments():
         sample(NUTS(model))
     with pytest.raises(hw.InputError, match="leave out chains"):
         sample(nuts(), Y, COUNTS, chains=3)
+
+
+def test_it_goes_on_from_a_result_with_its_tuning(url, client):
+    mcmc = nuts()
+
+    def call(previous=None, **keywords):
+        # A longer warm-up in a later call must not set the kernel adapting again.
+        given = MCMC(NUTS(model), num_warmup=10**5, num_samples=1, num_chains=2) if previous else mcmc
+        options = {} if previous else {"extra_fields": ["adapt_state.step_size"]}
+        return sample(given, Y, COUNTS, previous=previous, options=options, **keywords)
+
+    results = assert_goes_on(call, drawn, url, client)
+    assert_no_stretch_repeats(results, drawn)
+    last = results[-1]
+    assert_precise(last, drawn(last))
+    step_sizes = last.output.get_extra_fields(group_by_chain=True)["adapt_state.step_size"]
+    assert step_sizes.shape == drawn(last)["rate"].shape
+    assert (step_sizes == step_sizes[:, :1]).all()
+    assert az.from_numpyro(last.output).posterior.sizes["draw"] == step_sizes.shape[1]
+
+    def shifted(y, counts):
+        model(y + 3, counts)
+
+    def other(y, counts):
+        numpyro.sample("mu", dist.Normal())
+
+    for function, y, message in [(model, Y + 1, "data"), (shifted, Y, "density"), (other, Y, "parameters")]:
+        with pytest.raises(hw.InputError, match=f"can't go on.*{message}"):
+            sample(MCMC(NUTS(function), num_warmup=1, num_samples=1, num_chains=2), y, COUNTS, previous=last)
+
+
+@pytest.mark.parametrize(("kernel", "chains"), [(NUTS, 1), (NUTS, 2), (AIES, 8)])
+def test_other_layouts_go_on(kernel, chains):
+    mcmc = MCMC(
+        kernel(model),
+        num_warmup=20,
+        num_samples=1,
+        num_chains=chains,
+        chain_method="vectorized",
+        progress_bar=False,
+    )
+    first = sample(mcmc, Y, COUNTS, max_draws=60 * chains, seed=1)
+    second = sample(mcmc, Y, COUNTS, previous=first, max_draws=150 * chains)
+    assert drawn(first)["rate"].shape == (chains, 60)
+    assert second.summary.draws == drawn(second)["rate"].size == 150 * chains
+    np.testing.assert_array_equal(drawn(second)["rate"][:, :60], drawn(first)["rate"])
+
+
+def test_a_version_without_a_private_name_fails_before_sampling():
+    mcmc = nuts()
+    del mcmc._states_flat
+    with pytest.raises(hw.HalfwidthError, match=r"_states_flat.*numpyro>=0\.22"):
+        sample(mcmc, Y, COUNTS)
+    assert mcmc.last_state is None

@@ -146,14 +146,24 @@ class CmdStanJob:
         finally:
             log.removeFilter(is_unexpected)
 
-    def cut(self, chains: Sequence[int], rows: int, thin: int) -> list[Path]:
-        """Make these chains' files those of a run that was asked for `rows` draws, and so can be loaded."""
-        for chain in (self._chains[i] for i in chains):
+    def cut(self, chains: Sequence[int], rows: int, thin: int, earlier: Array | None = None) -> list[Path]:
+        """Make these chains' files those of a run that was asked for `rows` draws, and so can be loaded.
+
+        `earlier` has the rows to put before them, as `(draws, chains, columns)`.
+        """
+        iterations = (rows + (0 if earlier is None else len(earlier))) * thin
+        for i in chains:
+            chain = self._chains[i]
             file = chain.file
             warm_up_seconds = chain.first_draw_at - self._began
             sampling_seconds = max(0, self._ended - chain.first_draw_at)
             complete_files(
-                file.path, file.contents.warm_up + rows, rows * thin, warm_up_seconds, sampling_seconds
+                file.path,
+                file.contents.warm_up + rows,
+                iterations,
+                warm_up_seconds,
+                sampling_seconds,
+                None if earlier is None else earlier[:, i],
             )
         return [self._chains[i].file.path for i in chains]
 

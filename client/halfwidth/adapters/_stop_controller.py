@@ -100,6 +100,7 @@ class StopController:
         self._error: BaseException | None = None
         self._failed_chain: int | None = None
         self._has_result = False
+        self._kept_rows: list[Push] = []
         self.rows: list[int] = []
 
     def __enter__(self) -> Self:
@@ -238,7 +239,6 @@ class StopController:
             log.warning("only the chains %s are returned, as the others are much shorter", chains)
 
         no_rows = Push(np.empty((0, len(self.spec.parameters))))
-        self._kept_rows = []
         for chain in chains:
             new = (
                 self._validate(chain, rows_of(draws, diverging, chain, slice(length))) if length else no_rows
@@ -261,7 +261,8 @@ class StopController:
 
     def unchanged(self, seed: int | None) -> Sampled[Any]:
         """End a call with `previous` that has nothing to sample, and return that output once more."""
-        self.keep([])
+        if not self._kept_rows:
+            self.keep([])
         return self.result(self.lineage.previous.output, seed, self.lineage.state)
 
     def result(self, output: Output, seed: int | None, state: Any = None) -> Sampled[Output]:

@@ -1,15 +1,27 @@
 """Run a BlackJAX algorithm until the rule holds."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from inspect import signature
-from typing import Any
+from typing import Any, cast
 
-from halfwidth.adapters._jax import compile_chunks, draw_until_stop, key_from, leaf_column_names
-from halfwidth.adapters._setup import SEED_BITS, require
+from halfwidth.adapters._jax import (
+    check_chunk,
+    compile_chunks,
+    draw_until_stop,
+    earlier_ending,
+    is_same_density,
+    key_from,
+    leaf_column_names,
+)
+from halfwidth.adapters._lineage import Lineage
+from halfwidth.adapters._setup import require
 from halfwidth.adapters._stop_controller import StopController
 from halfwidth.adapters.result import Sampled
-from halfwidth.validation import seed_from, whole_number
+from halfwidth.backends.earlier import cannot_go_on
+from halfwidth.runner.checkpoint import chain_count
+from halfwidth.validation import whole_number
 from halfwidth_core.errors import InputError
 
 __all__ = ["sample"]
@@ -17,12 +29,13 @@ __all__ = ["sample"]
 
 def sample(
     algorithm: Any,
-    positions: Sequence[Any],
+    positions: Sequence[Any] | None = None,
     *,
     warmup: int = 1000,
     transform: Callable[[Any], Any] | None = None,
     chunk: int = 100,
     seed: int | None = None,
+    previous: Sampled[Any] | None = None,
     url: str | None = None,
     run: str | None = None,
     token: str | None = None,
@@ -38,8 +51,10 @@ def sample(
         transform: Maps a position to the tree to record in its place, such as its constrained values.
         chunk: Steps in one compiled call. Ctrl-C and the budgets wait for its end.
         seed: Makes the run repeatable. By default a new one is made, and returned in the result.
+        previous: A result to go on from, under this call's rule. Its chains continue from their last states,
+            so `positions` and `warmup` are ignored.
         url: A service to push to, where others can watch, steer or stop the run.
-        run: The run's name on the service. By default a new name is made.
+        run: The run's name on the service. By default it is that of `previous`, or a new name is made.
         token: The service's token. The default is `HALFWIDTH_TOKEN`.
         progress: Whether to show a progress bar. By default it shows in a terminal or a notebook.
         **fields: Fields of the rule or the spec, such as `relative=0.05`, as in `run_until`.
@@ -48,7 +63,7 @@ def sample(
         The decision and the summary. Its `output` is the tree of positions, each leaf `(chains, draws, ...)`.
 
     Raises:
-        InputError: An argument is invalid.
+        InputError: An argument is invalid, or `previous` can't be continued (`cannot_go_on`).
         SamplerError: The sampler failed after its warm-up. The error's `result` has the draws so far.
 
     Example:
@@ -63,20 +78,38 @@ def sample(
         )
     chunk = whole_number("chunk", chunk, 1)
     warmup = whole_number("warmup", warmup, 0)
-    seed = seed_from(seed, SEED_BITS)
-    stacked = _stack_positions(jax, positions)
     record = transform or (lambda position: position)
-    with StopController("blackjax", fields, (url, run, token), progress, chains=len(positions)) as controller:
-        controller.begin(leaf_column_names(jax.eval_shape(jax.vmap(record), stacked), 1))
-        chunks = _draw_chunks(jax, algorithm, stacked, record, chunk, key_from(seed))
-        for _ in range(math.ceil(warmup / chunk)):
+    stacked = None if positions is None and previous else _stack_positions(jax, positions)
+    chains = chain_count(len(positions) if positions else None, previous)
+    with StopController(
+        "blackjax", fields, (url, run, token), progress, previous, chains=chains
+    ) as controller:
+        seed, stream = controller.lineage.seeds(seed)
+        keys = partial(_chain_keys, jax, key_from(stream), chains)
+        earlier = earlier_ending(controller)
+        if earlier:
+            states = _continued_states(jax, algorithm, earlier.state, keys(0), controller.lineage)
+            stacked = states.position
+        else:
+            states = _first_states(jax, algorithm, stacked, keys(0))
+        draw = _chunk_function(jax, algorithm, record, chunk)
+        names = leaf_column_names(jax.eval_shape(jax.vmap(record), stacked), 1)
+        if earlier:
+            check_chunk(
+                controller, jax.eval_shape(draw, states, keys(0))[1], "pass the same algorithm and transform"
+            )
+        controller.begin(names)
+
+        chunks = compile_chunks(draw, states, keys)
+        for _ in range(0 if earlier else math.ceil(warmup / chunk)):
             if not controller.poll():
                 jax.block_until_ready(next(chunks))
-        draws, _ = draw_until_stop(chunks, controller, lambda diverging: diverging)
-        return controller.result(draws, seed)
+        ending = draw_until_stop(chunks, controller, lambda diverging: diverging)
+        # The user's tree is a copy, so that replacing one of its leaves doesn't change the ending.
+        return controller.result(jax.tree.map(lambda leaf: leaf, ending.kept[0]), seed, ending)
 
 
-def _stack_positions(jax: Any, positions: Sequence[Any]) -> Any:
+def _stack_positions(jax: Any, positions: Sequence[Any] | None) -> Any:
     """Turn a list of trees into one tree, whose leaves have the chains as their first axis."""
     requirement = "positions must be a list with one position for each chain"
     if not isinstance(positions, list) or not positions:
@@ -89,21 +122,44 @@ def _stack_positions(jax: Any, positions: Sequence[Any]) -> Any:
         ) from None
 
 
-def _draw_chunks(
-    jax: Any, algorithm: Any, positions: Any, record: Callable[[Any], Any], length: int, key: Any
-) -> Iterator[tuple[Any, Any]]:
-    """Yield chunks of `length` steps for ever: each has the recorded positions and the divergence flags."""
+def _chain_keys(jax: Any, key: Any, chains: int, chunk_number: int) -> Any:
+    """Return a key for each chain. Chunks count from 1, and 0 is for the first states."""
+    return jax.random.split(jax.random.fold_in(key, chunk_number), chains)
 
-    def keys(i: int) -> Any:
-        return jax.random.split(jax.random.fold_in(key, i), len(jax.tree.leaves(positions)[0]))
 
+def _first_states(jax: Any, algorithm: Any, positions: Any, keys: Any) -> Any:
     def init(position: Any, key: Any) -> Any:
         takes_key = len(signature(algorithm.init).parameters) > 1
         return algorithm.init(position, key) if takes_key else algorithm.init(position)
+
+    return jax.vmap(init)(positions, keys)
+
+
+def _continued_states(jax: Any, algorithm: Any, last_states: Any, keys: Any, lineage: Lineage) -> Any:
+    """Return the chains' last states, after checking that the algorithm has the same log density there."""
+    try:
+        fresh_states = _first_states(jax, algorithm, last_states.position, keys)
+    except (TypeError, ValueError, LookupError, AttributeError) as error:
+        raise cannot_go_on(f"this algorithm doesn't take its last positions: {error!r}") from error
+    densities = [getattr(states, "logdensity", None) for states in (last_states, fresh_states)]
+    if all(density is not None for density in densities) and not is_same_density(*densities):
+        lineage.refuse("the log density at the chains' last positions")
+        return fresh_states
+    # A state may hold more than its position, such as a momentum, which another algorithm has no use for.
+    is_same_kind = jax.tree.structure(last_states) == jax.tree.structure(fresh_states)
+    return last_states if is_same_kind else fresh_states
+
+
+def _chunk_function(
+    jax: Any, algorithm: Any, record: Callable[[Any], Any], length: int
+) -> Callable[[Any, Any], tuple[Any, Any]]:
+    """Return a function that takes `length` steps. Its chunk has the records and the divergences."""
 
     def step(state: Any, key: Any) -> tuple[Any, Any]:
         state, info = algorithm.step(key, state)
         return state, (record(state.position), getattr(info, "is_divergent", None))
 
-    draw = jax.vmap(lambda state, key: jax.lax.scan(step, state, jax.random.split(key, length)))
-    return (chunk for _, chunk in compile_chunks(draw, jax.vmap(init)(positions, keys(0)), keys))
+    def draw(state: Any, key: Any) -> Any:
+        return jax.lax.scan(step, state, jax.random.split(key, length))
+
+    return cast(Callable[[Any, Any], tuple[Any, Any]], jax.vmap(draw))

@@ -13,12 +13,15 @@ from typing import Any
 
 import numpy as np
 
+from halfwidth.adapters._cmdstan_files import read_tuning
 from halfwidth.adapters._cmdstan_job import CmdStanJob
-from halfwidth.adapters._setup import SEED_BITS, check_options, require
+from halfwidth.adapters._cmdstan_restart import Restart, earlier_rows, model_digests, restart_options
+from halfwidth.adapters._setup import check_options, require
 from halfwidth.adapters._stop_controller import StopController
 from halfwidth.adapters.result import Sampled
+from halfwidth.runner.checkpoint import DEFAULT_CHAINS, chain_count
 from halfwidth.system.interrupts import uninterrupted
-from halfwidth.validation import seed_from, whole_number
+from halfwidth.validation import whole_number
 from halfwidth_core.errors import InputError
 
 __all__ = ["sample"]
@@ -44,9 +47,10 @@ def sample(
     model: Any,
     data: Any = None,
     *,
-    chains: int = 4,
+    chains: int = DEFAULT_CHAINS,
     iter_warmup: int | None = None,
     seed: int | None = None,
+    previous: Sampled[Any] | None = None,
     options: Mapping[str, Any] | None = None,
     url: str | None = None,
     run: str | None = None,
@@ -59,12 +63,15 @@ def sample(
     Args:
         model: A `cmdstanpy.CmdStanModel`.
         data: A mapping, or the path of a JSON file.
-        chains: How many chains to run, each in its own process.
+        chains: How many chains to run, each in its own process. The default is 4, or as many as
+            `previous` has.
         iter_warmup: Warm-up iterations of each chain. The default is Stan's.
         seed: Makes the run repeatable. By default a new one is made, and returned in the result.
         options: Keywords for `model.sample`, such as `adapt_delta` or `output_dir`.
+        previous: A result to go on from, under this call's rule. Its chains continue from their last draws,
+            with their step sizes and metrics, and there is no new warm-up.
         url: A service to push to, where others can watch, steer or stop the run.
-        run: The run's name on the service. By default a new name is made.
+        run: The run's name on the service. By default it is that of `previous`, or a new name is made.
         token: The service's token. The default is `HALFWIDTH_TOKEN`.
         progress: Whether to show a progress bar. By default it shows in a terminal or a notebook.
         **fields: Fields of the rule or the spec, such as `relative=0.05`, as in `run_until`.
@@ -73,7 +80,7 @@ def sample(
         The decision and the summary. Its `output` is a `CmdStanMCMC`, as from `model.sample`.
 
     Raises:
-        InputError: An argument is invalid.
+        InputError: An argument is invalid, or `previous` can't be continued (`cannot_go_on`).
         SamplerError: The sampler failed after its warm-up. The error's `result` has the draws so far.
 
     Example:
@@ -84,13 +91,23 @@ def sample(
     if not isinstance(model, cmdstanpy.CmdStanModel):
         raise InputError("invalid_sampler", f"pass a cmdstanpy.CmdStanModel, not {type(model).__name__}")
     options = check_options(options, _REFUSED)
-    seed = seed_from(seed, SEED_BITS)
-    thin = whole_number("thin", options.get("thin") or 1, 1)
-    with StopController("cmdstanpy", fields, (url, run, token), progress, chains=chains) as controller:
+    options["iter_warmup"] = None if iter_warmup is None else whole_number("iter_warmup", iter_warmup, 0)
+    chains = chain_count(chains, previous)
+    with StopController(
+        "cmdstanpy", fields, (url, run, token), progress, previous, chains=chains
+    ) as controller:
+        seed, stream = controller.lineage.seeds(seed)
+        controller.lineage.identify(model_digests(model, data))
+        if previous is not None:
+            options = restart_options(previous.output, controller.lineage.state, options)
+        thin = whole_number("thin", options.get("thin") or 1, 1)
+        if previous is not None:
+            controller.begin()
+            if controller.stopped:
+                return controller.unchanged(seed)
         options |= {
             "data": data,
-            "seed": seed,
-            "iter_warmup": None if iter_warmup is None else whole_number("iter_warmup", iter_warmup, 0),
+            "seed": stream,
             "iter_sampling": min(controller.capacity() * thin, _MAX_ITERATIONS),
         }
         job = CmdStanJob(model, chains, Path(options.pop("output_dir", None) or _temporary_folder()), options)
@@ -102,7 +119,11 @@ def sample(
                 job.end()
         # Chains that are ahead weren't read to their ends, so their lengths here say nothing.
         kept, length = controller.keep(*job.draws(0, min(job.rows) or None))
-        return controller.result(_load_fit(cmdstanpy, job.cut(kept, length, thin)), seed)
+        if not length:
+            return controller.unchanged(seed)
+        paths = job.cut(kept, length, thin, earlier_rows(previous.output) if previous else None)
+        restart = Restart.of([read_tuning(path) for path in paths], options)
+        return controller.result(_load_fit(cmdstanpy, paths), seed, restart)
 
 
 def _temporary_folder() -> str:
@@ -114,13 +135,15 @@ def _temporary_folder() -> str:
 
 def _follow(job: CmdStanJob, controller: StopController) -> None:
     """Offer the draws as the files gain them, until a stop or until CmdStan ends."""
+    has_begun = False
     while not controller.poll():
         running = job.running()
         with uninterrupted():
             has_read = job.read()
-        if job.parameters and not controller.rows:
+        if job.parameters and not has_begun:
             controller.begin(job.parameters)
-        if controller.rows and (start := controller.rows[0]) < (shortest := min(job.rows)):
+            has_begun = True
+        if has_begun and (start := controller.rows[0]) < (shortest := min(job.rows)):
             draws, diverging = job.draws(start, shortest)
             controller.offer(np.stack(draws), np.stack(diverging))
         if not has_read and not controller.stopped:

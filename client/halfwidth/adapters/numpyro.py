@@ -1,19 +1,33 @@
 """Run NumPyro's MCMC until the rule holds."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 from typing import Any
 
-from halfwidth.adapters._jax import compile_chunks, draw_until_stop, key_from, leaf_column_names
-from halfwidth.adapters._setup import SEED_BITS, require
+from halfwidth.adapters._jax import (
+    Ending,
+    check_chunk,
+    compile_chunks,
+    draw_until_stop,
+    earlier_ending,
+    key_from,
+    leaf_column_names,
+)
+from halfwidth.adapters._numpyro_restart import continued_mcmc, model_keywords
+from halfwidth.adapters._setup import require, require_private
 from halfwidth.adapters._stop_controller import StopController
 from halfwidth.adapters.result import Sampled
-from halfwidth.validation import seed_from, whole_number
+from halfwidth.runner.digests import digest
+from halfwidth.validation import whole_number
 from halfwidth_core.errors import InputError
 
 __all__ = ["sample"]
 
+_PRIVATE_NAMES = ("_states", "_states_flat", "_last_state", "_set_collection_params")
+_VERSIONS = ">=0.22,<0.23"
+"""Those whose `MCMC` is known to have the private names."""
 _INNER_DIVERGING = "hmc_state.diverging"
 """Where kernels that wrap HMC, such as `HMCGibbs`, keep the flag. NumPyro collects it only on request."""
 
@@ -24,6 +38,7 @@ def sample(
     options: Mapping[str, Any] | None = None,
     chunk: int = 100,
     seed: int | None = None,
+    previous: Sampled[Any] | None = None,
     url: str | None = None,
     run: str | None = None,
     token: str | None = None,
@@ -33,22 +48,25 @@ def sample(
     """Run a NumPyro `MCMC` until the rule holds, in place of `mcmc.run(key, *args, **options)`.
 
     Args:
-        mcmc: Its chains, warm-up and thinning are used. Its `num_samples` is set to the number chunk.
+        mcmc: Its chains, warm-up and thinning are used. Its `num_samples` is set to the number drawn.
         *args: The model's arguments.
         options: Keywords for `mcmc.run`: the model's own, `extra_fields` and `init_params`.
         chunk: Draws of each chain in one compiled call. Ctrl-C and the budgets wait for its end.
         seed: Makes the run repeatable. By default a new one is made, and returned in the result.
+        previous: A result to go on from, under this call's rule. Its chains continue from their last states,
+            with their tuning, and the draws, old and new, are stored in a copy of `mcmc`.
         url: A service to push to, where others can watch, steer or stop the run.
-        run: The run's name on the service. By default a new name is made.
+        run: The run's name on the service. By default it is that of `previous`, or a new name is made.
         token: The service's token. The default is `HALFWIDTH_TOKEN`.
         progress: Whether to show a progress bar. By default it shows in a terminal or a notebook.
         **fields: Fields of the rule or the spec, such as `relative=0.05`, as in `run_until`.
 
     Returns:
-        The decision and the summary. Its `output` is `mcmc`, which holds the draws.
+        The decision and the summary. Its `output` is `mcmc` or that copy, which holds the draws.
 
     Raises:
-        InputError: An argument is invalid.
+        InputError: An argument is invalid, or `previous` can't be continued (`cannot_go_on`).
+        HalfwidthError: This version of NumPyro isn't supported.
         SamplerError: The sampler failed after its warm-up. The error's `result` has the draws so far.
 
     Example:
@@ -60,40 +78,58 @@ def sample(
         raise InputError(
             "invalid_sampler", f"pass a numpyro.infer.MCMC that holds the kernel, not {type(mcmc).__name__}"
         )
+    require_private("numpyro", mcmc, _PRIVATE_NAMES, _VERSIONS)
     jax = require("jax")
     options = dict(options or {})
     chunk = whole_number("chunk", chunk, 1)
-    seed = seed_from(seed, SEED_BITS)
     walkers = mcmc.num_chains if getattr(mcmc.sampler, "is_ensemble_kernel", False) else 1
     shape = {"chains": mcmc.num_chains // walkers, "ensemble": walkers}
-    warmup_key, key = jax.random.split(key_from(seed))
 
-    with StopController("numpyro", fields, (url, run, token), progress, **shape) as controller:
+    with StopController("numpyro", fields, (url, run, token), progress, previous, **shape) as controller:
+        seed, stream = controller.lineage.seeds(seed)
+        warmup_key, key = jax.random.split(key_from(stream))
+        controller.lineage.identify({"the model's data": digest([args, model_keywords(options)])})
+        earlier = earlier_ending(controller)
         given_state = mcmc.post_warmup_state
-        if given_state is None:
+        if earlier:
+            mcmc = continued_mcmc(mcmc, earlier, warmup_key, args, options, controller.lineage)
+            options.pop("init_params", None)
+            options.setdefault("extra_fields", tuple(earlier.kept[1]))
+        elif given_state is None:
             mcmc.warmup(warmup_key, *args, **options)
-        if hasattr(mcmc.post_warmup_state, "hmc_state"):
+        state = mcmc.post_warmup_state
+        if hasattr(state, "hmc_state"):
             options["extra_fields"] = (*options.get("extra_fields", ()), _INNER_DIVERGING)
-        chunks = _draw_chunks(jax, mcmc, chunk, key, args, options)
-        first_chunk = next(chunks)
-        # If a name or the service is wrong, `mcmc` keeps its warm-up for the next call.
-        controller.begin(leaf_column_names(first_chunk[0], 2))
+
+        draw = _chunk_function(jax, mcmc, chunk, args, options)
+        chunks = compile_chunks(draw, state, partial(jax.random.fold_in, key))
+        if earlier:
+            check_chunk(
+                controller, jax.eval_shape(draw, state, key)[1], "pass the same model and extra_fields"
+            )
+            controller.begin()
+        else:
+            first = next(chunks)
+            chunks = chain([first], chunks)
+            _, (first_draws, _) = first
+            # If a name or the service is wrong, `mcmc` keeps its warm-up for the next call.
+            controller.begin(leaf_column_names(first_draws, 2))
         mcmc.post_warmup_state = given_state
-        draws, extras = draw_until_stop(chain([first_chunk], chunks), controller, _divergence_flags)
-        _store(jax, mcmc, draws, extras)
-        return controller.result(mcmc, seed)
+        ending = draw_until_stop(chunks, controller, _divergence_flags)
+        _store(jax, mcmc, ending)
+        return controller.result(mcmc, seed, replace(ending, warmup=mcmc.num_warmup))
 
 
 def _divergence_flags(extras: Mapping[str, Any]) -> Any:
     return extras.get("diverging", extras.get(_INNER_DIVERGING))
 
 
-def _draw_chunks(
-    jax: Any, mcmc: Any, length: int, key: Any, args: Sequence[Any], options: Mapping[str, Any]
-) -> Iterator[tuple[Any, Any]]:
-    """Yield chunks of `length` draws for ever: each has the samples and the extra fields.
+def _chunk_function(
+    jax: Any, mcmc: Any, length: int, args: Sequence[Any], options: Mapping[str, Any]
+) -> Callable[[Any, Any], tuple[Any, Any]]:
+    """Return a function that makes a chunk of `length` draws, which has the samples and the extra fields.
 
-    NumPyro compiles its loop again in every `run`. To avoid that, a whole `run` is compiled here, once.
+    NumPyro compiles its loop again in every `run`. So a whole `run` goes in here, to be compiled once.
     """
 
     def in_turn(one_chain: Any) -> Any:
@@ -114,16 +150,17 @@ def _draw_chunks(
         one_chunk.run(key, *args, **options)
         return one_chunk.last_state, (one_chunk.get_samples(True), one_chunk.get_extra_fields(True))
 
-    for state, chunk in compile_chunks(draw, mcmc.post_warmup_state, partial(jax.random.fold_in, key)):
-        mcmc._last_state = state
-        yield chunk
+    return draw
 
 
-def _store(jax: Any, mcmc: Any, draws: Any, extras: Mapping[str, Any]) -> None:
-    """Put the joined chunks into `mcmc`, as if one `run` had chunk them. NumPyro has no public way to."""
+def _store(jax: Any, mcmc: Any, ending: Ending) -> None:
+    """Put the joined chunks into `mcmc`, as if one `run` had drawn them. NumPyro has no public way to."""
+    draws, extras = jax.tree.map(lambda leaf: leaf, ending.kept)  # Users may edit these dictionaries.
     chains, length = jax.tree.leaves(draws)[0].shape[:2]
     mcmc._states = {mcmc.sampler.sample_field: draws, **extras}
     mcmc._states_flat = None
+    if ending.state is not None:
+        mcmc._last_state = ending.state
     mcmc.num_chains = chains
     mcmc.num_samples = length * mcmc.thinning
     mcmc._set_collection_params()  # It keeps a copy of the length of a run.
