@@ -124,17 +124,17 @@ def test_going_on_leaves_no_gap_wherever_the_chunk_ended(steps):
     )
     result = sample(counter, [0.0, 0.0], warmup=0, max_draws=2 * steps, seed=1)
     for length in (steps, 110, 250):
-        result = sample(counter, previous=result, max_draws=2 * length)
+        result = sample(counter, [0.0, 0.0], previous=result, max_draws=2 * length)
         np.testing.assert_array_equal(result.output, [np.arange(1, length + 1)] * 2)
 
 
 def test_what_cannot_go_on():
     first = sample(walk(), [0.0, 1.0], warmup=0, max_draws=200, seed=1)
     with pytest.raises(hw.InputError, match=r"log density .* has changed"):
-        sample(walk(lambda x: -jnp.sum((x - 3) ** 2)), previous=first)
+        sample(walk(lambda x: -jnp.sum((x - 3) ** 2)), [0.0, 0.0], previous=first)
     with pytest.raises(hw.InputError, match="2 chains, and this call has 3"):
         sample(walk(), [0.0] * 3, previous=first)
     with pytest.raises(hw.InputError, match="same algorithm and transform"):
-        sample(walk(), previous=first, transform=lambda x: {"y": x})
+        sample(walk(), [0.0, 0.0], previous=first, transform=lambda x: {"y": x})
     with pytest.raises(hw.InputError, match="doesn't take its last positions"):
-        sample(walk(log_density), previous=first)
+        sample(walk(log_density), [0.0, 0.0], previous=first)

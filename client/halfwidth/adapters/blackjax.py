@@ -20,7 +20,6 @@ from halfwidth.adapters._setup import require
 from halfwidth.adapters._stop_controller import StopController
 from halfwidth.adapters.result import Sampled
 from halfwidth.backends.earlier import cannot_go_on
-from halfwidth.runner.checkpoint import chain_count
 from halfwidth.validation import whole_number
 from halfwidth_core.errors import InputError
 
@@ -29,7 +28,7 @@ __all__ = ["sample"]
 
 def sample(
     algorithm: Any,
-    positions: Sequence[Any] | None = None,
+    positions: Sequence[Any],
     *,
     warmup: int = 1000,
     transform: Callable[[Any], Any] | None = None,
@@ -52,7 +51,7 @@ def sample(
         chunk: Steps in one compiled call. Ctrl-C and the budgets wait for its end.
         seed: Makes the run repeatable. By default a new one is made, and returned in the result.
         previous: A result to go on from, under this call's rule. Its chains continue from their last states,
-            so `positions` and `warmup` are ignored.
+            so only the number of `positions` counts, and `warmup` is ignored.
         url: A service to push to, where others can watch, steer or stop the run.
         run: The run's name on the service. By default it is that of `previous`, or a new name is made.
         token: The service's token. The default is `HALFWIDTH_TOKEN`.
@@ -79,8 +78,8 @@ def sample(
     chunk = whole_number("chunk", chunk, 1)
     warmup = whole_number("warmup", warmup, 0)
     record = transform or (lambda position: position)
-    stacked = None if positions is None and previous else _stack_positions(jax, positions)
-    chains = chain_count(len(positions) if positions else None, previous)
+    stacked = _stack_positions(jax, positions)
+    chains = len(positions)
     with StopController(
         "blackjax", fields, (url, run, token), progress, previous, chains=chains
     ) as controller:
@@ -109,7 +108,7 @@ def sample(
         return controller.result(jax.tree.map(lambda leaf: leaf, ending.kept[0]), seed, ending)
 
 
-def _stack_positions(jax: Any, positions: Sequence[Any] | None) -> Any:
+def _stack_positions(jax: Any, positions: Sequence[Any]) -> Any:
     """Turn a list of trees into one tree, whose leaves have the chains as their first axis."""
     requirement = "positions must be a list with one position for each chain"
     if not isinstance(positions, list) or not positions:
