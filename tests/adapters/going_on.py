@@ -7,18 +7,19 @@ import numpy as np
 from tests.adapters.posterior import assert_describes, assert_mirrored
 
 
-def assert_goes_on(call, drawn, url, client):
+def assert_goes_on(call, drawn, url, client, tolerances=(0.08, 0.05)):
     """`call(**keywords)` runs the adapter, and `drawn(result)` gives each column's `(chains, draws)`."""
     first = call(relative=0.2, seed=1, url=url)
     before = {name: values.copy() for name, values in drawn(first).items()}
-    second = call(previous=pickle.loads(pickle.dumps(first)), relative=0.08, seed=1, url=url)
+    second = call(previous=pickle.loads(pickle.dumps(first)), relative=tolerances[0], seed=1, url=url)
     assert second.run == first.run
     assert_mirrored(second, client)
-    third = call(previous=second, relative=0.05, seed=1)
+    third = call(previous=second, relative=tolerances[1], seed=1)
     same = call(previous=first, relative=0.3)
     assert same.summary.parameters == first.summary.parameters
 
-    assert first.summary.draws < second.summary.draws < third.summary.draws
+    counts = [result.summary.draws for result in (first, second, third)]
+    assert counts[0] < counts[1] < counts[2], counts
     for result in (first, second, third, same):
         assert result.decision.reason == "tolerance_met"
         assert_describes(result, drawn(result))

@@ -206,3 +206,13 @@ def test_a_version_without_a_private_name_fails_before_sampling(monkeypatch):
     with pytest.raises(hw.HalfwidthError, match=r"_previous_state.*emcee>=3\.1"):
         sample(sampler, START)
     assert sampler.iteration == 0
+
+
+def test_a_backend_on_disk_goes_on_in_its_file(tmp_path):
+    def on_disk():
+        return ensemble(backend=emcee.backends.HDFBackend(tmp_path / "chain.h5"))
+
+    first = sample(on_disk(), START, parameters=NAMES, warmup=9, max_draws=20 * WALKERS, seed=1)
+    second = sample(on_disk(), previous=first, max_draws=30 * WALKERS)
+    assert on_disk().iteration == 30
+    assert_describes(second, drawn(on_disk()))

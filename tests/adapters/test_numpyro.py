@@ -132,7 +132,7 @@ def test_it_goes_on_from_a_result_with_its_tuning(url, client):
         options = {} if previous else {"extra_fields": ["adapt_state.step_size"]}
         return sample(given, Y, COUNTS, previous=previous, options=options, **keywords)
 
-    results = assert_goes_on(call, drawn, url, client)
+    results = assert_goes_on(call, drawn, url, client, tolerances=(0.05, 0.035))
     assert_no_stretch_repeats(results, drawn)
     last = results[-1]
     assert_precise(last, drawn(last))
