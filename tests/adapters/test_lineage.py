@@ -36,7 +36,7 @@ def assert_whole(result, length):
 def test_a_run_that_has_rows_which_the_result_lacks_is_left_for_a_new_one(url, client):
     first = sample(url=url, lengths=(300, 400), error=KeyboardInterrupt)
     second = sample(first, url)
-    third = sample(second, url, lengths=(2000, 2000))
+    third = sample(second, url, lengths=(2000, 2000), relative=0.03)
     assert first.run != second.run == third.run
     assert_whole(third, 2800)
     assert_mirrored(third, client)

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from halfwidth.adapters._pymc_relay import Relay
+from halfwidth.adapters._relay import Relay
 from halfwidth.system.failures import sampler_failure
 from halfwidth_core.arrays import Array
 from halfwidth_core.errors import InputError

@@ -13,8 +13,8 @@ from halfwidth.adapters._stop_controller import StopController
 from halfwidth.adapters.result import Sampled
 from halfwidth.backends.base import fresh_name, spec_from
 from halfwidth.client import Client
-from halfwidth.convert.variables import column_names
-from halfwidth.validation import default_column_names, whole_number
+from halfwidth.convert.fits import emcee_names
+from halfwidth.validation import whole_number
 from halfwidth_core.arrays import Array
 from halfwidth_core.errors import InputError
 from halfwidth_core.names import check_name
@@ -173,11 +173,7 @@ def _parameter_names(sampler: Any, given: Sequence[str] | None) -> Sequence[str]
                 "wrong_width", f"parameters has {len(given)} names, and the sampler {sampler.ndim} dimensions"
             )
         return given
-    names = default_column_names(sampler.ndim)
-    for name, indices in getattr(sampler, "parameter_names", {}).items():
-        for i, column in zip(np.ravel(indices), column_names(name, np.shape(indices)), strict=True):
-            names[i] = column
-    return names
+    return emcee_names(sampler, sampler.ndim)
 
 
 def _starting_point(sampler: Any, start: Any) -> Any:

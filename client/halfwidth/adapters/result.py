@@ -22,6 +22,7 @@ class Sampled(Generic[Output]):
         seed: The seed that the chains began from, or `None` if the library's own random state was used.
         run: The run's name on the service, if there was one.
         interrupted: Whether Ctrl-C ended the run.
+        _checkpoint: What `previous=` goes on from. It is for halfwidth's own use.
     """
 
     output: Output = field(repr=False)

@@ -28,6 +28,7 @@ class Result:
         seed: Pass it to `run_until` to get the same run again.
         run: The run's name on the service, if there was one.
         interrupted: Whether Ctrl-C ended the run.
+        _checkpoint: What `previous=` goes on from. It is for halfwidth's own use.
     """
 
     decision: Decision
