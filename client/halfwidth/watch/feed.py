@@ -167,7 +167,11 @@ class Feed:
         for file, stream in self._streams.items():
             with file.errors_with_path():
                 sizes[file] = stream.size()
-        while self.read_some([file for file, size in sizes.items() if self._streams[file].position <= size]):
+
+        def is_behind(file: ChainFile) -> bool:
+            return file not in self._live or self._streams[file].position <= sizes[file]
+
+        while self.read_some(list(filter(is_behind, sizes))):
             pass
 
     def check_now(self) -> None:
@@ -289,6 +293,7 @@ class Feed:
         """Return the file's next draws, or `None` if it has nothing new."""
         stream = self._streams[file]
         start = stream.position
+        was_caught_up = file.contents.caught_up
         try:
             pieces = file.read(stream, _BYTES_IN_A_TURN)
         except InputError as error:
@@ -297,8 +302,9 @@ class Feed:
             # Nothing of it has counted yet, so a sampler may begin it anew.
             self._rewind(file)
             return []
-        is_at_end = pieces is None or 0 < stream.position - start < _BYTES_IN_A_TURN
-        if is_at_end and file.rows:
+        # A reader gives all the rows that it held back before it takes more bytes.
+        is_past_backlog = pieces is None or (was_caught_up and stream.position > start)
+        if is_past_backlog and stream.position:
             self._live.add(file)
         return pieces
 

@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from halfwidth.readers.chain_file import ChainFile
+from halfwidth.readers.compression import unpacked_path
 from halfwidth.readers.formats.coda import without_indexes
 from halfwidth.watch.naming import ChainNames
 
@@ -33,6 +34,11 @@ def _version_of(path: Path) -> tuple[int, int, int] | None:
     return (status.st_ino, status.st_size, status.st_mtime_ns) if stat.S_ISREG(status.st_mode) else None
 
 
+def _identity(path: Path) -> Path:
+    """What a file has in common with a link to it, and with the copy that `gzip` makes of it."""
+    return unpacked_path(Path(os.path.realpath(path)))
+
+
 class Patterns:
     """Gives each file that matches, once.
 
@@ -49,7 +55,7 @@ class Patterns:
         self._patterns = [path for path in paths if is_pattern(path)]
         self._names = names
         self._open_file = open_file
-        self._given = {os.path.realpath(path) for path in paths}
+        self._given = set(map(_identity, paths))
         matches = self._matches()
         self._there_at_start = set(matches)
         self._stale_versions = {path: _version_of(path) for path in matches} if stale else {}
@@ -98,11 +104,11 @@ class Patterns:
         return without_indexes(files)
 
     def _take(self, path: Path) -> ChainFile | None:
-        """Return the reader of `path`, unless that file was given before, by this name or through a link."""
-        real_path = os.path.realpath(path)
-        if real_path in self._given:
+        """Return the reader of `path`, unless that file was given before, under any name."""
+        identity = _identity(path)
+        if identity in self._given:
             return None
-        self._given.add(real_path)
+        self._given.add(identity)
         file = self._open_file(path)
         file.name = self._names.name_of(path)
         return file

@@ -93,6 +93,7 @@ class Replay:
         """Raise `InputError` unless the files began with the service's draws."""
         for name, left in self._rows_left.items():
             if left:
+                self._refuse_resumed_logs()
                 rows = self.stored[name]
                 raise self._mismatch_error(
                     f"has {rows:,} rows of {self._files[name].path}, which now has only {rows - left:,}"
@@ -109,6 +110,7 @@ class Replay:
         """If the draws differ, mark the run as doubtful and raise."""
         from_files = Snapshot.of(self._accumulator, self._spec).summary(Query())
         if not _agree(from_files, self._run.summary()):
+            self._refuse_resumed_logs()
             # The figures are of all the chains, so they don't show which chain or row differs.
             for name, rows in self.stored.items():
                 self._run.mark_replay_differs(name, rows - 1)
@@ -116,6 +118,16 @@ class Replay:
             raise self._mismatch_error(
                 f"has other draws than those at the start of {paths}, and is now doubtful"
             )
+
+    def _refuse_resumed_logs(self) -> None:
+        """Raise if a checkpoint explains a mismatch. The service's draws are then sound, and get no doubt."""
+        for file in self._files.values():
+            if "resumed" in file.contents.warnings:
+                raise InputError(
+                    "another_run",
+                    f"{file.path} was resumed from a checkpoint, which replaced rows that run "
+                    f"{self._run.name!r} has counted: give a new --run name",
+                )
 
     def _file_of(self, chain: str, files: Sequence[ChainFile]) -> ChainFile:
         """Return the file that holds one of the service's chains."""
@@ -151,6 +163,7 @@ class SharedReplay(Replay):
         theirs = self._positions[chain].trail[start : start + len(ours)]
         # A trail has dots, or ends early, where rows were stored without one.
         if any(stored not in (mine, ".") for mine, stored in zip(ours, theirs, strict=False)):
+            self._refuse_resumed_logs()
             error = self._mismatch_error(
                 f"has other draws than those at the start of {self._files[chain].path}"
             )
