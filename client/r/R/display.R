@@ -1,7 +1,15 @@
 # Summaries, decisions and results as a data frame, and in words.
 
 FIGURES <- c("estimate", "mcse", "lower", "upper", "half_width", "ess")
+# The data frame's columns that come from a parameter's `credible`, each with its field there.
+CREDIBLE <- c(
+  median = "median", credible_probability = "probability", credible_lower = "lower", credible_upper = "upper",
+  hdi_lower = "hdi_lower", hdi_upper = "hdi_upper"
+)
+# The blockers which say only that a target needs a larger ESS.
+PRECISION_CODES <- c("half_width", "mcse_fraction", "ess", "min_ess")
 SHOWN_NOTES <- 5
+MIN_NAME_WIDTH <- 12
 REASONS <- c(
   tolerance_met = "The tolerance was met",
   max_draws = "Stopped by max_draws, short of the tolerance",
@@ -20,6 +28,7 @@ as.data.frame.halfwidth_summary <- function(x, row.names = NULL, optional = FALS
     sapply(c("parameter", "target"), column, NA_character_, simplify = FALSE),
     sapply(c(FIGURES, "sd", "rhat"), column, NA_real_, simplify = FALSE),
     status = column("status", NA_character_),
+    sapply(names(CREDIBLE), column, NA_real_, simplify = FALSE),
     row.names = row.names
   )
 }
@@ -31,7 +40,8 @@ parameter_targets <- function(parameter) {
     estimates[[percentage(quantile$q)]] <- quantile
   }
   estimates <- Filter(Negate(is.null), estimates)
-  shared <- c(list(parameter = parameter$name), parameter[c("sd", "rhat", "status")])
+  credible <- lapply(CREDIBLE, function(field) parameter$credible[[field]])
+  shared <- c(list(parameter = parameter$name), parameter[c("sd", "rhat", "status")], credible)
   lapply(names(estimates), function(target) c(shared, target = target, estimates[[target]]))
 }
 
@@ -42,18 +52,19 @@ print.halfwidth_run <- function(x, ...) {
 
 print.halfwidth_decision <- function(x, ...) {
   show_lines(with_doubt(paste0(outcome(x), ": ", with_commas(x$draws), " draws."), x$doubt))
-  show_notes(x$warnings, x$blockers)
+  show_forecast(x)
+  show_notes(x$warnings, other_blockers(x))
   invisible(x)
 }
 
-print.halfwidth_summary <- function(x, rows = 20, ...) {
+print.halfwidth_summary <- function(x, rows = 20, hdi = FALSE, ...) {
   show_lines(with_doubt(paste0(draws_in_chains(x$draws, length(x$chains)), "."), doubts(x$warnings)))
-  show_table(x, rows)
+  show_table(x, rows, hdi)
   show_notes(x$warnings)
   invisible(x)
 }
 
-print.halfwidth_result <- function(x, rows = 20, ...) {
+print.halfwidth_result <- function(x, rows = 20, hdi = FALSE, ...) {
   decision <- run_decision(x)
   summary <- run_summary(x)
   cut_short <- attr(x, "cut_short")
@@ -62,12 +73,13 @@ print.halfwidth_result <- function(x, rows = 20, ...) {
   statement <- if (is.null(cut_short)) outcome(decision) else paste0("Cut short (", cut_short, ")")
   size <- draws_in_chains(length(x) * nrow(x[[1]]), length(x))
   show_lines(with_doubt(paste0(statement, ": ", size, "."), decision$doubt %||% doubts(warnings)))
+  show_forecast(decision)
   if (is.null(summary)) {
     show_lines("The service gave no summary of these draws.")
   } else {
-    show_table(summary, rows)
+    show_table(summary, rows, hdi)
   }
-  show_notes(warnings, decision$blockers)
+  show_notes(warnings, other_blockers(decision))
   invisible(x)
 }
 
@@ -77,6 +89,31 @@ outcome <- function(decision) {
   }
   known <- decision$reason %in% names(REASONS)
   if (known) REASONS[[decision$reason]] else paste("Stopped by", decision$reason)
+}
+
+# The worst target's ESS beside the ESS that the rule needs, and any budget that falls short.
+show_forecast <- function(decision) {
+  worst <- decision$worst
+  if (!is.null(worst[["ess"]])) {
+    statistic <- if (is.null(worst$q)) worst$statistic else paste(percentage(worst$q), "quantile")
+    needed <- if (is.null(worst$ess_needed)) "" else paste("; the rule needs", with_commas(worst$ess_needed))
+    before <- sprintf("Worst: the %s of '", statistic)
+    after <- sprintf("' has ESS %s%s.", with_commas(worst[["ess"]]), needed)
+    room <- max(getOption("width") - nchar(before) - nchar(after), MIN_NAME_WIDTH)
+    show_lines(paste0(before, shortened(worst$parameter, room), after))
+  }
+  budget <- decision$beyond_budget
+  if (!is.null(budget) && !identical(budget, decision$reason)) {
+    show_lines(sprintf("The forecast is beyond the budget (%s).", budget))
+  }
+}
+
+# The blockers that the line about the worst target doesn't stand for.
+other_blockers <- function(decision) {
+  if (is.null(decision$worst[["ess"]])) {
+    return(decision$blockers)
+  }
+  Filter(function(note) !note$code %in% PRECISION_CODES, decision$blockers)
 }
 
 # The doubt comes first, for a reader who goes no further.
@@ -108,52 +145,6 @@ show_messages <- function(label, messages) {
   if (length(messages) > SHOWN_NOTES) {
     show_lines(sprintf("%s %d more.", label, length(messages) - SHOWN_NOTES))
   }
-}
-
-show_table <- function(summary, rows) {
-  all_targets <- as.data.frame(summary)
-  targets <- utils::head(all_targets, rows)
-  rounded <- function(name) as.character(mapply(to_error, targets[[name]], targets$mcse))
-  once <- function(cells) ifelse(duplicated(targets$parameter), "", cells)
-  if_known <- function(name, cells) ifelse(is.na(targets[[name]]), "-", cells)
-  left <- function(...) format(c(...))
-  right <- function(...) format(c(...), justify = "right")
-
-  interval <- paste(percentage(summary$confidence), "interval")
-  lines <- paste(
-    left("parameter", once(targets$parameter)),
-    left("target", targets$target),
-    right("estimate", rounded("estimate")),
-    right("MCSE", rounded("mcse")),
-    right(interval, if_known("lower", sprintf("[%s, %s]", rounded("lower"), rounded("upper")))),
-    right("ESS", if_known("ess", with_commas(targets$ess))),
-    right("R-hat", once(if_known("rhat", sprintf("%.3f", targets$rhat)))),
-    left("", once(ifelse(targets$status == "ok", "", gsub("_", " ", targets$status)))),
-    sep = "  "
-  )
-  show_lines(trimws(lines, "right"))
-  hidden <- nrow(all_targets) - nrow(targets)
-  if (hidden > 0) {
-    show_lines(paste(with_commas(hidden), "more rows: `print(x, rows = Inf)` shows all."))
-  }
-  show_lines("Each interval is for the Monte Carlo error, and is not a credible interval.")
-}
-
-# `value`, down to the second digit of its MCSE.
-to_error <- function(value, mcse) {
-  if (is.na(value)) {
-    return("-")
-  }
-  if (is.na(mcse) || mcse == 0) {
-    return(sprintf("%.6g", value))
-  }
-  last_place <- floor(log10(signif(mcse, 2))) - 1
-  if (last_place >= -8 && last_place < 6 && abs(value) < 1e15) {
-    # Adding 0 turns a negative zero into zero.
-    return(sprintf("%.*f", as.integer(max(-last_place, 0)), round(value, -last_place) + 0))
-  }
-  first_place <- if (value == 0) last_place else floor(log10(abs(value)))
-  sprintf("%.*e", as.integer(min(max(first_place - last_place, 0), 16)), value)
 }
 
 # One line on standard error, which the next call overwrites.

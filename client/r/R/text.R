@@ -15,6 +15,15 @@ printable <- function(text) {
   gsub("[\u0001-\u001f\u007f-\u009f]", " ", text, perl = TRUE)
 }
 
+# Cut the middle out of a name of more than `room` characters. Its end often holds an index.
+shortened <- function(name, room) {
+  if (nchar(name) <= room) {
+    return(name)
+  }
+  kept <- (room - 3) %/% 2
+  paste0(substr(name, 1, kept), "...", substring(name, nchar(name) - kept + 1))
+}
+
 # `as.character` would write 100000 as "1e+05".
 whole_text <- function(number) {
   sprintf("%.0f", number)

@@ -11,11 +11,12 @@ any reason for doubt first. \code{last_result} returns the latest one, also afte
 \usage{
 last_result()
 
-\method{print}{halfwidth_result}(x, rows = 20, ...)
+\method{print}{halfwidth_result}(x, rows = 20, hdi = FALSE, ...)
 }
 \arguments{
 \item{x}{A result.}
-\item{rows}{The most rows of the table to show.}
+\item{rows}{The most parameters to show.}
+\item{hdi}{Whether to show the highest-density interval in place of the equal-tailed credible interval.}
 \item{...}{Ignored.}
 }
 \details{

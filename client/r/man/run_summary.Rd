@@ -18,7 +18,7 @@ run_decision(x)
 \item{x}{A run from \code{\link{open_run}}, or a result of \code{\link{run_until}}. For
   \code{as.data.frame}, a summary.}
 \item{...}{For a run, the summary's query: \code{quantiles}, \code{parameters}, \code{estimator},
-  \code{batch_size} or \code{multivariate}. What is left out comes from the rule.}
+  \code{batch_size}, \code{credible} or \code{multivariate}. What is left out comes from the rule.}
 \item{row.names}{The rows' names, if any.}
 \item{optional}{Ignored.}
 }
@@ -31,8 +31,9 @@ A decision has \code{stop}; a \code{reason}, of which only \code{"tolerance_met"
 
 \code{as.data.frame} gives a row for each mean, sd or quantile, with the columns \code{parameter},
 \code{target}, \code{estimate}, \code{mcse}, \code{lower}, \code{upper}, \code{half_width}, \code{ess},
-\code{sd}, \code{rhat} and \code{status}. There an unknown figure is \code{NA}. The intervals are for the
-Monte Carlo error, and are not credible intervals.
+\code{sd}, \code{rhat} and \code{status}. There \code{lower} and \code{upper} bound the Monte Carlo error. The
+parameter's posterior follows, in \code{median}, \code{credible_probability}, \code{credible_lower},
+\code{credible_upper}, \code{hdi_lower} and \code{hdi_upper}. An unknown figure is \code{NA}.
 }
 \examples{
 \dontrun{

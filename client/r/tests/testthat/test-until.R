@@ -19,6 +19,23 @@ test_that("a JAGS model stops near its exact posterior, with the draws that rjag
   expect_error(run_until(poisson_model(), c("rate", "rat")), "no node 'rat'")
 })
 
+test_that("the printed table gives the posterior, and fits the console", {
+  needs_service()
+  set.seed(1)
+  labels <- c("x", strrep("long", 15))
+  fit <- run_until(function(n) matrix(rexp(2 * n), n, dimnames = list(NULL, labels)), quantiles = 0.9)
+  lines <- capture_output_lines(print(fit), width = 80)
+  expect_match(lines[2], "^Worst: the .* has ESS [0-9,]+; the rule needs [0-9,]+")
+  expect_match(lines[3], "^parameter +mean .* MC error +sd +median +95% credible +ESS +R-hat$")
+  expect_true(labels[2] %in% lines)
+  expect_lte(max(nchar(lines, "width")), 80)
+  draws <- fit[[1]][, "x"]
+  figures <- as.numeric(regmatches(lines[4], gregexpr("[0-9.]+", lines[4]))[[1]])
+  expected <- c(mean(draws), sd(draws), quantile(draws, c(0.5, 0.025, 0.975), names = FALSE))
+  expect_lt(max(abs(figures[c(1, 3:6)] - expected)), 0.03)
+  expect_output(print(fit, hdi = TRUE), "95% HDI")
+})
+
 test_that("the sampler is paced by the checks, and its random numbers are left alone", {
   needs_service()
   name <- new_run_name()
