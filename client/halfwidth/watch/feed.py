@@ -70,8 +70,8 @@ class Feed:
         self._pushed: set[ChainFile] = set()
         self._live: set[ChainFile] = set()
         """The files that were once read to their end. What a file held before that is its backlog."""
-        self._received_with_backlog = 0
-        """The run's draws when it had the latest backlog. A stop on fewer may be of the backlog's start."""
+        self._draws_with_backlog = 0
+        """The draws pushed from here by the latest backlog. A stop on fewer is of only the backlog's start."""
         self._stored_chains: int | None = None
         self._is_draining = False
         with ExitStack() as self._stack:
@@ -144,18 +144,13 @@ class Feed:
         if self.replay:
             return self._compare_with_service(self.replay)
         has_read = False
-        had_backlog = False
         for file in self.files if files is None else files:
-            is_backlog = file not in self._live
             pieces = self._read(file)
-            if pieces is not None and self._push(file, pieces, is_backlog):
+            if pieces is not None and self._push(file, pieces):
                 has_read = True
-                had_backlog |= is_backlog
         if has_read and self.backend:
             # Waiting here leaves the draws in the files, and not in memory, while a service is slow.
-            decision = self.backend.settle()
-            if had_backlog:
-                self._received_with_backlog = decision.received
+            self.backend.settle()
         elif self._shared and not self.backend:
             self._shared.poll()
         return has_read
@@ -182,18 +177,16 @@ class Feed:
         if self.backend is None:
             return
         decision = self.backend.settle()
-        unchecked = self.unchecked_draws(decision)
-        covers_backlog = decision.received - unchecked >= self._received_with_backlog
-        if is_final(decision) and (not rule_holds(decision) or (self._shared and covers_backlog)):
+        if is_final(decision) and not rule_holds(decision):
             return
-        if unchecked:
+        if self._shared and rule_holds(decision) and self._covers_backlog(decision):
+            return
+        if self.unchecked_draws(decision):
             self.backend.check()
 
     def unchecked_draws(self, decision: Decision) -> int:
         """Count the draws that the run has received, but that the decision's summary doesn't cover."""
-        walkers = self._first.contents.ensemble if self._first else 1
-        chains = decision.summary.chains if decision.summary else []
-        return decision.received - sum(chain.draws + chain.burn_in * walkers for chain in chains)
+        return decision.received - sum(self._checked_draws(decision).values())
 
     def drain(self) -> None:
         """Push all that is left, when nothing more will be written."""
@@ -202,7 +195,7 @@ class Feed:
         if self.replay and not self.stale_files():
             self.replay.verify()
         for file in () if self.replay else self.files:
-            self._push(file, file.end(whole=False), is_backlog=file not in self._live)
+            self._push(file, file.end(whole=False))
         if not self.files:
             raise bad_file(f"the command ended without writing a file that matches {self.patterns}")
         if self.backend is None:
@@ -268,6 +261,17 @@ class Feed:
         if self._shared:
             self._shared.resume(replay.stored)
 
+    def _checked_draws(self, decision: Decision) -> dict[str, int]:
+        """Return the draws of each chain that the decision's summary covers, burn-in included."""
+        walkers = self._first.contents.ensemble if self._first else 1
+        chains = decision.summary.chains if decision.summary else []
+        return {chain.name: chain.draws + chain.burn_in * walkers for chain in chains}
+
+    def _covers_backlog(self, decision: Decision) -> bool:
+        checked = self._checked_draws(decision)
+        own = [draws for name, draws in checked.items() if any(owns(file, name) for file in self.files)]
+        return sum(own) >= self._draws_with_backlog
+
     def _may_lack_chains(self) -> bool:
         """Whether an uncounted run has a new file, or one with no draws to judge. A budget ends the wait."""
         if not (self.is_uncounted and self.patterns and self.backend):
@@ -332,14 +336,14 @@ class Feed:
                     self._rewind(file)
         return has_read
 
-    def _push(self, file: ChainFile, pieces: Iterable[Piece], is_backlog: bool) -> bool:
+    def _push(self, file: ChainFile, pieces: Iterable[Piece]) -> bool:
         """Push the pieces. Return false if an outage kept the file's chain from being opened.
 
         The file is then read again later. Once a chain is open, the backend takes care of outages.
         """
         try:
             for piece in pieces:
-                self._push_piece(file, piece, is_backlog)
+                self._push_piece(file, piece)
         except ServiceError as error:
             if file in self._pushed or self._is_draining or not error.is_outage:
                 raise
@@ -348,7 +352,7 @@ class Feed:
             return False
         return True
 
-    def _push_piece(self, file: ChainFile, piece: Piece, is_backlog: bool) -> None:
+    def _push_piece(self, file: ChainFile, piece: Piece) -> None:
         first = self._first = self._first or file
         if "burn_in" not in self._fields and default_burn_in([file, first]) != default_burn_in([first]):
             raise bad_file(f"{first.path} marks its warm-up and {file.path} doesn't: pass --burn-in")
@@ -356,10 +360,13 @@ class Feed:
         if self._shared and file not in self._pushed:
             self._shared.claim(self.files)
         backend = self.backend or self._open_backend(first)
+        is_backlog = file not in self._live
         with file.errors_with_path():
             push = check_push(backend.local.spec, **fields)
             backend.push(chain_of(file, piece.chain), push.as_backlog() if is_backlog else push)
         self._pushed.add(file)
+        if is_backlog:
+            self._draws_with_backlog = backend.local.accumulator.counts.received
 
     def _open_backend(self, first: ChainFile) -> Backend:
         chains = len(self.files)

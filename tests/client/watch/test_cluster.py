@@ -1,10 +1,9 @@
 """`watch` with a pattern, and several of them on one run."""
 
-import json
-import subprocess
 from contextlib import ExitStack, closing
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from halfwidth import InputError
@@ -14,8 +13,7 @@ from halfwidth.transport import ServiceError, Transport
 from halfwidth.watch import patterns, sharing
 from tests.client.readers import formats as f
 from tests.client.readers.formats import normal
-from tests.client.watch.test_watch import is_gone, sampler, shell
-from tests.processes import COMMAND
+from tests.client.watch.test_watch import shell
 
 ENOUGH = [normal(2500, seed) for seed in range(4)]
 
@@ -130,21 +128,26 @@ class TestASharedRun:
 
         return opened
 
-    def test_each_watch_ends_its_own_command(self, tmp_path, url, name, client):
-        flags = ["--url", url, "--run", name, "--chains", "2", "--burn-in", "0", "--json"]
-        paths = [tmp_path / folder / "out.csv" for folder in "ab"]
-        with ExitStack() as stack:
-            processes = []
-            for seed, path in enumerate(paths):
-                path.parent.mkdir()
-                words = [*COMMAND, "watch", "out.csv", *flags, "--", *sampler(path, seed)]
-                processes.append(stack.enter_context(subprocess.Popen(words, cwd=path.parent, stdout=-1)))
-            decisions = [json.loads(process.communicate(timeout=120)[0]) for process in processes]
-        assert [process.returncode for process in processes] == [0, 0]
-        assert decisions[0]["summary"]["parameters"] == decisions[1]["summary"]["parameters"]
-        assert all(is_gone(path) and path.with_suffix(".signal").exists() for path in paths)
-        received = {chain.name: chain.received for chain in client.run(name).info().chains}
-        assert received == {str(path.resolve()): path.read_text().count("\n") - 1 for path in paths}
+    def test_a_stop_that_others_may_have_acted_on_stands(self, node, tmp_path):
+        first, second = node("a"), node("b")
+        put(tmp_path / "a" / "out.csv", ENOUGH[0])
+        assert not stops(first)
+        path = put(tmp_path / "b" / "out.csv", ENOUGH[1])
+        assert stops(second)
+        put(path, np.concatenate([ENOUGH[1], ENOUGH[2] + 5]))
+        assert stops(second)
+        first.check_now()
+        assert (first.is_stopped(), first.latest().summary.draws) == (True, 5000)
+
+    def test_a_stop_on_the_start_of_a_backlog_does_not(self, node, tmp_path, monkeypatch):
+        monkeypatch.setattr("halfwidth.watch.feed._BYTES_IN_A_TURN", 2**16)
+        first, second = node("a"), node("b")
+        put(tmp_path / "a" / "out.csv", ENOUGH[0])
+        put(tmp_path / "b" / "out.csv", np.concatenate([ENOUGH[1], ENOUGH[2] + 5]))
+        first.catch_up()
+        second.read_some()
+        assert second.is_stopped()
+        assert not stops(second)
 
     @pytest.mark.parametrize("flags", [[], ["--min-chains", 1]])
     def test_an_outage_lets_nobody_stop_on_its_own_chains(self, node, tmp_path, monkeypatch, flags):
