@@ -17,7 +17,9 @@ from halfwidth.cli.output import say
 from halfwidth.cli.report_flag import write_report
 from halfwidth.cli.signals import signals_as_ctrl_c
 from halfwidth.cli.watch_progress import watch_progress
+from halfwidth.client import Run
 from halfwidth.display.phrases import REASONS, dashboard_address
+from halfwidth.monitor import RuleChecker
 from halfwidth.readers.chain_file import ChainFile, with_warnings
 from halfwidth.watch.command import Command
 from halfwidth.watch.feed import Feed
@@ -229,22 +231,26 @@ def _print_outcome(feed: Feed, decision: Decision, final: Summary | None, argume
     elif summary:
         notes = list(reading_notes(feed.files, summary)) if feed.files else []
         statement = None
-        if not decision.stop:
+        if feed.is_shared and not decision.stop:
             statement = f"The chains here have ended, and the run is open at {words.size_of(summary)}."
-        elif (later := feed.unchecked_draws(decision)) and feed.backend:
+        elif decision.stop and feed.backend and (later := feed.unchecked_draws(decision)):
             notes.append(f"{later:,} draws came after that: `halfwidth summarize` covers them all.")
         print(output.outcome(decision, summary, feed.spec(), style, statement, notes))
     else:
         statement = f"Interrupted at {decision.draws:,} draws, before the tolerance was met."
         print(output.short_outcome(decision, statement, style))
-    local = feed.backend.local if feed.backend else None
-    if arguments.report and (run := feed.remote() or local):
+    if arguments.report and (run := _whole_run(feed)):
         write_report(arguments, run, decision)
 
 
+def _whole_run(feed: Feed) -> Run | RuleChecker | None:
+    """Return the service's run or, if there is no service or it is away, the run in this process."""
+    if feed.backend and (feed.backend.run is None or feed.backend.is_away):
+        return feed.backend.local
+    return feed.remote()
+
+
 def _summarize(feed: Feed, query: dict[str, Any]) -> Summary:
-    """Summarize all the run's draws, wherever they are kept."""
-    if remote := feed.remote():
-        return remote.summary(**query)
-    assert feed.backend is not None
-    return feed.backend.local.summary(Query.parse(query))
+    run = _whole_run(feed)
+    assert run is not None  # There is a summary, so there is a run.
+    return run.summary(**query) if isinstance(run, Run) else run.summary(Query.parse(query))

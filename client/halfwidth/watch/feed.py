@@ -71,7 +71,7 @@ class Feed:
         self._live: set[ChainFile] = set()
         """The files that were once read to their end. What a file held before that is its backlog."""
         self._draws_with_backlog = 0
-        """The draws pushed from here by the latest backlog. A stop on fewer is of only the backlog's start."""
+        """The draws pushed from here up to the latest backlog. A stop on fewer missed some of it."""
         self._stored_chains: int | None = None
         self._is_draining = False
         with ExitStack() as self._stack:
