@@ -95,7 +95,7 @@ class Patterns:
         return None
 
     def _matches(self) -> list[Path]:
-        paths = set()
+        paths: set[Path] = set()
         for pattern in self._patterns:
             escaped = "*".join(map(glob.escape, str(pattern).split("*")))
             paths.update(map(Path, glob.glob(escaped)))
