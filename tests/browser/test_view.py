@@ -59,6 +59,12 @@ def test_it_shows_a_finished_file_follows_it_if_it_grows_and_leaves_nothing(page
     assert list(scratch.iterdir()) == []
 
 
+def test_a_pattern_is_read_and_a_bad_file_is_an_error(tmp_path, capsys):
+    (tmp_path / "chain-1.csv").write_text("a,b\n1,2\n3,x\n4,5\n")
+    assert main(["view", str(tmp_path / "chain-*.csv"), "--no-browser"]) == 2
+    assert "chain-1.csv: line 3" in capsys.readouterr().err
+
+
 def test_a_missing_file_is_an_error(tmp_path, capsys):
     assert main(["view", str(tmp_path / "absent.csv"), "--no-browser"]) == 2
     assert "absent.csv" in capsys.readouterr().err

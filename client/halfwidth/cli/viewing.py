@@ -31,7 +31,7 @@ _RECHECK_SECONDS = 5
 """How often the rule is checked again while the files grow past a stop."""
 _FINISHED_SECONDS = 60
 """Most formats don't mark their end. Files this old that haven't been seen to grow are taken as finished."""
-_AS_WATCH: dict[str, object] = {"command": [], "run": None, "chains": None, "chain_prefix": None}
+_AS_WATCH: dict[str, object] = {"command": [], "run": None, "chains": None, "chain_prefix": ""}
 """The flags of `watch` that `view` lacks: it runs no command, and has all of the run's chains."""
 
 
