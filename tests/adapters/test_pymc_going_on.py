@@ -1,11 +1,12 @@
 import pickle
 
+import cloudpickle
 import numpy as np
 import pymc as pm
 import pytest
 
 import halfwidth as hw
-from halfwidth.adapters._pymc_going_on import model_identity
+from halfwidth.adapters._pymc_going_on import Continuation, model_identity
 from halfwidth.adapters.pymc import sample
 from tests.adapters.posterior import COUNTS, assert_describes, assert_mirrored, assert_precise
 from tests.adapters.test_pymc import conjugate, ctrl_c_at, drawn
@@ -60,6 +61,13 @@ def test_the_kept_mass_matrix_is_the_one_that_pymc_used(model, monkeypatch):
     sample(model, previous=result, cores=1, max_draws=40)
     assert len(used) == 6  # Each chain's first run, and then both the wrapper and its own NUTS.
     assert np.array_equal(used[:2], used[3::2])
+
+
+def test_the_tuned_step_can_be_sent_to_a_process_that_is_not_forked(model, first):
+    ends = first._checkpoint.state
+    step = cloudpickle.loads(cloudpickle.dumps(Continuation(model, {}, 0, ends).options["step"]))
+    _, (stats,) = step.step(ends.points[2])
+    assert stats["step_size_bar"] == pytest.approx(first.output.sample_stats["step_size_bar"].values[2, -1])
 
 
 def test_a_third_call_has_its_own_stream_and_goes_on_with_the_run(model, first, url, client, name):

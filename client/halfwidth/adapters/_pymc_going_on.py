@@ -86,16 +86,18 @@ class Continuation:
         if before is None:
             return
 
-        self.options["initvals"] = before.points
+        starts = [_initial_values(model, point) for point in before.points]
+        self.options["initvals"] = starts
         is_same_nuts = not self._nuts_options or self._nuts_options == before.nuts_options
         if before.tunings and is_default_nuts and is_same_nuts:
             self._kept_tunings = before.tunings
             self._nuts_options = before.nuts_options
             step = _tuned_nuts(model, before, options.get("compile_kwargs") or {})
-            self.options = {**own_options, "initvals": before.points, "step": step, "tune": 0}
+            self.options = {**own_options, "initvals": starts, "step": step, "tune": 0}
             return
-        init = options.get("init", "auto")
-        self.options["init"] = "adapt_diag" if init == "auto" else init.removeprefix("jitter+")
+        # Every other `init` moves the chains from their starting points.
+        is_dense = options.get("init") in ("adapt_full", "jitter+adapt_full", "map")
+        self.options["init"] = "adapt_full" if is_dense else "adapt_diag"
         log.warning(
             "each chain warms up again for %d draws from its last position: PyMC's tuning is kept only for "
             "its default NUTS, with the same options, after a warm-up of %d draws or more",
@@ -152,6 +154,16 @@ def _split_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str
     others = {name: value for name, value in options.items() if name not in own_names}
     nested = others.pop("nuts", {})
     return own, {**nested, **others}
+
+
+def _initial_values(model: Any, point: Mapping[str, Array]) -> dict[Any, Any]:
+    """Turn a position on the sampler's scale into `initvals`, which are on the model's."""
+    values = {}
+    for variable in model.free_RVs:
+        value = point[model.rvs_to_values[variable].name]
+        transform = model.rvs_to_transforms[variable]
+        values[variable] = value if transform is None else transform.backward(value, *variable.owner.inputs)
+    return values
 
 
 def _flatten(model: Any, point: Mapping[str, Array]) -> Array:
