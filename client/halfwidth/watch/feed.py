@@ -155,8 +155,8 @@ class Feed:
             self._shared.poll()
         return has_read
 
-    def catch_up(self) -> None:
-        """Push what the files hold now. It ends even if they grow faster than they are read."""
+    def catch_up(self, only_backlog: bool = False) -> None:
+        """Push what the files hold now, or only their backlog. It ends even if they outgrow the reading."""
         self._find_files(at_once=True)
         sizes = {}
         for file, stream in self._streams.items():
@@ -164,7 +164,9 @@ class Feed:
                 sizes[file] = stream.size()
 
         def is_behind(file: ChainFile) -> bool:
-            return file not in self._live or self._streams[file].position <= sizes[file]
+            if file not in self._live:
+                return True
+            return not only_backlog and self._streams[file].position <= sizes[file]
 
         while self.read_some(list(filter(is_behind, sizes))):
             pass

@@ -15,6 +15,7 @@ def follow(feed: Feed, command: Command | None, show: Callable[[Decision | None]
     """Push the files' draws as they come. Return true at a stop, or false if the sampler ends by itself.
 
     A stop counts only if the rule holds for all that the files contain, and not just for their first part.
+    In a shared run it need cover only their backlog, since the other processes end their commands on it.
     """
     if command is None:
         feed.catch_up()
@@ -24,7 +25,7 @@ def follow(feed: Feed, command: Command | None, show: Callable[[Decision | None]
     while command.running() if command else not feed.has_ended():
         has_read = feed.read_some()
         if feed.is_stopped():
-            feed.catch_up()
+            feed.catch_up(only_backlog=feed.is_shared)
             feed.check_now()
             if feed.is_stopped():
                 return True

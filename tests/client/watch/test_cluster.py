@@ -11,6 +11,7 @@ from halfwidth.cli import _parser
 from halfwidth.cli.watching import _checked_fields, open_feed
 from halfwidth.transport import ServiceError, Transport
 from halfwidth.watch import patterns, sharing
+from halfwidth.watch.loop import follow
 from tests.client.readers import formats as f
 from tests.client.readers.formats import normal
 from tests.client.watch.test_watch import shell
@@ -128,7 +129,7 @@ class TestASharedRun:
 
         return opened
 
-    def test_a_stop_that_others_may_have_acted_on_stands(self, node, tmp_path):
+    def test_a_stop_that_others_may_have_acted_on_stands(self, node, tmp_path, monkeypatch):
         first, second = node("a"), node("b")
         put(tmp_path / "a" / "out.csv", ENOUGH[0])
         assert not stops(first)
@@ -136,8 +137,12 @@ class TestASharedRun:
         assert stops(second)
         put(path, np.concatenate([ENOUGH[1], ENOUGH[2] + 5]))
         assert stops(second)
-        first.check_now()
-        assert (first.is_stopped(), first.latest().summary.draws) == (True, 5000)
+        monkeypatch.setattr("halfwidth.watch.feed._BYTES_IN_A_TURN", 2**12)
+        put(tmp_path / "a" / "out.csv", np.concatenate([ENOUGH[0], ENOUGH[3]]))
+        assert follow(first, SimpleNamespace(running=lambda: True), lambda _: None)
+        assert first.latest().summary.draws == 5000
+        # A sampler that outruns the reading is ended without a wait for the rest of its file.
+        assert first.files[0].rows < 3000
 
     def test_a_stop_on_the_start_of_a_backlog_does_not(self, node, tmp_path, monkeypatch):
         monkeypatch.setattr("halfwidth.watch.feed._BYTES_IN_A_TURN", 2**16)
