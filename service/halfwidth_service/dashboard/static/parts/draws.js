@@ -5,6 +5,7 @@ import { rawTraceChart, scatterChart } from "../charts/draws.js";
 import { h } from "../dom.js";
 import { count } from "../format.js";
 import { figure, shownChainsNote } from "./figures.js";
+import { isLongName } from "./section.js";
 
 function legend(latest) {
   const hasDivergences = latest.chains.some((chain) => chain.divergences.length);
@@ -35,7 +36,7 @@ export function scatterFigure(latest, names, axes, onChoose) {
   }
   const hasCome = latest.parameters.includes(axes.across) && latest.parameters.includes(axes.up);
   return figure("Scatter", scope(latest),
-    h("div", { class: "axis-lists" },
+    h("div", { class: names.some(isLongName) ? "axis-lists long" : "axis-lists" },
       axisList("Vertical axis", "up"), "against", axisList("Horizontal axis", "across"),
     ),
     hasCome ? scatterChart(latest, axes.across, axes.up) : h("p", { class: "no-chart" }, "Loading…"),

@@ -5,11 +5,10 @@ import {
   UNKNOWN, clockTime, count, duration, essCount, neededCount, percent, plural, rate, roughly, targetKind,
 } from "../format.js";
 import { lastPush, secondsLeft, worstTarget } from "./health.js";
+import { isLongName } from "./section.js";
 
 /** About 30 years. A later end is given no date. */
 const MAX_DATED_SECONDS = 1e9;
-/** A name with more letters than this wouldn't fit in a figure's type. */
-const MAX_LARGE_NAME = 12;
 
 /** One figure, with its name above and a remark below. */
 export function fact(term, value, remark) {
@@ -59,6 +58,6 @@ export function worstFacts(run, page, showName) {
   const worst = worstTarget(run, page);
   if (!worst) return [fact("Worst target", UNKNOWN), essFact({})];
   const shortfall = page?.unmet > 1 ? `; ${count(page.unmet)} targets fall short` : "";
-  const name = h("div", { class: worst.parameter.length > MAX_LARGE_NAME ? "worst long" : "worst" }, showName(worst));
+  const name = h("div", { class: isLongName(worst.parameter) ? "worst long" : "worst" }, showName(worst));
   return [fact("Worst target", name, `its ${targetKind(worst)}${shortfall}`), essFact(worst)];
 }

@@ -4,14 +4,20 @@ import { h } from "../dom.js";
 
 export const LOADING_TEXT = "Working out the figures…";
 
+/** Whether a name needs more room than a figure does. */
+export const isLongName = (name) => name.length > 12;
+
 /** `tools` stand at the right of the title. */
 export function section(title, tools, ...content) {
   const head = h("div", { class: "section-head" }, h("h2", {}, title), tools);
   return h("section", {}, head, content);
 }
 
-/** A name in pieces, so that a line ends after a "_", "." or "," or before a "[" sooner than within a word. */
-export const breakable = (name) => name.split(/(?<=[_.,])|(?=\[)/).map((piece, i) => [i > 0 && h("wbr"), piece]);
+/** A long name in pieces, so that a line ends after a "_", "." or "," or before a "[" sooner than within a word. */
+export function breakable(name) {
+  if (!isLongName(name)) return name;
+  return name.split(/(?<=[_.,])|(?=\[)/).map((piece, i) => [i > 0 && h("wbr"), piece]);
+}
 
 /** A name that a user chose, styled to show every space and to wrap. */
 export const userText = (text) => h("span", { class: "name" }, breakable(text));
