@@ -6,6 +6,7 @@ targets' posteriors say (empirical Bayes). A target whose draws clearly differ f
 figure.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,8 @@ _FIXED_PRIOR_WEIGHT = 7.0
 more would let chance hold up a wide run. `benchmarks.wide_runs` measures both."""
 
 _WIDE_RUN = 256
-"""Past this many parameters, the fixed prior's weight falls with the square of their number."""
+"""Past this many parameters, bad luck has many more chances to make one look slow. So the fixed prior's
+weight, and the share of the wider blur, fall with the square of their number."""
 
 _FIXED_PRIOR = np.array([[0.9], [0.1]]) * GRID_STEP / 6
 """Of one point of the grid, without a drift and with one. It is flat, as if log τ ranged over 6 units."""
@@ -43,17 +45,15 @@ class Peers(NamedTuple):
     """How many parameters the whole run has."""
 
 
-def _similarity() -> Array:
+@lru_cache(maxsize=4)
+def _similarity(far_share: float) -> Array:
     """Return the matrix that blurs a distribution on the grid of log τ."""
     gaps = LOG_TAUS - LOG_TAUS[0]
     kernel = np.zeros_like(gaps)
-    for sd, share in ((_NEAR_SD, 1 - _FAR_SHARE), (_FAR_SD, _FAR_SHARE)):
+    for sd, share in ((_NEAR_SD, 1 - far_share), (_FAR_SD, far_share)):
         bell = np.exp(-np.minimum((gaps / sd) ** 2 / 2, 60))
         kernel += share * bell / (2 * bell.sum() - 1)
     return np.asarray(linalg.toeplitz(kernel))
-
-
-_SIMILARITY = _similarity()
 
 
 def peers_prior(posterior: Array, signature: Array, run_width: int) -> Array:
@@ -62,7 +62,9 @@ def peers_prior(posterior: Array, signature: Array, run_width: int) -> Array:
     `posterior` and `signature` are the fields of `Evidence`. The result is shaped like `posterior`.
     """
     votes = _votes(signature)
-    fixed_prior = _FIXED_PRIOR * _FIXED_PRIOR_WEIGHT * min(1, _WIDE_RUN / run_width) ** 2
+    openness = min(1, _WIDE_RUN / run_width) ** 2
+    fixed_prior = _FIXED_PRIOR * _FIXED_PRIOR_WEIGHT * openness
+    similarity = _similarity(_FAR_SHARE * openness)
     # Most of the grid is empty.
     occupied = np.flatnonzero(posterior.max((0, 1)) > 1e-9)
     span = slice(occupied[0], occupied[-1] + 1)
@@ -72,9 +74,11 @@ def peers_prior(posterior: Array, signature: Array, run_width: int) -> Array:
     for _ in range(_ROUNDS):
         pooled = alone * (1 + from_peers[..., span])
         pooled /= pooled.sum((1, 2), keepdims=True)
-        opinions = (pooled.reshape(-1, alone.shape[-1]) @ _SIMILARITY[span, span]).reshape(alone.shape)
+        opinions = (pooled.reshape(-1, alone.shape[-1]) @ similarity[span, span]).reshape(alone.shape)
         # Take out one whole vote for the target itself, which also removes its near copies' votes.
-        others = np.maximum(np.tensordot(votes, opinions, 1) - opinions, 0)
+        # In a wide run, nobody hears a lone voice either: the others would echo its bad luck back to it.
+        unheard = np.maximum(opinions, (1 - openness) * opinions.max(0))
+        others = np.maximum(np.tensordot(votes, opinions, 1) - unheard, 0)
         from_peers[..., span] = others / fixed_prior
     return from_peers
 
