@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+import xarray
 
 import halfwidth as hw
 from halfwidth_core.analysis.snapshot import Snapshot
@@ -165,7 +166,6 @@ def test_summarize_reads_a_frames_divergences_in_the_order_of_its_draws():
 
 
 def test_summarize_lines_up_sample_stats_with_a_posterior_that_was_cut():
-    xarray = pytest.importorskip("xarray")
     coords = {"chain": [0, 1], "draw": range(100)}
     flags = np.zeros((2, 100), bool)
     flags[1, [5, 60, 70]] = True
