@@ -57,4 +57,4 @@ def min_ess(dimension: int, confidence: float, volume: float) -> int:
     log_ball = 2 / dimension * (np.log(2 / dimension) - special.gammaln(dimension / 2)) + np.log(np.pi)
     chi_squared = special.chdtri(dimension, 1 - confidence)
     needed = np.exp(log_ball) * chi_squared / np.float64(volume) ** 2
-    return round(float(min(needed, 1e18)))
+    return round(float(np.fmin(needed, 1e18)))

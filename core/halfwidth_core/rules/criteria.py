@@ -12,6 +12,8 @@ from halfwidth_core.rules.targets import Blocker, Demand, Target
 
 _SETTLED_DOF = 30
 """A forecast assumes that Student's t will have at least this many degrees of freedom by the stop."""
+_MAX_NEEDED_ESS = 1e18
+"""Keeps the demand of an extreme level finite."""
 
 
 def _draws_factor(ratio: float) -> float:
@@ -85,7 +87,7 @@ def _comparisons(
     half_width = estimate.half_width or 0
     dof = estimate.dof or 0
     t, settled_t = t_quantile([dof, max(dof, _SETTLED_DOF)], confidence).tolist()
-    t_ratio = settled_t / t
+    t_ratio = settled_t / t if t else 1
     fraction = _mcse_fraction(target)
     scale = "of the posterior sd" if target.level is None else "of one draw's error"
     goal = "and must come down to {limit:g}"
@@ -180,7 +182,7 @@ def _no_interval(target: Target, confidence: float) -> Demand:
         return Demand(None, target.blocker("too_few_draws", message, None))
     # The interval's levels are q ± t·√(q(1 - q) / ESS), and both must lie between 0 and 1.
     odds = max(level / (1 - level), (1 - level) / level)
-    needed_ess = float(t_quantile(_SETTLED_DOF, confidence)) ** 2 * odds
+    needed_ess = min(float(t_quantile(_SETTLED_DOF, confidence)) ** 2 * odds, _MAX_NEEDED_ESS)
     shown_ess = needed_ess if needed_ess > ess else None
     message = f"{target.describe_ess(shown_ess)}: too few draws lie beyond it to give it an interval"
     return Demand(shown_ess, target.blocker("too_few_draws", message, needed_ess / ess))

@@ -1,5 +1,7 @@
 """When to stop, and when not to."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -164,3 +166,14 @@ def test_intervals_cover_at_the_stop():
     stops = [paced([ar1(seed, 40_000, 0.8)], rule={"relative": 0.1}) for seed in range(200)]
     means = [stop.summary.parameters[0].mean for stop in stops]
     assert np.mean([mean.lower <= 0 <= mean.upper for mean in means]) >= 0.92
+
+
+@pytest.mark.parametrize("confidence", [5e-324, 1e-9, 0.95, 1 - 1e-16])
+@pytest.mark.parametrize("size", [5e-324, 1e308])
+def test_extreme_numbers_in_a_rule_give_a_decision(confidence, size):
+    criteria = dict.fromkeys(("absolute", "relative", "mcse_fraction", "magnitude", "volume", "ess"), size)
+    rule = {**criteria, "quantiles": [5e-324, 1 - 1e-16], "sds": True, "confidence": confidence}
+    decision = monitored([ar1(1, 1200, 0.5)], rule=rule).finish()
+    assert decision.reason == "finished"
+    assert "Infinity" not in json.dumps(decision.model_dump())
+    assert str(decision)
