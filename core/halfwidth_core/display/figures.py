@@ -6,6 +6,15 @@ UNKNOWN = "–"
 """Shown in place of a figure that can't be computed."""
 FIGURES = ("estimate", "mcse", "lower", "upper", "half_width", "ess")
 """The fields of an `Estimate` that every table of targets shows."""
+CREDIBLE_COLUMNS = {
+    "median": "median",
+    "credible_probability": "probability",
+    "credible_lower": "lower",
+    "credible_upper": "upper",
+    "hdi_lower": "hdi_lower",
+    "hdi_upper": "hdi_upper",
+}
+"""The columns that describe a parameter's posterior, each with its field of `Credible`."""
 
 
 def round_to_mcse(value: float | None, mcse: float | None) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from html import escape
 from typing import TYPE_CHECKING, Any
 
-from halfwidth_core.display.figures import FIGURES
+from halfwidth_core.display.figures import CREDIBLE_COLUMNS, FIGURES
 from halfwidth_core.display.tables import (
     labelled_targets,
     mc_error_legend,
@@ -22,15 +22,6 @@ _MAX_NOTEBOOK_PARAMETERS = 100
 """A longer table would slow a notebook down, and `to_frame` has them all."""
 _DOUBT_STYLE = "border-left: 4px solid #d98e00; background: rgba(217, 142, 0, 0.15); padding: 6px 10px"
 """Translucent amber, which suits a light notebook and a dark one."""
-_CREDIBLE_COLUMNS = {
-    "median": "median",
-    "credible_probability": "probability",
-    "credible_lower": "lower",
-    "credible_upper": "upper",
-    "hdi_lower": "hdi_lower",
-    "hdi_upper": "hdi_upper",
-}
-"""The frame's columns that come from a parameter's `credible`, each with its field there."""
 
 
 def _element(tag: str, text: str) -> str:
@@ -94,12 +85,12 @@ def to_frame(summary: "Summary") -> Any:
             parameter.sd,
             parameter.rhat,
             parameter.status,
-            *(getattr(parameter.credible, field, None) for field in _CREDIBLE_COLUMNS.values()),
+            *(getattr(parameter.credible, field, None) for field in CREDIBLE_COLUMNS.values()),
         ]
         for parameter in summary.parameters
         for target, figures in labelled_targets(parameter)
     ]
     numbers = [*FIGURES, "sd", "rhat"]
-    frame = pandas.DataFrame(rows, columns=["parameter", "target", *numbers, "status", *_CREDIBLE_COLUMNS])
-    types = dict.fromkeys([*numbers, *_CREDIBLE_COLUMNS], float)
+    frame = pandas.DataFrame(rows, columns=["parameter", "target", *numbers, "status", *CREDIBLE_COLUMNS])
+    types = dict.fromkeys([*numbers, *CREDIBLE_COLUMNS], float)
     return frame.astype(types).set_index(["parameter", "target"])

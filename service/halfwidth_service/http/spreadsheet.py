@@ -3,18 +3,8 @@
 import csv
 import io
 
-from halfwidth_core.display import FIGURES
+from halfwidth_core.display.figures import CREDIBLE_COLUMNS, FIGURES
 from halfwidth_core.models.summary import Estimate, Summary
-
-_CREDIBLE_COLUMNS = {
-    "median": "median",
-    "credible_probability": "probability",
-    "credible_lower": "lower",
-    "credible_upper": "upper",
-    "hdi_lower": "hdi_lower",
-    "hdi_upper": "hdi_upper",
-}
-"""The columns that describe a parameter's posterior, each with its field of `Credible`."""
 
 
 def _escape_formula(name: str) -> str:
@@ -27,14 +17,14 @@ def summary_csv(summary: Summary) -> str:
     output = io.StringIO()
     # Quoted, so that a spreadsheet that splits at semicolons can't find a formula inside a name.
     writer = csv.writer(output, quoting=csv.QUOTE_NONNUMERIC)
-    header = ["parameter", "target", "q", *FIGURES, "sd", "rhat", "status", *_CREDIBLE_COLUMNS]
+    header = ["parameter", "target", "q", *FIGURES, "sd", "rhat", "status", *CREDIBLE_COLUMNS]
     output.write(",".join(header) + "\r\n")
     for parameter in summary.parameters:
         targets: list[tuple[str, float | None, Estimate]] = [("mean", None, parameter.mean)]
         targets += [("controlled", None, parameter.controlled)] if parameter.controlled else []
         targets += [("sd", None, parameter.sd_error)] if parameter.sd_error else []
         targets += [("quantile", quantile.q, quantile) for quantile in parameter.quantiles]
-        credible = [getattr(parameter.credible, field, None) for field in _CREDIBLE_COLUMNS.values()]
+        credible = [getattr(parameter.credible, field, None) for field in CREDIBLE_COLUMNS.values()]
         for target, level, estimate in targets:
             figures = [getattr(estimate, name) for name in FIGURES]
             of_parameter = [parameter.sd, parameter.rhat, parameter.status, *credible]
