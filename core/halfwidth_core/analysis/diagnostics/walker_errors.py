@@ -17,10 +17,20 @@ from halfwidth_core.analysis.run_chains import RunChains
 from halfwidth_core.models.notes import Note
 from halfwidth_core.models.summary import Estimate, ParameterSummary, Summary
 
-_MIXED_ESS = 30
-"""With this ESS for each walker, a run is long enough for the estimators to see its autocorrelation."""
-_FALSE_ALARMS = 0.02
-"""The chance that some parameter's ESS is overruled although it is right."""
+
+class _Trust(NamedTuple):
+    """When the walkers overrule an estimator."""
+
+    mixed_ess: float
+    """Past this ESS for each walker, a run is long enough for the estimator to be left alone."""
+    false_alarms: float
+    """The chance that some parameter's ESS is overruled although it is right."""
+
+
+_TO_WIDEN = _Trust(mixed_ess=100, false_alarms=0.5)
+"""A wider interval only costs a few draws, and with 32 walkers a stop comes at an ESS of about 50 each. These
+were set with `benchmarks.walkers`."""
+_TO_BLOCK = _Trust(mixed_ess=30, false_alarms=0.02)
 
 
 class _Overstated(NamedTuple):
@@ -40,7 +50,7 @@ def widen_by_walkers(run: RunChains, summary: Summary) -> None:
     if summary.estimator != "auto":
         return
     dof = len(run.started) * (run.spec.ensemble - 1)
-    for parameter, claimed, ess in _find_overstated(run, summary):
+    for parameter, claimed, ess in _find_overstated(run, summary, _TO_WIDEN):
         _lower_ess(parameter.mean, ess, dof, summary.interval_confidence)
         for other in (parameter.sd_error, *parameter.quantiles):
             if other and other.ess and other.ess > ess:
@@ -50,7 +60,9 @@ def widen_by_walkers(run: RunChains, summary: Summary) -> None:
 def unmixed_notes(run: RunChains, summary: Summary) -> list[Note]:
     """Warn of the watched parameter whose ESS is most overstated. More draws mend that, so it is no doubt."""
     watched = {run.spec.parameters[i] for i in run.spec.watched}
-    overstated = [entry for entry in _find_overstated(run, summary) if entry.parameter.name in watched]
+    overstated = [
+        entry for entry in _find_overstated(run, summary, _TO_BLOCK) if entry.parameter.name in watched
+    ]
     if not overstated:
         return []
     parameter, claimed, ess = max(overstated, key=lambda entry: entry.claimed / entry.ess)
@@ -61,7 +73,7 @@ def unmixed_notes(run: RunChains, summary: Summary) -> list[Note]:
     return [Note(code="unmixed_walkers", parameter=parameter.name, message=message)]
 
 
-def _find_overstated(run: RunChains, summary: Summary) -> list[_Overstated]:
+def _find_overstated(run: RunChains, summary: Summary, trust: _Trust) -> list[_Overstated]:
     """Find the means whose claimed ESS is further above the walkers' own figure than chance explains."""
     spec = run.spec
     if spec.ensemble == 1 or summary.weights or any(lacks_start(run.layout, chain) for chain in run.started):
@@ -84,8 +96,8 @@ def _find_overstated(run: RunChains, summary: Summary) -> list[_Overstated]:
             variances[which] += share**2 * levels.var(0, ddof=1) / spec.ensemble
 
     dof = max(1, len(run.started)) * (spec.ensemble - 1)
-    chance_ratio = special.chdtri(dof, _FALSE_ALARMS / len(spec.parameters)) / dof
-    mixed_ess = _MIXED_ESS * spec.ensemble * len(run.started)
+    chance_ratio = special.chdtri(dof, trust.false_alarms / len(spec.parameters)) / dof
+    mixed_ess = trust.mixed_ess * spec.ensemble * len(run.started)
     return [
         _Overstated(parameter, parameter.mean.ess, ess)
         for parameter, ess in zip(parameters, (1 / variances).tolist(), strict=True)
